@@ -1,0 +1,81 @@
+/* Random sizes and random lifetimes: each step replaces one of the ITEMS live blocks, chosen at
+ * random, with a block of a new size. Threads divide the items and the steps. */
+#include "worker.h"
+
+#include <math.h>
+
+enum {
+    ROUND_STEPS = 1000,
+    ROUNDS = 200,    /* replaces each block 20 times, by when the figures have settled */
+    MEAN_BYTES = 512 /* the same for all four, so that only the shape differs */
+};
+
+/* Strictly between 0 and 1, so that its logarithm is finite. */
+static double draw_fraction(worker *self)
+{
+    return (worker_random(self) + 0.5) / (RAND_MAX + 1.0);
+}
+
+static double draw_uniform(worker *self)
+{
+    return 2 * MEAN_BYTES * draw_fraction(self);
+}
+
+/* Box and Muller's transform. The deviation is a quarter of the mean. */
+static double draw_normal(worker *self)
+{
+    double radius = sqrt(-2 * log(draw_fraction(self)));
+    return MEAN_BYTES + MEAN_BYTES / 4.0 * radius * cos(2 * M_PI * draw_fraction(self));
+}
+
+static double draw_exponential(worker *self)
+{
+    return -MEAN_BYTES * log(draw_fraction(self));
+}
+
+/* Mostly small with a long tail, as in real programs: 0.9 * 0.25 + 0.1 * 7.75 = 1. */
+static double draw_hyperexponential(worker *self)
+{
+    double scale = draw_fraction(self) < 0.9 ? 0.25 : 7.75;
+    return scale * draw_exponential(self);
+}
+
+static uint32_t pick_size(worker *self)
+{
+    return self->sizes[1][worker_random(self) % ITEMS];
+}
+
+/* Draws the sizes ahead into set 1, to keep logarithms out of the timed phase. */
+static void draw_sizes(worker *self)
+{
+    static double (*const draws[])(worker *) = {draw_uniform, draw_normal, draw_exponential,
+                                                draw_hyperexponential};
+    double (*draw)(worker *) = draws[self->pattern - distribution_patterns];
+    for (unsigned i = 0; i < ITEMS; i++)
+        self->sizes[1][i] = (uint32_t)fmax(1, ceil(draw(self)));
+    for (unsigned i = 0; i < self->items; i++)
+        worker_take_item(self, i, pick_size(self));
+}
+
+static void churn(worker *self)
+{
+    uint64_t steps = (uint64_t)self->rounds * worker_share(self, ROUND_STEPS);
+    for (uint64_t step = 0; step < steps; step++) {
+        unsigned victim = worker_random(self) % self->items;
+        worker_give_item(self, victim);
+        worker_take_item(self, victim, pick_size(self));
+    }
+    worker_read_figures(self);
+}
+
+const pattern distribution_patterns[] = {
+    {"uniform", "random churn of 1 to 1,024 bytes", PATTERN_DISTRIBUTION, ROUNDS, draw_sizes,
+     churn},
+    {"normal", "random churn, mean 512 bytes, deviation 128", PATTERN_DISTRIBUTION, ROUNDS,
+     draw_sizes, churn},
+    {"exponential", "random churn, mean 512 bytes", PATTERN_DISTRIBUTION, ROUNDS, draw_sizes,
+     churn},
+    {"hyperexponential", "random churn, 90% of mean 128 bytes and 10% of mean 3,968",
+     PATTERN_DISTRIBUTION, ROUNDS, draw_sizes, churn},
+    {0},
+};
