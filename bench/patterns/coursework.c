@@ -40,6 +40,7 @@ static void equal_timed(worker *self)
 {
     unsigned window = worker_share(self, EQUAL_WINDOW), past_middle = self->items / 2 + 1;
     for (unsigned round = 0; round < self->rounds; round++) {
+        worker_begin_round(self, round, self->rounds);
         equal_steps(self, 0, past_middle, window);
         if (round == self->rounds / 2)
             worker_read_figures(self);
@@ -92,6 +93,7 @@ static void large_set_up(worker *self)
 static void range_timed(worker *self)
 {
     for (unsigned round = 0; round < self->rounds; round++) {
+        worker_begin_round(self, round, self->rounds);
         unsigned live = round % 2;
         for (unsigned first = 0; first < self->items; first += STEP_ITEMS) {
             unsigned end = step_end(self, first);

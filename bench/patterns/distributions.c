@@ -59,11 +59,14 @@ static void draw_sizes(worker *self)
 
 static void churn(worker *self)
 {
-    uint64_t steps = (uint64_t)self->rounds * worker_share(self, ROUND_STEPS);
-    for (uint64_t step = 0; step < steps; step++) {
-        unsigned victim = worker_random(self) % self->items;
-        worker_give_item(self, victim);
-        worker_take_item(self, victim, pick_size(self));
+    unsigned steps = worker_share(self, ROUND_STEPS);
+    for (unsigned round = 0; round < self->rounds; round++) {
+        worker_begin_round(self, round, self->rounds);
+        for (unsigned step = 0; step < steps; step++) {
+            unsigned victim = worker_random(self) % self->items;
+            worker_give_item(self, victim);
+            worker_take_item(self, victim, pick_size(self));
+        }
     }
     worker_read_figures(self);
 }

@@ -197,6 +197,11 @@ void pattern_timed(pattern_run *run)
     pthread_barrier_wait(&run->phase);
 }
 
+unsigned pattern_percent_done(const pattern_run *run)
+{
+    return atomic_load_explicit(&run->workers[0].percent_done, memory_order_relaxed);
+}
+
 pattern_totals pattern_tear_down(pattern_run *run)
 {
     if (run->config.threads == 1) {

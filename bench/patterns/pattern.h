@@ -67,6 +67,9 @@ pattern_run *pattern_set_up(const pattern *which, const pattern_config *config);
 /* Runs all the rounds, and returns when every thread has finished. Call it once for each set-up. */
 void pattern_timed(pattern_run *run);
 
+/* The percentage of its rounds that the first thread has done. Safe in a signal handler. */
+unsigned pattern_percent_done(const pattern_run *run);
+
 /* Frees every block still held, and ends the threads and the run. */
 pattern_totals pattern_tear_down(pattern_run *run);
 

@@ -107,8 +107,10 @@ static void repeat_workload(worker *self)
     static workload *const workloads[] = {run_a, run_b, run_c, run_d, run_e, run_f};
     workload *run = workloads[self->pattern - pool_patterns];
     unsigned rounds = worker_share(self, self->rounds);
-    for (unsigned round = 1; round <= rounds; round++)
-        run(self, round == rounds);
+    for (unsigned round = 0; round < rounds; round++) {
+        worker_begin_round(self, round, rounds);
+        run(self, round + 1 == rounds);
+    }
     if (rounds == 0)
         worker_read_figures(self);
 }

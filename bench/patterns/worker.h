@@ -5,6 +5,7 @@
 #include "pattern.h"
 
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 
 enum {
@@ -21,6 +22,7 @@ typedef struct pattern_worker {
     pthread_t thread;
     unsigned index, threads, rounds;
     unsigned items; /* this worker's share of ITEMS */
+    atomic_uint percent_done; /* the exception: anyone may read it */
     pattern_totals totals;
     size_t live_bytes;
     struct random_data random;
@@ -45,6 +47,12 @@ void worker_shuffle(worker *self, unsigned count);
 static inline unsigned worker_share(const worker *self, unsigned total)
 {
     return total / self->threads + (self->index < total % self->threads);
+}
+
+static inline void worker_begin_round(worker *self, unsigned round, unsigned rounds)
+{
+    atomic_store_explicit(&self->percent_done, (unsigned)(100ULL * round / rounds),
+                          memory_order_relaxed);
 }
 
 static inline void *worker_take(worker *self, size_t size)
