@@ -1,0 +1,131 @@
+"""fitalloc against the other allocators: tables and targets."""
+from statistics import geometric_mean
+
+from .allocators import GLIBC, SUBJECT
+from .system import Json
+from .tables import Report, Table, Verdict, bound_on_each, median, spread
+from .workloads import LATENCY, SUITE, TRIVIAL
+
+KIB_PER_MIB = 1024
+MEAN_TIME_LIMIT = 0.90
+ANY_TIME_LIMIT = 1.15
+MEAN_RSS_LIMIT = 1.05
+ANY_RSS_LIMIT = 1.25
+RSS_FLOOR_MIB = 20
+TRIVIAL_EXTRA_KIB = 512
+
+Row = dict[str, float]  # by allocator
+
+
+def medians(by_allocator: Json, key: str) -> Row:
+    return {name: median(samples, key) for name, samples in by_allocator.items()}
+
+
+def suite_medians(workloads: Json, key: str) -> dict[str, Row]:
+    return {each.name: medians(workloads[each.name], key)
+            for each in SUITE if each.name in workloads}
+
+
+def means(rows: dict[str, Row]) -> Row:
+    names = next(iter(rows.values()))
+    return {name: geometric_mean(row[name] for row in rows.values()) for name in names}
+
+
+def is_contest(row: Row) -> bool:
+    return SUBJECT in row and len(row) > 1
+
+
+def to_best_peer(row: Row) -> float:
+    return row[SUBJECT] / min(value for name, value in row.items() if name != SUBJECT)
+
+
+def to_each_peer(row: Row) -> Row:
+    return {f"to {name}": row[SUBJECT] / value for name, value in row.items() if name != SUBJECT}
+
+
+def suite_table(workloads: Json, key: str, title: str, unit: float, digits: int) -> Table:
+    rows = suite_medians(workloads, key)
+    overall = means(rows)
+
+    def line(label: str, row: Row) -> list[str]:
+        cells = [f"{value / unit:.{digits}f}"
+                 + (spread(workloads[label][name], key) if label in workloads else "")
+                 for name, value in row.items()]
+        return [label, *cells, *([f"{to_best_peer(row):.2f}x"] if is_contest(row) else [])]
+
+    header = ["workload", *overall, *([f"{SUBJECT} / best peer"] if is_contest(overall) else [])]
+    return Table(f"{title}: median ± half the range", header,
+                 [line(*each) for each in [*rows.items(), ("geometric mean", overall)]])
+
+
+def time_verdicts(rows: dict[str, Row]) -> list[Verdict]:
+    return [
+        bound_on_each("Time, geometric mean: at most {} the fastest peer's",
+                      to_each_peer(means(rows)), MEAN_TIME_LIMIT),
+        bound_on_each("Time, any workload: at most {} the best peer's",
+                      {name: to_best_peer(row) for name, row in rows.items()}, ANY_TIME_LIMIT)]
+
+
+def rss_verdicts(rows: dict[str, Row]) -> list[Verdict]:
+    verdicts = []
+    ratios = to_each_peer(means(rows))
+    if to_glibc := ratios.pop(f"to {GLIBC}", None):
+        verdicts.append(Verdict(f"Peak RSS, geometric mean: at most {MEAN_RSS_LIMIT}x glibc's",
+                                to_glibc <= MEAN_RSS_LIMIT, f"{to_glibc:.2f}x"))
+    if ratios:
+        verdicts.append(Verdict("Peak RSS, geometric mean: below the other peers'",
+                                max(ratios.values()) < 1,
+                                ", ".join(f"{name} {each:.2f}x" for name, each in ratios.items())))
+    large = {name: to_best_peer(row) for name, row in rows.items()
+             if row[SUBJECT] > RSS_FLOOR_MIB * KIB_PER_MIB}
+    if large:
+        verdicts.append(bound_on_each(
+            f"Peak RSS, any workload over {RSS_FLOOR_MIB} MiB: at most {{}} the leanest peer's",
+            large, ANY_RSS_LIMIT))
+    return verdicts
+
+
+def add_suite(report: Report, workloads: Json) -> None:
+    times = suite_medians(workloads, "seconds")
+    if not times:
+        return
+    report.tables += [suite_table(workloads, "seconds", "Time in seconds", 1, 3),
+                      suite_table(workloads, "rss_kib", "Peak RSS in MiB", KIB_PER_MIB, 1)]
+    if is_contest(means(times)):
+        report.verdicts += time_verdicts(times) + rss_verdicts(suite_medians(workloads, "rss_kib"))
+
+
+def figure_row(label: str, by_allocator: Json, key: str) -> list[str]:
+    return [label, *(f"{median(each, key):.0f}{spread(each, key)}"
+                     for each in by_allocator.values())]
+
+
+def add_latency(report: Report, by_allocator: Json) -> None:
+    percentiles = {"50": "p50_ns", "99": "p99_ns", "99.9": "p999_ns"}
+    report.tables.append(Table(
+        "Nanoseconds per call at 2 threads, with one reading of the clock",
+        ["percentile", *by_allocator],
+        [figure_row(label, by_allocator, key) for label, key in percentiles.items()]))
+    tail = medians(by_allocator, "p999_ns")
+    if is_contest(tail):
+        report.verdicts.append(bound_on_each(
+            "Latency, 99.9th percentile: at most {} the best peer's", to_each_peer(tail), 1))
+
+
+def add_trivial(report: Report, by_allocator: Json) -> None:
+    report.tables.append(Table("A trivial program", ["", *by_allocator],
+                               [figure_row("RSS in KiB", by_allocator, "rss_kib")]))
+    rss = medians(by_allocator, "rss_kib")
+    if SUBJECT in rss and GLIBC in rss:
+        extra = rss[SUBJECT] - rss[GLIBC]
+        report.verdicts.append(Verdict(
+            f"A trivial program: at most {TRIVIAL_EXTRA_KIB} KiB more RSS than on glibc",
+            extra <= TRIVIAL_EXTRA_KIB, f"{extra:+.0f} KiB"))
+
+
+def add_workloads(report: Report, workloads: Json) -> None:
+    add_suite(report, workloads)
+    if LATENCY.name in workloads:
+        add_latency(report, workloads[LATENCY.name])
+    if TRIVIAL.name in workloads:
+        add_trivial(report, workloads[TRIVIAL.name])

@@ -1,0 +1,95 @@
+"""The reports, on figures small enough to check by hand."""
+import unittest
+
+from comparison.cli import select
+from comparison.peer_report import add_workloads
+from comparison.studies import Setup, parse_lock_profile
+from comparison.study_report import STUDY_REPORTS
+from comparison.system import Failure
+from comparison.tables import Report
+
+
+def runs(*seconds, mib=100, **more):
+    return [{"seconds": each, "rss_kib": mib * 1024, **more} for each in seconds]
+
+
+def report_of(add, results):
+    report = Report()
+    add(report, results)
+    return report
+
+
+def verdicts(add, results):
+    return [(each.met, each.measured) for each in report_of(add, results).verdicts]
+
+
+SUITE = {
+    "lua": {"fitalloc": runs(1, 0.9, 1.3, mib=10), "glibc": runs(2, mib=5), "other": runs(4)},
+    "z3": {"fitalloc": runs(4, mib=40), "glibc": runs(8, mib=80), "other": runs(2, mib=25)}}
+
+
+class PeerReport(unittest.TestCase):
+    def test_table_shows_medians_spread_and_geometric_means(self):
+        rows = report_of(add_workloads, SUITE).tables[0].rows
+        self.assertEqual(rows[0], ["lua", "1.000 ±20%", "2.000", "4.000", "0.50x"])
+        self.assertEqual(rows[2], ["geometric mean", "2.000", "4.000", "2.828", "0.71x"])
+
+    def test_targets_use_the_best_peer_and_skip_small_footprints(self):
+        self.assertEqual(verdicts(add_workloads, SUITE), [
+            (True, "to other 0.71x"), (False, "z3 2.00x"),
+            (True, "1.00x"), (True, "to other 0.40x"), (False, "z3 1.60x")])
+
+    def test_latency_and_trivial_targets_are_met_at_the_limit_and_missed_beyond(self):
+        for excess, met in ((0, True), (1, False)):
+            results = {
+                "latency/2": {name: runs(1, p50_ns=1, p99_ns=2, p999_ns=tail) for name, tail
+                              in (("fitalloc", 100 + excess), ("glibc", 900), ("other", 100))},
+                "trivial": {"fitalloc": [{"rss_kib": 1512 + excess}], "glibc": [{"rss_kib": 1000}]}}
+            self.assertEqual([each[0] for each in verdicts(add_workloads, results)], [met, met])
+
+    def test_no_target_is_judged_without_a_peer(self):
+        self.assertEqual(verdicts(add_workloads, {"lua": {"fitalloc": runs(1)}}), [])
+
+
+class Studies(unittest.TestCase):
+    def test_coursework_rounds_fragmentation_to_three_decimals(self):
+        results = {"large/1": {"glibc": runs(10),
+                               "ff": runs(2, segment_bytes=9, fragmentation=0.0504),
+                               "bf": runs(4, segment_bytes=9, fragmentation=0.0426)}}
+        self.assertEqual(verdicts(STUDY_REPORTS["coursework"], results),
+                         [(False, "bf 0.40x"), (False, "large bf 0.043 (limit 0.042)")])
+
+    def test_contention_wants_double_at_two_threads_and_level_beyond(self):
+        rivals = {"bin_locks": runs(2), "one_lock": runs(3)}
+        self.assertEqual(verdicts(STUDY_REPORTS["contention"], {"ff/2": rivals, "ff/32": rivals}),
+                         [(False, "ff/2 1.50x"), (True, "ff/32 1.50x")])
+
+    def test_scaling_leaves_out_the_loop_s_instructions(self):
+        base = {"calls": 10, "loop_instructions": 1000, "segment_bytes": 100, "live_blocks": 1}
+        results = {"ff": [{**base, "instructions": 2000, "requested_bytes": 80},
+                          {**base, "instructions": 2400, "requested_bytes": 90}]}
+        self.assertEqual(verdicts(STUDY_REPORTS["scaling"], results),
+                         [(False, "ff 1.40x"), (True, "ff -10.00 points")])
+
+    def test_the_longest_held_lock_sets_the_projected_cores(self):
+        profile = parse_lock_profile('noise {x} {"calls": 50000, "locks": ['
+                                     '{"name": "often", "acquisitions": 900, "held_ns": 9000000},'
+                                     '{"name": "long", "acquisitions": 100, "held_ns": 40000000}]}')
+        report = report_of(STUDY_REPORTS["locks"], {"w": [{**profile, "cpu_seconds": 2}]})
+        self.assertEqual(report.tables[0].rows, [["w", "long", "400000", "49000", "20.00", "50"]])
+        self.assertFalse(report.verdicts[0].met)
+
+    def test_statistics_without_lock_times_are_refused(self):
+        with self.assertRaisesRegex(Failure, "FITALLOC_LOCK_PROFILE"):
+            parse_lock_profile('{"mapped_bytes": 1}')
+
+
+class Choice(unittest.TestCase):
+    def test_lists_choose_and_drop_by_name_family_or_glob(self):
+        names = ["pairs/1", "pairs/2", "trees/2", "g++"]
+        self.assertEqual(select(names, "g++,pairs", "x"), ["pairs/1", "pairs/2", "g++"])
+        self.assertEqual(select(names, "^*/2", "x"), ["pairs/1", "g++"])
+        self.assertEqual(select(names, "*/2,^pairs", "x"), ["trees/2"])
+
+    def test_allocators_take_turns_at_going_first(self):
+        self.assertEqual("".join(Setup(None, 3, True).turns("abc")), "abcbcacab")

@@ -1,0 +1,74 @@
+"""bench/compare from end to end, with glibc as the only peer."""
+import json
+import sys
+import tempfile
+import unittest
+from pathlib import Path
+from xml.etree import ElementTree
+
+from comparison.allocators import PEERS
+from comparison.system import ROOT, Failure, run
+from comparison.workloads import in_scratch
+
+from .test_programs import BUILD, SMALL_SCALE
+
+
+class Compare(unittest.TestCase):
+    def setUp(self):
+        folder = tempfile.TemporaryDirectory()
+        self.addCleanup(folder.cleanup)
+        self.stem = Path(folder.name) / "it's v1.0"
+
+    def compare(self, *arguments):
+        return run([sys.executable, "-B", ROOT / "bench/compare", "--no-build", "--build", BUILD,
+                    "-o", self.stem, "-a", "fitalloc,glibc", "-w", "trivial", *arguments],
+                   SMALL_SCALE).stdout
+
+    def results(self):
+        return json.loads(Path(f"{self.stem}.json").read_text())
+
+    def test_a_run_writes_results_and_a_chart_and_can_be_shown_again(self):
+        printed = self.compare("-w", "pairs/2,latency,trivial", "-r", "2", "--markdown")
+        self.assertEqual(len(self.results()["workloads"]["pairs/2"]["fitalloc"]), 2)
+        self.assertIn("| geometric mean |", printed)
+        self.assertIn("pairs/2", "".join(ElementTree.parse(f"{self.stem}.svg").getroot().itertext()))
+        self.assertEqual(self.compare("--show", f"{self.stem}.json", "--markdown"), printed)
+
+    def test_a_failed_step_loses_no_other(self):
+        with self.assertRaisesRegex(Failure, "(?s)exit status 2.*pairs/1 .* failed"):
+            self.compare("--variant", "typo=polcy=best", "-a", "typo", "-w", "pairs/1,contention",
+                         "--quick")
+        self.assertEqual(list(self.results()["failures"]), ["pairs/1"])
+        self.assertEqual(list(self.results()["studies"]), ["contention"])
+
+    def test_bad_input_is_named_before_anything_is_measured(self):
+        for arguments, message in (
+                (["-w", "piars"], "no workload matches 'piars'"),
+                (["-a", "glibc,^glibc"], "leaves no allocator"),
+                (["-r", "0"], "at least 1"),
+                (["-o", "/dev/null/x"], "no such folder"),
+                (["--library", "x"], "wants NAME=PATH"),
+                (["--library", "x=/dev/null/x.so"], "no such file"),
+                (["--library", f"glibc={__file__}"], "two allocators are named"),
+                (["--show", __file__], "does not hold results")):
+            with self.subTest(arguments), self.assertRaisesRegex(Failure, message):
+                self.compare(*arguments)
+        self.assertEqual(list(self.stem.parent.iterdir()), [])
+
+    def test_a_library_that_does_not_replace_malloc_is_refused(self):
+        with self.assertRaisesRegex(Failure, "does not take effect.* malloc from libc.so.6"):
+            self.compare("--library", f"plain={BUILD}/libfitalloc.so", "-a", "plain")
+
+
+class Measure(unittest.TestCase):
+    def test_peak_rss_is_the_command_s_and_not_its_caller_s(self):
+        ballast = b"x" * (128 << 20)
+        command = ["dd", "if=/dev/zero", "of=/dev/null", "bs=32M", "count=1"]
+        usage = in_scratch(lambda trial: trial.measure(command)[0], PEERS[0], BUILD, True)
+        self.assertGreater(usage["rss_kib"], 30 << 10)
+        self.assertLess(usage["rss_kib"], len(ballast) / 2 / 1024)
+
+    def test_huge_pages_can_be_turned_off(self):
+        status = in_scratch(lambda trial: trial.measure(["cat", "/proc/self/status"])[1],
+                            PEERS[0], BUILD, False)
+        self.assertRegex(status, r"THP_enabled:\s+0")
