@@ -1,0 +1,22 @@
+/* Telling the program of its mistakes. */
+#ifndef FITALLOC_BLOCK_MISUSE_H
+#define FITALLOC_BLOCK_MISUSE_H
+
+#include "fitalloc.h"
+#include "os/base.h"
+
+/* What the program asked for, which the message names. */
+enum call { CALL_FREE, CALL_REALLOC, CALL_SIZE_QUERY };
+
+/* Aborts, unless the program has chosen to go on. The caller holds no lock. */
+COLD void misuse_report(fit_misuse kind, enum call call, const void *address);
+
+/* For damage, whose message names no call. */
+static inline void misuse_report_damage(fit_misuse kind, const void *address)
+{
+    misuse_report(kind, CALL_FREE, address);
+}
+
+fit_misuse_handler *misuse_set_handler(fit_misuse_handler *handler);
+
+#endif

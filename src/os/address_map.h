@@ -1,0 +1,89 @@
+/* What the allocator knows about each 4 KiB granule of the address space. It lets free judge a
+ * pointer without touching the memory that it points at. */
+#ifndef FITALLOC_OS_ADDRESS_MAP_H
+#define FITALLOC_OS_ADDRESS_MAP_H
+
+#include "os/system.h"
+
+#define GRANULE_BITS 12
+#define GRANULE ((size_t)1 << GRANULE_BITS)
+#define LEAF_BITS 30 /* a leaf covers 1 GiB and is mapped on first need */
+#define LEAF_SPAN ((size_t)1 << LEAF_BITS)
+#define LEAF_COUNT ((size_t)1 << (ADDRESS_BITS - LEAF_BITS))
+
+/* A granule's owner is a heap or a slab:
+ *
+ *     heap   [ heap number : 24                     | 0 : 8            ]
+ *     slab   [ low 16 bits of its address | 0 : 8   | object class : 8 ]   */
+typedef uint32_t owner;
+
+#define OWNER_OF_HEAP(number) ((owner)(number) << 8)
+#define MOST_HEAP_NUMBER 0xffffffU
+#define OWNER_NONE OWNER_OF_HEAP(0)
+#define OWNER_UNMAPPED OWNER_OF_HEAP(1) /* freed, and then given back to the OS */
+#define OWNER_MAIN_HEAP OWNER_OF_HEAP(2)
+#define OWNER_POLICY_HEAP OWNER_OF_HEAP(3)
+#define FIRST_CREATED_HEAP_NUMBER 4
+
+static inline bool owner_is_mapped(owner entry)
+{
+    return entry != OWNER_NONE && entry != OWNER_UNMAPPED;
+}
+
+static inline owner owner_of_slab(const void *slab, unsigned object_class)
+{
+    return (owner)((uintptr_t)slab << 16) | object_class;
+}
+
+/* 0 if the owner is not a slab. */
+static inline unsigned owner_object_class(owner entry)
+{
+    return entry & 0xffU;
+}
+
+static inline uint32_t owner_slab_offset(owner entry, const void *address)
+{
+    return (uint16_t)((uintptr_t)address - (entry >> 16));
+}
+
+struct leaf {
+    /* Written by whoever holds the granule's memory. */
+    _Atomic owner owners[LEAF_SPAN / GRANULE];
+    /* See pages.h. */
+    uint8_t page_states[LEAF_SPAN / GRANULE];
+    atomic_bool huge_page_refused[LEAF_SPAN / HUGE_PAGE];
+};
+
+/* Each is set once, under the growth lock, and never freed. */
+INTERNAL struct leaf *_Atomic leaves[LEAF_COUNT];
+
+static inline size_t granule_index(const void *address)
+{
+    return (uintptr_t)address % LEAF_SPAN / GRANULE;
+}
+
+/* For an address that is known to be in the map. */
+static inline struct leaf *leaf_of(const void *address)
+{
+    return load_acquire(&leaves[(uintptr_t)address >> LEAF_BITS]);
+}
+
+/* For any address. */
+static inline owner owner_at(const void *address)
+{
+    if (UNLIKELY((uintptr_t)address >> LEAF_BITS >= LEAF_COUNT))
+        return OWNER_NONE;
+    struct leaf *leaf = leaf_of(address);
+    return LIKELY(leaf) ? load_relaxed(&leaf->owners[granule_index(address)]) : OWNER_NONE;
+}
+
+/* Makes room in the map for a span. These two need the growth lock. */
+bool address_map_cover(struct span span);
+
+/* After this, covering a span within one leaf cannot fail. */
+bool address_map_prepare(void);
+
+/* Sets the owner of every granule that the span touches. It must be covered. */
+void address_map_set(struct span span, owner entry);
+
+#endif

@@ -1,0 +1,121 @@
+/* The vocabulary of every layer: compiler hints, rounding, counters and assertions. */
+#ifndef FITALLOC_OS_BASE_H
+#define FITALLOC_OS_BASE_H
+
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define ALWAYS_INLINE static inline __attribute__((always_inline))
+#define NOINLINE __attribute__((noinline))
+#define COLD __attribute__((cold, noinline))
+#define PUBLIC __attribute__((visibility("default")))
+
+/* On a declaration of shared data, this saves a load from the global offset table. */
+#define INTERNAL extern __attribute__((visibility("hidden")))
+
+#define KIB ((size_t)1 << 10)
+#define MIB ((size_t)1 << 20)
+#define GIB ((size_t)1 << 30)
+#define CACHE_LINE 64
+#define ADDRESS_BITS 48 /* Linux maps nothing higher unless asked to */
+
+/* An assertion is about fitalloc's own logic. The caller's mistakes are checked in every build. */
+#if FITALLOC_DEBUG
+#undef NDEBUG
+#include <assert.h>
+#define ASSERT(condition) assert(condition)
+#else
+#define ASSERT(condition) ((void)sizeof(condition))
+#endif
+
+#define load_relaxed(field) atomic_load_explicit(field, memory_order_relaxed)
+#define load_acquire(field) atomic_load_explicit(field, memory_order_acquire)
+#define store_relaxed(field, value) atomic_store_explicit(field, value, memory_order_relaxed)
+#define store_release(field, value) atomic_store_explicit(field, value, memory_order_release)
+
+/* One writer at a time, which a lock or ownership ensures; statistics read it at any time. */
+typedef _Atomic size_t counter;
+
+static inline size_t counter_add(counter *field, size_t amount)
+{
+    size_t sum = load_relaxed(field) + amount;
+    store_relaxed(field, sum);
+    return sum;
+}
+
+static inline size_t counter_sub(counter *field, size_t amount)
+{
+    return counter_add(field, -amount);
+}
+
+/* The addresses from `start` up to, but not including, `end`. */
+struct span {
+    char *start, *end;
+};
+
+static inline size_t span_size(struct span span)
+{
+    return (size_t)(span.end - span.start);
+}
+
+static inline bool span_holds(struct span span, const void *address)
+{
+    return (uintptr_t)address - (uintptr_t)span.start < span_size(span);
+}
+
+static inline size_t min_size(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
+
+static inline size_t max_size(size_t a, size_t b)
+{
+    return a > b ? a : b;
+}
+
+/* Figures read during traffic may be out of step with each other. */
+static inline size_t sub_or_zero(size_t a, size_t b)
+{
+    return a > b ? a - b : 0;
+}
+
+static inline bool is_power_of_two(size_t value)
+{
+    return value != 0 && (value & (value - 1)) == 0;
+}
+
+static inline unsigned floor_log2(size_t value)
+{
+    return 63U ^ (unsigned)__builtin_clzl(value);
+}
+
+static inline unsigned lowest_bit(uint64_t word)
+{
+    return (unsigned)__builtin_ctzl(word);
+}
+
+static inline size_t round_up(size_t value, size_t power_of_two)
+{
+    return (value + power_of_two - 1) & -power_of_two;
+}
+
+static inline char *align_up(const void *address, size_t power_of_two)
+{
+    return (char *)round_up((uintptr_t)address, power_of_two);
+}
+
+static inline char *align_down(const void *address, size_t power_of_two)
+{
+    return (char *)((uintptr_t)address & -power_of_two);
+}
+
+static inline bool is_aligned(const void *address, size_t power_of_two)
+{
+    return ((uintptr_t)address & (power_of_two - 1)) == 0;
+}
+
+#endif

@@ -1,0 +1,176 @@
+#include "os/registry.h"
+
+#include "os/system.h"
+
+#include <urcu/urcu-bp.h>
+
+/* ThreadSanitizer sees none of liburcu's ordering, so it is told. Null in other programs. */
+void __tsan_acquire(void *address) __attribute__((weak));
+void __tsan_release(void *address) __attribute__((weak));
+
+static struct lock lock;
+static struct entry *_Atomic retired; /* written under the lock; awaits a grace period */
+
+/* No readers is itself a grace period, so descriptors stay bounded if none ever comes. */
+static _Atomic size_t readers;
+
+static atomic_bool urcu_was_used;
+
+/* liburcu's locks may have been held at a fork, and its own fork handlers hang if the program runs
+ * them too. So such a child relies on the count of readers alone. Set before it has threads. */
+static bool urcu_is_unsafe;
+
+void registry_lock(void)
+{
+    lock_acquire(&lock, RANK_REGISTRY);
+}
+
+void registry_unlock(void)
+{
+    lock_release(&lock);
+}
+
+static struct entry *entry_of(const struct registry *registry, void *descriptor)
+{
+    return (struct entry *)((char *)descriptor + registry->entry_offset);
+}
+
+static void *descriptor_of(const struct registry *registry, struct entry *entry)
+{
+    return entry ? (char *)entry - registry->entry_offset : NULL;
+}
+
+static size_t mapping_size(const struct registry *registry)
+{
+    return round_up(registry->descriptor_size, os_page_size());
+}
+
+static void *take_spare(struct registry *registry)
+{
+    registry_lock();
+    struct entry *spare = registry->spares;
+    if (spare) {
+        registry->spares = spare->next_unused;
+        registry->spare_count--;
+    }
+    registry_unlock();
+    return descriptor_of(registry, spare);
+}
+
+void *registry_obtain(struct registry *registry)
+{
+    void *spare = take_spare(registry);
+    return spare ? spare : os_map(NULL, mapping_size(registry));
+}
+
+void registry_drop_spares(struct registry *registry)
+{
+    for (void *spare; (spare = take_spare(registry));)
+        os_unmap(spare, mapping_size(registry));
+}
+
+/* Needs the lock, and a grace period since the entries were retired. */
+static void recycle(struct entry *entries)
+{
+    while (entries) {
+        struct entry *entry = entries;
+        struct registry *registry = entry->registry;
+        entries = entry->next_unused;
+        if (registry->spare_count < registry->most_spares) {
+            entry->next_unused = registry->spares;
+            registry->spares = entry;
+            registry->spare_count++;
+        } else {
+            os_unmap(descriptor_of(registry, entry), mapping_size(registry));
+        }
+    }
+}
+
+void registry_publish(struct registry *registry, void *descriptor)
+{
+    struct entry *entry = entry_of(registry, descriptor);
+    struct entry *next = load_relaxed(&registry->first);
+    entry->registry = registry;
+    entry->previous = NULL;
+    store_relaxed(&entry->next, next);
+    if (next)
+        next->previous = entry;
+    atomic_store(&registry->first, entry);
+    counter_add(&registry->count, 1);
+}
+
+void registry_retire(struct registry *registry, void *descriptor)
+{
+    struct entry *entry = entry_of(registry, descriptor);
+    struct entry *next = load_relaxed(&entry->next);
+    if (next)
+        next->previous = entry->previous;
+    /* Sequentially consistent, as is a reader's arrival: it misses the entry, or we see it. */
+    atomic_store(entry->previous ? &entry->previous->next : &registry->first, next);
+    counter_sub(&registry->count, 1);
+
+    entry->next_unused = load_relaxed(&retired);
+    store_relaxed(&retired, entry);
+    if (atomic_load(&readers) == 0)
+        recycle(atomic_exchange(&retired, NULL));
+}
+
+void registry_read_begin(void)
+{
+    if (!urcu_is_unsafe) {
+        atomic_store(&urcu_was_used, true);
+        urcu_bp_read_lock();
+    }
+    atomic_fetch_add(&readers, 1);
+}
+
+static void wait_for_grace_period(void)
+{
+    int cancel_state; /* cancelled while it waits, liburcu would keep its lock */
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+    urcu_bp_synchronize_rcu();
+    pthread_setcancelstate(cancel_state, NULL);
+    if (__tsan_acquire)
+        __tsan_acquire(&retired);
+}
+
+/* Readers clear up what was retired while they read, so that no one else waits for them. */
+void registry_read_end(void)
+{
+    atomic_fetch_sub(&readers, 1);
+    if (urcu_is_unsafe)
+        return;
+    if (__tsan_release)
+        __tsan_release(&retired);
+    urcu_bp_read_unlock();
+    /* Inside a read section of the program's own, we would wait for ourselves. */
+    if (!load_relaxed(&retired) || urcu_bp_read_ongoing())
+        return;
+
+    registry_lock();
+    struct entry *batch = atomic_exchange(&retired, NULL);
+    registry_unlock();
+    wait_for_grace_period();
+    registry_lock();
+    recycle(batch);
+    registry_unlock();
+}
+
+void *registry_first(struct registry *registry)
+{
+    return descriptor_of(registry, atomic_load(&registry->first));
+}
+
+void *registry_next(struct registry *registry, void *descriptor)
+{
+    protocol_step();
+    return descriptor_of(registry, atomic_load(&entry_of(registry, descriptor)->next));
+}
+
+void registry_after_fork_in_child(void)
+{
+    lock_reset(&lock);
+    store_relaxed(&readers, 0);
+    if (!is_single_threaded() && atomic_load(&urcu_was_used))
+        urcu_is_unsafe = true;
+}

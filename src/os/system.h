@@ -1,0 +1,46 @@
+/* Every system call that the allocator makes. None allocates, changes errno or can be cancelled. */
+#ifndef FITALLOC_OS_SYSTEM_H
+#define FITALLOC_OS_SYSTEM_H
+
+#include "os/base.h"
+
+#include <sys/types.h>
+
+#define HUGE_PAGE (2 * MIB)
+
+size_t os_page_size(void);
+
+/* Each of these three returns NULL on failure. */
+char *os_map(void *hint, size_t size);
+char *os_remap(void *start, size_t old_size, size_t new_size);
+char *os_move_break(ptrdiff_t distance); /* returns the old break */
+
+void os_unmap(void *start, size_t size);
+
+/* On success the pages read as zero. Fails on locked pages. */
+bool os_purge(struct span pages);
+
+void os_advise_huge_pages(struct span pages, bool wanted);
+
+/* Whether most of a sample from the end of `pages` is resident. */
+bool os_is_dense(struct span pages);
+
+/* Monotonic, coarse and cheap. */
+uint64_t os_now_ms(void);
+uint64_t os_now_ns(void);
+
+uint64_t os_random(void);
+
+struct thread_id {
+    pid_t process, thread;
+};
+
+struct thread_id os_thread_id(void);
+
+/* False for another process's thread: after a raw fork, that may be the caller by an old name. */
+bool os_thread_is_gone(struct thread_id id);
+
+void os_yield(void);
+void os_write_error(const char *text, size_t length);
+
+#endif
