@@ -1,0 +1,40 @@
+#include "heap/huge_pages.h"
+
+#include "os/settings.h"
+
+/* A heap's last huge page is half empty on average. From here on that is a small share. */
+#define LEAST_HEAP_FOR_HUGE_PAGES (8 * MIB)
+
+/* One dense probe is good until the heap is this many times larger. */
+#define GROWTH_PER_PROBE 4
+
+static bool is_large(const fit_heap *heap)
+{
+    return load_relaxed(&heap->region_bytes) >= LEAST_HEAP_FOR_HUGE_PAGES;
+}
+
+size_t huge_pages_round_fetch(const fit_heap *heap, const char *start, size_t wanted)
+{
+    if (!is_large(heap))
+        return wanted;
+    bool is_probe = heap->density_probe.start == NULL &&
+                    load_relaxed(&heap->region_bytes) >= heap->huge_pages_until;
+    return (size_t)(align_up(start + (is_probe ? HUGE_PAGE : wanted), HUGE_PAGE) - start);
+}
+
+void huge_pages_consider(fit_heap *heap, struct span fetched)
+{
+    if (load_relaxed(&settings.no_huge_pages)) {
+        os_advise_huge_pages(fetched, false);
+        return;
+    }
+    size_t before = load_relaxed(&heap->region_bytes) - span_size(fetched);
+    if (is_large(heap) && heap->density_probe.start && os_is_dense(heap->density_probe))
+        heap->huge_pages_until = before * GROWTH_PER_PROBE;
+
+    bool is_trusted =
+        before < heap->huge_pages_until && span_size(fetched) <= heap->huge_pages_until;
+    if (is_trusted)
+        os_advise_huge_pages(fetched, true);
+    heap->density_probe = is_trusted ? (struct span){NULL, NULL} : fetched;
+}

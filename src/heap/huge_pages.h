@@ -1,0 +1,16 @@
+/* When to ask for huge pages. They save most page faults, but make untouched memory resident, so a
+ * heap gets them only when it is large and the program has been filling what it takes.
+ *
+ * Huge pages hide how much is touched. So from time to time one fetch goes without them, as a
+ * probe. Both functions need the growth lock. */
+#ifndef FITALLOC_HEAP_HUGE_PAGES_H
+#define FITALLOC_HEAP_HUGE_PAGES_H
+
+#include "heap/heap.h"
+
+/* How much to fetch at `start`, for a caller who would like `wanted` bytes. */
+size_t huge_pages_round_fetch(const fit_heap *heap, const char *start, size_t wanted);
+
+void huge_pages_consider(fit_heap *heap, struct span fetched);
+
+#endif

@@ -1,0 +1,29 @@
+/* Very large blocks, each in a mapping of its own, which grows without copying and goes back to the
+ * OS when freed. They carry ordinary tags, with the state BLOCK_MAPPED. */
+#ifndef FITALLOC_HEAP_MAPPED_H
+#define FITALLOC_HEAP_MAPPED_H
+
+#include "heap/heap.h"
+
+/* Just before the block's head. Guarded by the growth lock. */
+struct mapping {
+    struct mapping *next, *previous;
+    struct span span;
+};
+
+#define MAPPING_OVERHEAD (sizeof(struct mapping) + BLOCK_OVERHEAD)
+
+static inline struct block *mapping_block(const struct mapping *mapping)
+{
+    return (struct block *)((uintptr_t)mapping + MAPPING_OVERHEAD);
+}
+
+/* The payload is zero. Returns NULL if there is no memory. */
+struct block *mapped_alloc(fit_heap *heap, size_t size, size_t alignment);
+
+/* Returns the block, which may have moved; or NULL, with the block intact. */
+struct block *mapped_resize(fit_heap *heap, struct block *block, size_t size);
+
+void mapped_free(fit_heap *heap, struct block *block);
+
+#endif

@@ -1,0 +1,40 @@
+/* The one test that a pointer from the program passes before a heap writes anything. */
+#ifndef FITALLOC_HEAP_VERIFY_H
+#define FITALLOC_HEAP_VERIFY_H
+
+#include "heap/heap.h"
+
+/* Whether the address is in the heap's memory, and so can be read. */
+ALWAYS_INLINE bool heap_owns(const fit_heap *heap, const void *address)
+{
+    owner entry = owner_at(address);
+    if (LIKELY(entry == heap->owner))
+        return true;
+    if (heap->owner == OWNER_MAIN_HEAP)
+        return owner_object_class(entry) != 0;
+    return span_holds(heap->buffer, address);
+}
+
+/* Returns the head of the block at `ptr` if it is intact and in the given state, else 0. */
+ALWAYS_INLINE tag heap_verify_state(const fit_heap *heap, const void *ptr, enum block_state state)
+{
+    const struct block *block = ptr;
+    if (UNLIKELY(!is_aligned(ptr, BLOCK_ALIGNMENT) || !heap_owns(heap, block_left_foot(block))))
+        return 0;
+    tag head = load_relaxed(block_head(block));
+    size_t size = tag_size(head);
+    if (UNLIKELY(head != tag_make(heap->bins.key, block, size, state)))
+        return 0;
+    /* Data passes for a head once in a million tries. Its foot could then be anywhere. */
+    if (size > GRANULE && state != BLOCK_MAPPED && !heap_owns(heap, block_foot(block, size)))
+        return 0;
+    tag foot = state == BLOCK_USED ? head : tag_make(heap->bins.key, block, size, BLOCK_USED);
+    return LIKELY(size != 0 && load_relaxed(block_foot(block, size)) == foot) ? head : 0;
+}
+
+ALWAYS_INLINE tag heap_verify(const fit_heap *heap, const void *ptr)
+{
+    return heap_verify_state(heap, ptr, BLOCK_USED);
+}
+
+#endif
