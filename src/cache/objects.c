@@ -1,0 +1,108 @@
+#include "cache/objects.h"
+
+#include "cache/budget.h"
+#include "cache/supply.h"
+
+#include <errno.h>
+
+/* Enough to spread the cost of a lock thinly. More would only sit in the thread. */
+#define MOST_BATCH 256
+#define MOST_REFILL_BYTES (16 * KIB)
+
+static size_t batch_size(const struct object_list *list)
+{
+    return min_size((list_capacity(list) + 1) / 2, MOST_BATCH);
+}
+
+/* For a thread that has no cache, or no room in it. */
+static struct object_list list_of_one(slot *only, size_t length)
+{
+    return (struct object_list){.top = only + length, .base = only, .end = only + 1};
+}
+
+static bool refill(unsigned object_class, struct object_list *list)
+{
+    size_t wanted = min_size(batch_size(list), MOST_REFILL_BYTES / object_size(object_class));
+    store_refill(object_class, list, wanted, NULL);
+    if (list_length(list) > 0)
+        return true;
+
+    struct request request = {.size = object_shapes[object_class].slab_size, .alignment = GRANULE};
+    struct block *block = supply_block(&request);
+    struct slab *slab = block ? slab_format(block, object_class) : NULL;
+    /* A misuse handler may have run meanwhile and used this list. */
+    wanted = min_size(wanted, list_capacity(list) - list_length(list));
+    store_refill(object_class, list, wanted, slab);
+    return list_length(list) > 0;
+}
+
+void *object_alloc_slowly(unsigned object_class)
+{
+    struct cache *cache = cache_get();
+    slot only = NULL;
+    struct object_list spare = list_of_one(&only, 0);
+    for (;;) {
+        struct object_list *list = cache ? &cache->lists[object_class] : &spare;
+        if (cache && list_length(list) == 0)
+            cache_widen_list(cache, object_class);
+        if (list_capacity(list) == 0)
+            list = &spare;
+        if (list_length(list) == 0 && !refill(object_class, list)) {
+            errno = ENOMEM;
+            return NULL;
+        }
+        slot *top = load_relaxed(&list->top) - 1;
+        object_mark *object = load_relaxed(top);
+        store_relaxed(&list->top, top);
+        if (LIKELY(*object == mark_for(object))) {
+            *object = 0;
+            return object;
+        }
+        /* Someone is still using it, so it is never handed out again. */
+        misuse_report_damage(FIT_MISUSE_WRITE_AFTER_FREE, object);
+    }
+}
+
+bool object_verify_slowly(const void *ptr, owner entry, enum call call)
+{
+    unsigned object_class = owner_object_class(entry);
+    struct object_shape shape = object_shapes[object_class];
+    uint32_t offset = owner_slab_offset(entry, ptr);
+    char *object = (char *)ptr - offset % shape.size;
+    bool is_free = offset / shape.size < shape.count &&
+                   *(object_mark *)object == mark_for(object) && caches_hold(object_class, object);
+    if (!is_free && offset_is_object(shape.test, offset))
+        return true;
+    misuse_report(is_free ? FIT_MISUSE_FREED_BLOCK : FIT_MISUSE_INTERIOR_POINTER, call, ptr);
+    return false;
+}
+
+static bool make_room(struct cache *cache, unsigned object_class)
+{
+    struct object_list *list = &cache->lists[object_class];
+    if (list_length(list) < list_capacity(list) || cache_widen_list(cache, object_class))
+        return true;
+    size_t count = min_size(batch_size(list), list_length(list));
+    if (count > 0)
+        store_flush(object_class, list, count);
+    return list_length(list) < list_capacity(list);
+}
+
+void object_free_slowly(void *object, owner entry)
+{
+    if (!object_verify(object, entry, CALL_FREE))
+        return;
+    unsigned object_class = owner_object_class(entry);
+    struct cache *cache = cache_get();
+    if (cache && cache->frees_until_tick < 0)
+        cache_tick(cache);
+    if (LIKELY(cache && make_room(cache, object_class))) {
+        struct object_list *list = &cache->lists[object_class];
+        list_append(list, load_relaxed(&list->top), object, mark_for(object));
+        return;
+    }
+    slot only = object;
+    struct object_list list = list_of_one(&only, 1);
+    *(object_mark *)object = mark_for(object);
+    store_flush(object_class, &list, 1);
+}

@@ -1,0 +1,68 @@
+/* Taking and freeing small objects. The inline paths use no lock and no atomic read-modify-write.
+ */
+#ifndef FITALLOC_CACHE_OBJECTS_H
+#define FITALLOC_CACHE_OBJECTS_H
+
+#include "block/misuse.h"
+#include "cache/cache.h"
+
+/* Returns NULL, with errno set, if there is no memory. */
+void *object_alloc_slowly(unsigned object_class);
+
+void object_free_slowly(void *object, owner entry);
+
+/* Whether `ptr`, which is in a slab, is an object in use. Reports it if not. */
+bool object_verify_slowly(const void *ptr, owner entry, enum call call);
+
+ALWAYS_INLINE bool object_verify(const void *ptr, owner entry, enum call call)
+{
+    struct offset_test test = object_shapes[owner_object_class(entry)].test;
+    return LIKELY(offset_is_object(test, owner_slab_offset(entry, ptr)) &&
+                  *(const object_mark *)ptr != mark_for(ptr)) ||
+           object_verify_slowly(ptr, entry, call);
+}
+
+/* Returns NULL, with nothing changed, if the list is empty or its newest object is damaged. */
+ALWAYS_INLINE void *object_try_alloc(unsigned object_class)
+{
+    struct object_list *list = &this_cache->lists[object_class];
+    slot *top = load_relaxed(&list->top);
+    if (UNLIKELY(top == load_relaxed(&list->base)))
+        return NULL;
+    object_mark *object = load_relaxed(top - 1);
+    if (UNLIKELY(*object != mark_for(object)))
+        return NULL;
+    store_relaxed(&list->top, top - 1);
+    *object = 0;
+    return object;
+}
+
+ALWAYS_INLINE void *object_alloc(unsigned object_class)
+{
+    void *object = object_try_alloc(object_class);
+    return LIKELY(object) ? object : object_alloc_slowly(object_class);
+}
+
+ALWAYS_INLINE void list_append(struct object_list *list, slot *top, void *object, object_mark mark)
+{
+    *(object_mark *)object = mark;
+    store_relaxed(top, object);
+    store_release(&list->top, top + 1);
+}
+
+/* Returns false, with nothing changed, if `ptr` is not an object, or there is more to do. */
+ALWAYS_INLINE bool object_try_free(void *ptr, owner entry)
+{
+    struct cache *cache = this_cache;
+    struct object_list *list = &cache->lists[owner_object_class(entry)];
+    if (UNLIKELY(!offset_is_object(list->test, owner_slab_offset(entry, ptr))))
+        return false;
+    slot *top = load_relaxed(&list->top);
+    object_mark mark = mark_for(ptr);
+    if (UNLIKELY(*(object_mark *)ptr == mark || top == list->end || --cache->frees_until_tick < 0))
+        return false;
+    list_append(list, top, ptr, mark);
+    return true;
+}
+
+#endif

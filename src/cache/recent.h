@@ -1,0 +1,59 @@
+/* The tagged blocks that a thread has freed lately, kept for its next requests. To the heap they
+ * are still taken; their heads say BLOCK_CACHED, and each links to the next of its class. */
+#ifndef FITALLOC_CACHE_RECENT_H
+#define FITALLOC_CACHE_RECENT_H
+
+#include "cache/object_class.h"
+#include "heap/heap.h"
+
+/* Above this size, filling a block takes so long that a trip to the bins does not show. */
+#define RECENT_LIMIT_BITS 18
+#define RECENT_LIMIT ((size_t)1 << RECENT_LIMIT_BITS)
+#define RECENT_STEP_BITS 4
+#define RECENT_CLASSES ((RECENT_LIMIT_BITS - EXACT_BITS) << RECENT_STEP_BITS)
+
+/* A request may be served from this many classes above its own, which wastes at most a fifth. */
+#define RECENT_REACH 2
+
+/* Written only by its thread. */
+struct recent {
+    counter bytes;
+    size_t capacity;
+    unsigned next_victim;
+    struct block *newest[RECENT_CLASSES + RECENT_REACH];
+};
+
+static inline bool is_recent_size(size_t size)
+{
+    return size - EXACT_LIMIT < RECENT_LIMIT - EXACT_LIMIT;
+}
+
+static inline unsigned recent_class(size_t size)
+{
+    unsigned bits = floor_log2(size);
+    return ((bits - EXACT_BITS - 1) << RECENT_STEP_BITS) +
+           (unsigned)(size >> (bits - RECENT_STEP_BITS));
+}
+
+/* A used block of at least `size` bytes, or NULL. */
+struct block *recent_take(struct recent *recent, size_t size, size_t alignment);
+
+/* Frees blocks into the heap until no more than `bytes` remain. */
+void recent_evict(struct recent *recent, size_t bytes);
+
+/* Returns false if the block is not kept. */
+ALWAYS_INLINE bool recent_keep(struct recent *recent, struct block *block, size_t size)
+{
+    if (!is_recent_size(size) || size > recent->capacity)
+        return false;
+    if (load_relaxed(&recent->bytes) + size > recent->capacity)
+        recent_evict(recent, recent->capacity - size);
+    struct block **newest = &recent->newest[recent_class(size)];
+    block_set_state(main_heap.bins.key, block, size, BLOCK_CACHED);
+    node_of(block)->next = link_seal(*newest);
+    *newest = block;
+    counter_add(&recent->bytes, size);
+    return true;
+}
+
+#endif

@@ -1,0 +1,34 @@
+#include "cache/stats.h"
+
+#include "cache/cache.h"
+#include "heap/stats.h"
+
+static size_t cached_in_thread(struct cache *cache)
+{
+    size_t bytes = load_relaxed(&cache->recent.bytes);
+    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
+        size_t length = list_length(&cache->lists[i]);
+        if (length <= MOST_LIST_CAPACITY) /* or it was read as it moved to another array */
+            bytes += length * object_size(i);
+    }
+    return bytes;
+}
+
+void cache_amend_stats(fit_stats *stats)
+{
+    size_t cached = 0, overhead = 0;
+    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
+        struct store_stats store = store_stats(i);
+        cached += store.free_bytes;
+        overhead += store.overhead_bytes;
+        stats_add_lock(stats, store.lock);
+    }
+    FOR_EACH_CACHE (cache) {
+        cached += cached_in_thread(cache);
+        stats->threads++;
+    }
+    overhead = min_size(overhead, stats->live_bytes);
+    stats->cached_bytes = min_size(cached, stats->live_bytes - overhead);
+    stats->overhead_bytes += overhead;
+    stats->live_bytes -= stats->cached_bytes + overhead;
+}

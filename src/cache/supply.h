@@ -1,0 +1,17 @@
+/* Where the cache gets its memory: the main heap, which grows only when the caches cannot help. */
+#ifndef FITALLOC_CACHE_SUPPLY_H
+#define FITALLOC_CACHE_SUPPLY_H
+
+#include "heap/alloc.h"
+
+/* From this size a block has its own mapping. Smaller ones are worth keeping for reuse. */
+#define LEAST_MAPPED_SIZE (32 * MIB)
+
+/* Returns a used or mapped block, or NULL. Sets the request's policy and its zero span. */
+struct block *supply_block(struct request *request);
+
+/* Empties the caches that can be reached from this thread, and gives back the main heap's free end.
+ * Returns how many resident bytes that gave back. */
+size_t supply_reclaim(void);
+
+#endif
