@@ -15,6 +15,7 @@
 #ifdef __cplusplus
 extern "C" {
 #endif
+#pragma GCC visibility push(default)
 
 /* ---- The main heap ---- */
 
@@ -157,7 +158,8 @@ typedef struct fit_bin_stats {
     uint64_t lock_acquisitions, contended_acquisitions;
 } fit_bin_stats;
 
-/* A NULL heap means all heaps together. Returns 0, or EINVAL for a bad `stats->size`. */
+/* A NULL heap means the sum of all heaps whose memory is from the OS. Returns 0, or EINVAL for a
+ * bad `stats->size`. */
 int fit_get_stats(fit_heap *heap, fit_stats *stats);
 
 /* Bins count from 0. Returns 0, ERANGE past the last bin, or EINVAL for a bad argument. */
@@ -224,6 +226,7 @@ const char *fit_pool_strerror(fit_pool_error error);
 void *fit_pool_malloc_at(fit_pool *pool, size_t size, const char *file, int line);
 fit_pool_error fit_pool_free_at(fit_pool *pool, void *ptr, const char *file, int line);
 
+#pragma GCC visibility pop
 #ifdef __cplusplus
 }
 #endif

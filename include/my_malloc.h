@@ -10,6 +10,7 @@
 #ifdef __cplusplus
 extern "C" {
 #endif
+#pragma GCC visibility push(default)
 
 /* Each returns a 16-aligned block, unique even for size 0, or NULL with errno set to ENOMEM. */
 void *ff_malloc(size_t size); /* first fit */
@@ -25,6 +26,7 @@ void wf_free(void *ptr);
 unsigned long get_data_segment_size(void);
 unsigned long get_data_segment_free_space_size(void);
 
+#pragma GCC visibility pop
 #ifdef __cplusplus
 }
 #endif

@@ -1,0 +1,110 @@
+find_library(URCU_BP_LIBRARY urcu-bp)
+find_path(URCU_INCLUDE_DIR urcu/urcu-bp.h)
+if(NOT URCU_BP_LIBRARY OR NOT URCU_INCLUDE_DIR)
+    message(FATAL_ERROR "fitalloc needs liburcu. On Debian: apt-get install liburcu-dev")
+endif()
+if(NOT FITALLOC_CHECKER MATCHES "^(|valgrind|asan)$")
+    message(FATAL_ERROR "FITALLOC_CHECKER is '${FITALLOC_CHECKER}'; it takes valgrind or asan")
+endif()
+if(FITALLOC_CHECKER AND FITALLOC_SANITIZE)
+    message(FATAL_ERROR "FITALLOC_CHECKER and FITALLOC_SANITIZE cannot be combined")
+endif()
+
+set(public_headers ${PROJECT_SOURCE_DIR}/include)
+
+function(fitalloc_objects name)
+    add_library(${name} OBJECT ${ARGN})
+    target_include_directories(${name} PRIVATE . ${public_headers} ${URCU_INCLUDE_DIR})
+    # The builtins would turn a malloc and a memset into a call to calloc.
+    target_compile_options(${name} PRIVATE -Wconversion -Wshadow -fno-plt -fno-lto
+        -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-free -fno-builtin-strdup
+        $<$<C_COMPILER_ID:Clang>:-fsemantic-interposition>
+        $<$<STREQUAL:${FITALLOC_CHECKER},asan>:-fno-sanitize=address>)
+    target_compile_definitions(${name} PRIVATE
+        FITALLOC_DEBUG=$<BOOL:${FITALLOC_DEBUG}>
+        FITALLOC_LOCK_PROFILE=$<BOOL:${FITALLOC_LOCK_PROFILE}>
+        FITALLOC_CHECKER_VALGRIND=$<STREQUAL:${FITALLOC_CHECKER},valgrind>
+        FITALLOC_CHECKER_ASAN=$<STREQUAL:${FITALLOC_CHECKER},asan>)
+    set_target_properties(${name} PROPERTIES C_VISIBILITY_PRESET hidden
+        POSITION_INDEPENDENT_CODE ON INTERPROCEDURAL_OPTIMIZATION OFF UNITY_BUILD OFF)
+endfunction()
+
+function(fitalloc_public target)
+    target_include_directories(${target} INTERFACE $<BUILD_INTERFACE:${public_headers}>
+                                                   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+    target_link_libraries(${target} PRIVATE Threads::Threads)
+    if(FITALLOC_SANITIZE)
+        target_link_options(${target} INTERFACE -fsanitize=${FITALLOC_SANITIZE})
+    endif()
+endfunction()
+
+function(fitalloc_shared name)
+    add_library(${name} SHARED)
+    target_link_libraries(${name} PRIVATE ${ARGN} ${URCU_BP_LIBRARY} ${CMAKE_DL_LIBS})
+    fitalloc_public(${name})
+    # Never unloaded, as blocks and threads outlive a dlclose; bound at once, so that no call
+    # enters the dynamic linker; started first, for the sake of the fork handlers' order.
+    target_link_options(${name} PRIVATE LINKER:-z,nodelete,-z,now,-z,relro
+                        $<$<NOT:$<BOOL:${FITALLOC_SANITIZE}>>:LINKER:-z,initfirst>)
+endfunction()
+
+# An archive holds one object, in which every name that is not public is local. So none can clash
+# with the program's, and using any part brings in the constructors.
+function(fitalloc_static name)
+    set(combined ${CMAKE_CURRENT_BINARY_DIR}/${name}.o)
+    list(TRANSFORM ARGN REPLACE "(.+)" "$<TARGET_OBJECTS:\\1>" OUTPUT_VARIABLE objects)
+    add_custom_command(OUTPUT ${combined} DEPENDS ${ARGN} ${objects} COMMAND_EXPAND_LISTS VERBATIM
+        COMMAND ${CMAKE_LINKER} -r -o ${combined} ${objects}
+        COMMAND ${CMAKE_OBJCOPY} --localize-hidden ${combined})
+    add_library(${name}_static STATIC ${combined})
+    set_target_properties(${name}_static PROPERTIES OUTPUT_NAME ${name} LINKER_LANGUAGE C)
+    target_link_libraries(${name}_static INTERFACE urcu-bp urcu-common)
+    fitalloc_public(${name}_static)
+endfunction()
+
+fitalloc_objects(fitalloc_core
+    os/address_map.c os/gate.c os/growth.c os/lock.c os/pages.c os/registry.c os/settings.c
+    os/system.c
+    block/misuse.c block/seal.c
+    sizeclass/bins.c sizeclass/classes.c sizeclass/list.c sizeclass/tree.c
+    heap/alloc.c heap/check.c heap/damage.c heap/free.c heap/heap.c heap/huge_pages.c heap/mapped.c
+    heap/purge.c heap/resize.c heap/segment.c heap/stats.c heap/usage.c heap/walk.c
+    cache/budget.c cache/cache.c cache/front.c cache/object_class.c cache/objects.c cache/recent.c
+    cache/slab.c cache/stats.c cache/store.c cache/supply.c
+    pool/pool.c
+    api/fit_malloc.c api/fork.c api/heaps.c api/inspect.c api/lifetime.c api/my_malloc.c
+    api/options.c api/pool_report.c api/report.c api/uncached.c api/watched.c)
+
+fitalloc_shared(fitalloc fitalloc_core)
+fitalloc_static(fitalloc fitalloc_core)
+set(libraries fitalloc fitalloc_static)
+
+# A sanitizer has a malloc of its own, which cannot be replaced.
+if(NOT FITALLOC_SANITIZE AND NOT FITALLOC_CHECKER STREQUAL asan)
+    fitalloc_objects(fitalloc_c_names api/dropin/malloc.c api/dropin/mallinfo.c)
+    fitalloc_objects(fitalloc_cxx_names api/dropin/new.c)
+    target_compile_options(fitalloc_cxx_names PRIVATE -fexceptions)
+    fitalloc_shared(fitalloc_malloc fitalloc_core fitalloc_c_names fitalloc_cxx_names)
+    # With the archive, the C++ runtime's own new and delete stay, and call our malloc and free.
+    fitalloc_static(fitalloc_malloc fitalloc_core fitalloc_c_names)
+    # The drop-in must be linked even if the program itself never names malloc.
+    target_link_options(fitalloc_malloc INTERFACE
+        "LINKER:--push-state,--no-as-needed,$<TARGET_LINKER_FILE:$<TARGET_NAME:fitalloc_malloc>>,--pop-state")
+    target_link_options(fitalloc_malloc_static INTERFACE LINKER:-u,malloc,-u,fit_malloc)
+    list(APPEND libraries fitalloc_malloc fitalloc_malloc_static)
+endif()
+
+foreach(library IN LISTS libraries)
+    string(REGEX REPLACE "^fitalloc_(malloc)" "\\1" short_name ${library})
+    set_target_properties(${library} PROPERTIES EXPORT_NAME ${short_name}
+                          VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+    add_library(fitalloc::${short_name} ALIAS ${library})
+endforeach()
+
+if(PROJECT_IS_TOP_LEVEL)
+    # The course's programs look for the header and the library in one folder.
+    fitalloc_shared(mymalloc fitalloc_core)
+    set_target_properties(mymalloc PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/coursework)
+    configure_file(${public_headers}/my_malloc.h ${PROJECT_BINARY_DIR}/coursework/my_malloc.h
+                   COPYONLY)
+endif()

@@ -1,0 +1,118 @@
+/* glibc's monitoring and tuning calls, answered in fitalloc's terms. */
+#include "api/inspect.h"
+#include "api/report.h"
+#include "heap/heap.h"
+#include "os/settings.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <malloc.h>
+#include <stdio.h>
+
+#define CHECK_ACTION_ABORTS 2
+
+/* As in glibc, arena = uordblks + fordblks, and blocks with their own mappings are apart. Purged
+ * pages count as given back. */
+static struct mallinfo2 gather(void)
+{
+    registry_read_begin();
+    fit_stats stats = inspect_heap(&main_heap);
+    registry_read_end();
+    size_t mapped = load_relaxed(&main_heap.mapping_bytes);
+    size_t used = sub_or_zero(stats.live_bytes, load_relaxed(&main_heap.mapped_block_bytes));
+    size_t overhead = sub_or_zero(stats.live_bytes + stats.overhead_bytes, used + mapped);
+    size_t unused = stats.free_bytes + stats.cached_bytes + overhead;
+    return (struct mallinfo2){
+        .arena = used + unused,
+        .ordblks = stats.free_blocks,
+        .hblks = load_relaxed(&main_heap.mapping_count),
+        .hblkhd = mapped,
+        .usmblks = stats.peak_bytes,
+        .fsmblks = stats.cached_bytes,
+        .uordblks = used,
+        .fordblks = unused,
+        .keepcost = stats.free_bytes,
+    };
+}
+
+PUBLIC struct mallinfo2 mallinfo2(void)
+{
+    return gather();
+}
+
+static int clamp(size_t value)
+{
+    return (int)min_size(value, INT_MAX);
+}
+
+PUBLIC struct mallinfo mallinfo(void)
+{
+    struct mallinfo2 info = gather();
+    return (struct mallinfo){
+        .arena = clamp(info.arena),
+        .ordblks = clamp(info.ordblks),
+        .hblks = clamp(info.hblks),
+        .hblkhd = clamp(info.hblkhd),
+        .usmblks = clamp(info.usmblks),
+        .fsmblks = clamp(info.fsmblks),
+        .uordblks = clamp(info.uordblks),
+        .fordblks = clamp(info.fordblks),
+        .keepcost = clamp(info.keepcost),
+    };
+}
+
+/* glibc's two lines come first, for the scripts that look for them. */
+PUBLIC void malloc_stats(void)
+{
+    struct mallinfo2 info = gather();
+    fprintf(stderr, "Total (incl. mmap):\nsystem bytes     = %10zu\nin use bytes     = %10zu\n",
+            info.arena + info.hblkhd, info.uordblks + info.hblkhd);
+    fflush(stderr);
+    report_to_stderr(FIT_FORMAT_TEXT);
+}
+
+PUBLIC int malloc_info(int options, FILE *fp)
+{
+    if (options != 0) {
+        errno = EINVAL;
+        return -1;
+    }
+    struct mallinfo2 info = gather();
+    int written =
+        fprintf(fp,
+                "<malloc version=\"1\">\n"
+                "<total type=\"fast\" count=\"0\" size=\"%zu\"/>\n"
+                "<total type=\"rest\" count=\"%zu\" size=\"%zu\"/>\n"
+                "<total type=\"mmap\" count=\"%zu\" size=\"%zu\"/>\n"
+                "<system type=\"current\" size=\"%zu\"/>\n"
+                "<system type=\"max\" size=\"%zu\"/>\n"
+                "<aspace type=\"total\" size=\"%zu\"/>\n"
+                "</malloc>\n",
+                info.fsmblks, info.ordblks, info.fordblks - info.fsmblks, info.hblks, info.hblkhd,
+                info.arena, info.usmblks, load_relaxed(&main_heap.region_bytes));
+    return written < 0 ? -1 : 0;
+}
+
+PUBLIC int mallopt(int param, int val)
+{
+    switch (param) {
+    case M_TRIM_THRESHOLD:
+        if (val < 0)
+            store_relaxed(&settings.purge_delay_ms, SETTING_UNBOUNDED);
+        return 1;
+    case M_CHECK_ACTION:
+        store_relaxed(&settings.go_on_after_misuse, !(val & CHECK_ACTION_ABORTS));
+        return 1;
+    case M_MXFAST:
+    case M_TOP_PAD:
+    case M_MMAP_THRESHOLD:
+    case M_MMAP_MAX:
+    case M_ARENA_TEST:
+    case M_ARENA_MAX:
+        return 1; /* they tune machinery that fitalloc lacks, and callers take 0 for an error */
+    case M_PERTURB:
+        return val == 0;
+    default:
+        return 0;
+    }
+}

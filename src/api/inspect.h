@@ -1,0 +1,10 @@
+/* The figures behind the public statistics. Both need a read section. */
+#ifndef FITALLOC_API_INSPECT_H
+#define FITALLOC_API_INSPECT_H
+
+#include "fitalloc.h"
+
+fit_stats inspect_heap(fit_heap *heap);
+fit_stats inspect_process(void);
+
+#endif

@@ -1,0 +1,64 @@
+#include "api/uncached.h"
+
+#include "cache/supply.h"
+#include "heap/damage.h"
+#include "heap/resize.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* The main heap and its caches may hold what the OS, or the process's limit, has refused. */
+static COLD struct block *alloc_after_reclaiming(fit_heap *heap, struct request *request)
+{
+    if (heap_has_buffer(heap) || heap->limit != 0)
+        return NULL;
+    supply_reclaim();
+    return heap_alloc(heap, request);
+}
+
+void *uncached_alloc_aligned(fit_heap *heap, size_t size, fit_policy policy, size_t alignment)
+{
+    struct block *block = NULL;
+    if (LIKELY(size <= MAX_REQUEST && alignment <= MAX_REQUEST)) {
+        struct request request = {block_size_for(size), alignment, policy, {NULL, NULL}};
+        block = heap_alloc(heap, &request);
+        if (UNLIKELY(!block))
+            block = alloc_after_reclaiming(heap, &request);
+    }
+    if (UNLIKELY(!block))
+        errno = ENOMEM;
+    return block;
+}
+
+void *uncached_realloc(fit_heap *heap, void *ptr, size_t size)
+{
+    tag head = heap_verify(heap, ptr);
+    if (!head) {
+        heap_report_pointer(heap, ptr, CALL_REALLOC);
+        errno = EINVAL;
+        return NULL;
+    }
+    if (size == 0) {
+        heap_free(heap, ptr, head);
+        return NULL;
+    }
+    size_t usable = tag_size(head) - BLOCK_OVERHEAD;
+    if (size <= usable) {
+        heap_shrink_block(heap, ptr, block_size_for(size));
+        return ptr;
+    }
+    if (size <= MAX_REQUEST && heap_extend_block(heap, ptr, block_size_for(size)))
+        return ptr;
+    void *moved = uncached_alloc_aligned(heap, size, heap->policy, BLOCK_ALIGNMENT);
+    if (moved) {
+        memcpy(moved, ptr, usable);
+        heap_free(heap, ptr, head);
+    }
+    return moved;
+}
+
+void uncached_refuse_free(fit_heap *heap, void *ptr)
+{
+    if (ptr)
+        heap_report_pointer(heap, ptr, CALL_FREE);
+}

@@ -1,0 +1,37 @@
+/* Calls on a heap with no cache in front, where each call is the policy and nothing else. */
+#ifndef FITALLOC_API_UNCACHED_H
+#define FITALLOC_API_UNCACHED_H
+
+#include "heap/alloc.h"
+#include "heap/free.h"
+#include "heap/verify.h"
+
+/* Returns NULL, with errno set, if there is no memory. */
+void *uncached_alloc_aligned(fit_heap *heap, size_t size, fit_policy policy, size_t alignment);
+
+/* `ptr` is not NULL. A size of 0 frees it. */
+void *uncached_realloc(fit_heap *heap, void *ptr, size_t size);
+
+/* Reports any pointer but NULL. */
+void uncached_refuse_free(fit_heap *heap, void *ptr);
+
+ALWAYS_INLINE void *uncached_alloc(fit_heap *heap, bool linear, size_t size, fit_policy policy)
+{
+    if (!linear && policy != FIT_WORST_FIT && size <= EXACT_LIMIT - 2 * BLOCK_OVERHEAD) {
+        struct block *block = heap_take_exact(heap, block_size_for(size));
+        if (block)
+            return block;
+    }
+    return uncached_alloc_aligned(heap, size, policy, BLOCK_ALIGNMENT);
+}
+
+ALWAYS_INLINE void uncached_free(fit_heap *heap, bool linear, void *ptr)
+{
+    tag head = heap_verify(heap, ptr);
+    if (UNLIKELY(!head))
+        uncached_refuse_free(heap, ptr);
+    else if (linear || !heap_free_alone(heap, ptr, tag_size(head)))
+        heap_free(heap, ptr, head);
+}
+
+#endif
