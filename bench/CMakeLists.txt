@@ -26,10 +26,8 @@ bench_program(workloads LIBRARIES bench_shim
                       workloads/queue.c workloads/sessions.c workloads/latency.c)
 bench_program(measure SOURCES measure.c LIBRARIES bench_harness)
 bench_program(trivial SOURCES trivial.c)
-if(TARGET fitalloc)
 bench_program(coursework SOURCES coursework.c LIBRARIES bench_shim fitalloc_patterns fitalloc)
 bench_program(contention SOURCES contention.c LIBRARIES bench_shim fitalloc)
 bench_program(scaling SOURCES scaling.c LIBRARIES bench_harness fitalloc)
-endif()
 
 add_subdirectory(tests)

@@ -31,7 +31,8 @@ class Compare(unittest.TestCase):
         printed = self.compare("-w", "pairs/2,latency,trivial", "-r", "2", "--markdown")
         self.assertEqual(len(self.results()["workloads"]["pairs/2"]["fitalloc"]), 2)
         self.assertIn("| geometric mean |", printed)
-        self.assertIn("pairs/2", "".join(ElementTree.parse(f"{self.stem}.svg").getroot().itertext()))
+        chart = ElementTree.parse(f"{self.stem}.svg").getroot()
+        self.assertIn("pairs/2", "".join(chart.itertext()))
         self.assertEqual(self.compare("--show", f"{self.stem}.json", "--markdown"), printed)
 
     def test_a_failed_step_loses_no_other(self):
