@@ -1,0 +1,81 @@
+#include "cache/recent.h"
+#include "cache/slab.h"
+#include "sizeclass/classes.h"
+#include "unit.h"
+
+TEST(every_class_begins_where_the_last_one_ends)
+{
+    for (fit_classes scheme = FIT_CLASSES_FINE; scheme <= FIT_CLASSES_ONE_LIST; scheme++) {
+        assert_int_equal(class_min_size(scheme, first_class(scheme)), MIN_BLOCK_SIZE);
+        assert_in_range(class_limit(scheme), 1, CLASS_COUNT);
+        for (unsigned i = first_class(scheme) + 1; i < class_limit(scheme); i++) {
+            size_t size = class_min_size(scheme, i);
+            assert_int_equal(class_of(scheme, size), i);
+            assert_int_equal(class_of(scheme, size - BLOCK_ALIGNMENT), i - 1);
+        }
+    }
+}
+
+TEST(a_mixed_class_varies_only_in_its_width_bits)
+{
+    for (unsigned i = EXACT_CLASSES; i < LAST_CLASS; i++) {
+        size_t width = (size_t)1 << fine_class_width_bits(i);
+        assert_int_equal(class_min_size(FIT_CLASSES_FINE, i) % width, 0);
+        assert_int_equal(class_min_size(FIT_CLASSES_FINE, i) + width,
+                         class_min_size(FIT_CLASSES_FINE, i + 1));
+    }
+}
+
+TEST(a_request_gets_the_smallest_object_that_holds_it)
+{
+    for (size_t size = 0; size <= MAX_OBJECT_SIZE; size++) {
+        unsigned object_class = object_class_for(size);
+        assert_in_range(object_class, 1, OBJECT_CLASS_LIMIT - 1);
+        assert_true(object_size(object_class) >= size);
+        assert_true(object_class == 1 || object_size(object_class - 1) < size);
+    }
+}
+
+TEST(objects_and_header_fit_in_every_slab)
+{
+    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
+        struct object_shape shape = object_shapes[i];
+        size_t header = sizeof(struct slab) + (shape.count + 63) / 64 * sizeof(uint64_t);
+        assert_true(slab_objects_size(i) + header + BLOCK_OVERHEAD <= shape.slab_size);
+        assert_true(shape.count > 1);
+    }
+}
+
+TEST(the_offset_test_accepts_the_start_of_each_object_and_nothing_else)
+{
+    for (unsigned i = 0; i < OBJECT_CLASS_LIMIT; i++) {
+        struct object_shape shape = object_shapes[i];
+        for (uint32_t offset = 0; offset <= UINT16_MAX; offset++) {
+            bool is_start = offset < slab_objects_size(i) && offset % shape.size == 0;
+            assert_int_equal(offset_is_object(shape.test, offset), is_start);
+        }
+    }
+}
+
+TEST(recent_classes_rise_one_at_a_time)
+{
+    unsigned last = 0;
+    for (size_t size = EXACT_LIMIT; is_recent_size(size); size += BLOCK_ALIGNMENT) {
+        assert_in_range(recent_class(size), last, last + 1);
+        last = recent_class(size);
+    }
+    assert_int_equal(last, RECENT_CLASSES - 1);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(every_class_begins_where_the_last_one_ends),
+        cmocka_unit_test(a_mixed_class_varies_only_in_its_width_bits),
+        cmocka_unit_test(a_request_gets_the_smallest_object_that_holds_it),
+        cmocka_unit_test(objects_and_header_fit_in_every_slab),
+        cmocka_unit_test(the_offset_test_accepts_the_start_of_each_object_and_nothing_else),
+        cmocka_unit_test(recent_classes_rise_one_at_a_time),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,99 @@
+#include "cache/supply.h"
+#include "my_malloc.h"
+#include "unit.h"
+
+#include <string.h>
+
+static fit_stats main_stats(void)
+{
+    fit_stats stats = {.size = sizeof stats};
+    assert_int_equal(fit_get_stats(fit_main_heap(), &stats), 0);
+    return stats;
+}
+
+static void use_both_ends(size_t size)
+{
+    char *ptr = fit_malloc(size);
+    size_t usable = fit_usable_size(ptr);
+    assert_true(is_aligned(ptr, BLOCK_ALIGNMENT));
+    assert_in_range(usable, size,
+                    size + size / 3 + DEFAULT_SPLIT_THRESHOLD + 64 * KIB * (size >= MIB));
+    ptr[0] = ptr[usable - 1] = 1;
+    fit_free(ptr);
+
+    ptr = bf_malloc(size);
+    assert_true(is_aligned(ptr, BLOCK_ALIGNMENT));
+    ptr[0] = ptr[size - 1] = 1;
+    bf_free(ptr);
+}
+
+TEST(every_size_around_every_class_boundary_works)
+{
+    for (unsigned i = first_class(FIT_CLASSES_FINE); i < CLASS_COUNT; i++) {
+        size_t boundary = class_min_size(FIT_CLASSES_FINE, i);
+        for (size_t size = boundary - BLOCK_OVERHEAD - 1; size <= boundary + 1; size++)
+            use_both_ends(size);
+    }
+    for (size_t below = 0; below <= 4 * BLOCK_OVERHEAD; below++)
+        use_both_ends(LEAST_MAPPED_SIZE - below);
+    assert_int_equal(fit_heap_check(fit_main_heap(), NULL), 0);
+    assert_int_equal(fit_heap_check(fit_policy_heap(), NULL), 0);
+    assert_int_equal(get_data_segment_free_space_size(), get_data_segment_size());
+}
+
+TEST(empty_slabs_go_back_to_the_bins)
+{
+    static void *objects[20000];
+    for (size_t i = 0; i < 20000; i++)
+        objects[i] = fit_malloc(i % 1025);
+    for (size_t i = 0; i < 20000; i++)
+        fit_free(objects[i * 7 % 20000]);
+    fit_purge();
+    fit_stats stats = main_stats();
+    assert_int_equal(stats.live_bytes + stats.cached_bytes, 0);
+    assert_int_equal(stats.free_bytes + stats.purged_bytes, stats.segment_bytes);
+}
+
+TEST(a_warm_cache_does_not_search_the_bins)
+{
+    uint64_t searches = 0;
+    for (int round = 0; round < 1000; round++) {
+        if (round == 10)
+            searches = main_stats().searches;
+        fit_free(fit_malloc(40));
+        fit_free(fit_malloc(4000));
+    }
+    assert_in_range(main_stats().searches - searches, 0, 20); /* a cache ages once a second */
+}
+
+TEST(realloc_shrinks_and_grows_in_place)
+{
+    char *ptr = memset(fit_malloc(MIB), 7, MIB);
+    assert_ptr_equal(fit_realloc(ptr, 2000), ptr);
+    assert_in_range(fit_usable_size(ptr), 2000, 2000 + DEFAULT_SPLIT_THRESHOLD);
+    assert_ptr_equal(fit_realloc(ptr, MIB), ptr);
+    assert_int_equal(ptr[1999], 7);
+    fit_free(ptr);
+}
+
+TEST(the_last_block_of_a_heap_grows_with_it)
+{
+    fit_heap *heap = fit_heap_create(NULL, NULL);
+    void *ptr = fit_heap_malloc(heap, 100);
+    for (size_t size = 116; size < 64 * KIB; size += 16)
+        assert_ptr_equal(fit_heap_realloc(heap, ptr, size), ptr);
+    assert_int_equal(fit_heap_check(heap, NULL), 0);
+    fit_heap_destroy(heap);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(every_size_around_every_class_boundary_works),
+        cmocka_unit_test(empty_slabs_go_back_to_the_bins),
+        cmocka_unit_test(a_warm_cache_does_not_search_the_bins),
+        cmocka_unit_test(realloc_shrinks_and_grows_in_place),
+        cmocka_unit_test(the_last_block_of_a_heap_grows_with_it),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
