@@ -1,0 +1,43 @@
+add_executable(stress main.c options.c run.c entries.c slots.c scenarios.c lifecycle.c checks.c)
+target_compile_options(stress PRIVATE -Wconversion)
+target_compile_definitions(stress PRIVATE $<$<BOOL:${FITALLOC_SANITIZE}>:STRESS_SANITIZED>)
+target_link_libraries(stress PRIVATE fitalloc Threads::Threads)
+
+# stress_test(NAME ENVIRONMENT argument...)
+function(stress_test name environment)
+    add_test(NAME ${name} COMMAND stress ${ARGN})
+    set_tests_properties(${name} PROPERTIES LABELS stress TIMEOUT 600 ENVIRONMENT "${environment}")
+endfunction()
+
+# A short delay, so that purges happen inside the calls of a short run.
+set(options FITALLOC_OPTIONS=purge_delay=5)
+if(FITALLOC_DEBUG)
+    string(APPEND options ,yield=8)
+endif()
+
+stress_test(stress_all ${options} --seconds 5)
+# On both sides of the size from which a block has a mapping of its own.
+stress_test(stress_huge_blocks ${options} --scenario realloc --entry fit --threads 2 --seconds 0
+            --max-size 40000000)
+if(TARGET fitalloc_malloc)
+    stress_test(stress_drop_in "${options};LD_PRELOAD=$<TARGET_FILE:fitalloc_malloc>"
+                --seconds 5 --seed 2)
+endif()
+
+# The Spin model is sound as it stands, and faulty without any one of its safeguards.
+function(protocol_test name)
+    add_test(NAME ${name} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check-protocol ${ARGN})
+    set_tests_properties(${name} PROPERTIES LABELS spin TIMEOUT 300)
+endfunction()
+
+# The model does not depend on how the library is built, so plain builds are enough.
+if(NOT FITALLOC_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
+    protocol_test(protocol_is_sound)
+    protocol_test(protocol_needs_neighbour_locks NO_NEIGHBOUR_LOCKS no_block_handed_out_twice)
+    protocol_test(protocol_needs_lock_order NO_LOCK_ORDER "invalid end state")
+    protocol_test(protocol_needs_provisional_tags NO_PROVISIONAL_TAGS no_neighbours_unmerged)
+    protocol_test(protocol_needs_second_read NO_SECOND_READ no_neighbours_unmerged)
+    protocol_test(protocol_needs_second_search NO_SECOND_SEARCH no_needless_growth)
+    protocol_test(protocol_needs_rescan NO_RESCAN no_needless_growth)
+    protocol_test(protocol_needs_count_in_first NO_COUNT_IN_FIRST no_needless_growth)
+endif()
