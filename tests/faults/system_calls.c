@@ -1,0 +1,210 @@
+/* System calls that fail, and pages of other sizes. */
+#include "fake_kernel.h"
+#include "support/isolated.h"
+
+#include <errno.h>
+#include <malloc.h>
+#include <string.h>
+
+static const size_t sizes[] = {EVERY_SIZE, 5 * MIB, 700, 300 * KIB, 9 * MIB};
+static size_t refusals;
+
+static block try_take(size_t size)
+{
+    block taken = block_try(size);
+    refusals += !taken.ptr;
+    return taken;
+}
+
+static block try_resize(block old, size_t size)
+{
+    if (!old.ptr || !api->resize)
+        return old;
+    CHECK(block_is_intact(old));
+    size_t last = (size < old.size ? size : old.size) - 1;
+    unsigned char last_byte = old.ptr[last], first_byte = old.ptr[0];
+    errno = 0;
+    block resized = {api->resize(old.ptr, size), size};
+    if (!resized.ptr) {
+        CHECK(errno == ENOMEM);
+        refusals++;
+        return old;
+    }
+    CHECK(resized.ptr[0] == first_byte && resized.ptr[last] == last_byte);
+    block_mark(resized);
+    return resized;
+}
+
+static void try_zeroed(size_t size)
+{
+    void *ptr = api->take_zeroed(1, size);
+    refusals += !ptr;
+    CHECK(ptr ? is_filled(ptr, 0, size) : errno == ENOMEM);
+    api->give(ptr);
+}
+
+static void give_keeping_errno(block held)
+{
+    errno = EDOM;
+    block_give(held);
+    CHECK(errno == EDOM);
+}
+
+/* Makes every kind of system call. Any request may be refused, but nothing may be damaged. */
+static void work(void)
+{
+    block held[COUNT_OF(sizes)];
+    for (size_t i = 0; i < COUNT_OF(held); i++)
+        held[i] = try_take(sizes[i]);
+    for (size_t i = 0; i < COUNT_OF(held); i++)
+        held[i] = try_resize(try_resize(held[i], 2 * sizes[i]), sizes[i] + 1);
+    for (size_t i = 0; i < COUNT_OF(held); i += 2)
+        give_keeping_errno(held[i]);
+    fit_purge();
+    if (api->take_zeroed)
+        try_zeroed(LARGE_SIZE);
+    for (size_t i = 1; i < COUNT_OF(held); i += 2)
+        give_keeping_errno(held[i]);
+    fit_purge();
+}
+
+static size_t successes, failures; /* for the next child */
+enum { CALL_WAS_FAILED = 0, NO_CALL_LEFT = 2 };
+
+static int work_with_failure(void)
+{
+    api->heap(); /* creating one is tested apart */
+    kernel_fail((unsigned)value, successes, failures);
+    work();
+    kernel_fail(0, 0, 0);
+    CHECK_EQUAL(heap_stats().live_bytes, 0);
+    check_heap();
+
+    refusals = 0;
+    work();
+    CHECK_EQUAL(refusals, 0);
+    check_heap();
+    return kernel_failures() ? CALL_WAS_FAILED : NO_CALL_LEFT;
+}
+
+/* Each child starts with an allocator that has not been used. */
+static void fail_each_call_in_turn(size_t failures_in_a_row)
+{
+    int status;
+    failures = failures_in_a_row;
+    while ((status = in_child(work_with_failure)) == CALL_WAS_FAILED)
+        successes++;
+    if (status != NO_CALL_LEFT)
+        fprintf(stderr, "after %zu calls had succeeded\n", successes);
+    CHECK(status == NO_CALL_LEFT);
+    CHECK(successes > 0);
+}
+
+ISOLATED(any_one_system_call_may_fail, VIA_MAIN,
+         VALUES(CALL_SBRK, CALL_MMAP, CALL_MREMAP, CALL_MADVISE, CALL_MUNMAP))
+{
+    fail_each_call_in_turn(1);
+}
+
+ISOLATED(any_one_system_call_may_fail_without_a_cache, VIA_FF | VIA_BF | VIA_OS_HEAP,
+         VALUES(CALL_ANY))
+{
+    fail_each_call_in_turn(1);
+}
+
+ISOLATED(any_one_system_call_may_fail_without_the_break, VIA_USUAL, VALUES(CALL_ANY),
+         .options = "growth=mmap")
+{
+    fail_each_call_in_turn(1);
+}
+
+ISOLATED(system_calls_may_fail_from_any_point_on, VIA_USUAL, VALUES(CALL_ANY, CALL_MADVISE))
+{
+    fail_each_call_in_turn(SIZE_MAX);
+}
+
+ISOLATED(no_request_is_refused_while_mmap_works, VIA_USUAL,
+         VALUES(CALL_SBRK, CALL_SBRK | CALL_MREMAP | CALL_MADVISE | CALL_MINCORE))
+{
+    kernel_fail((unsigned)value, 0, SIZE_MAX);
+    work();
+    CHECK(kernel_failures() > 0);
+    CHECK_EQUAL(refusals, 0);
+    check_heap();
+}
+
+ISOLATED(free_keeps_errno_when_its_system_call_fails, VIA_USUAL, .options = "purge_delay=0")
+{
+    kernel_fail(CALL_MADVISE | CALL_MUNMAP | CALL_MINCORE, 0, SIZE_MAX);
+    for (int round = 0; round < 1000 && kernel_failures() < 200; round++) {
+        block large = block_take(LARGE_SIZE), huge = block_take(MAPPED_SIZE);
+        give_keeping_errno(large);
+        give_keeping_errno(huge);
+        usleep(1000); /* lets a purge fall due */
+    }
+    CHECK(kernel_failures() > 0);
+    check_heap();
+}
+
+ISOLATED(creating_a_heap_may_fail_at_any_system_call, VIA_FIT)
+{
+    fit_heap *heap = NULL;
+    for (successes = 0; !heap; successes++) {
+        const char *error = NULL;
+        kernel_fail(CALL_ANY, successes, SIZE_MAX);
+        heap = fit_heap_create(NULL, &error);
+        CHECK(heap || (errno == ENOMEM && error));
+    }
+    kernel_fail(0, 0, 0);
+    CHECK(kernel_failures() > 0);
+    CHECK(fit_heap_malloc(heap, TAGGED_SIZE) && fit_heap_check(heap, NULL) == 0);
+    fit_heap_destroy(heap);
+}
+
+static void set_page_size(void)
+{
+    kernel_set_page_size(value);
+}
+
+#define LARGE_PAGES VALUES(16 * KIB, 64 * KIB), .before_start = set_page_size
+
+/* A purge that assumed small pages would clear the blocks between the holes. */
+static void work_on_large_pages(void)
+{
+    block kept[100], holes[COUNT_OF(kept)];
+    for (size_t i = 0; i < COUNT_OF(kept); i++) {
+        holes[i] = block_take(5000 + i * 3000);
+        memset(holes[i].ptr, 1, holes[i].size);
+        kept[i] = block_take(CACHED_SIZE);
+    }
+    for (size_t i = 0; i < COUNT_OF(kept); i++)
+        api->give(holes[i].ptr);
+    CHECK(fit_purge() > 0);
+    for (size_t i = 0; api->take_zeroed && i < COUNT_OF(kept); i++)
+        try_zeroed(holes[i].size);
+    work();
+    CHECK_EQUAL(refusals, 0);
+    for (size_t i = 0; i < COUNT_OF(kept); i++)
+        block_give(kept[i]);
+    check_heap();
+}
+
+ISOLATED(the_page_size_is_read_at_run_time, VIA_USUAL | VIA_OS_HEAP, LARGE_PAGES)
+{
+    work_on_large_pages();
+}
+
+ISOLATED(the_page_size_is_read_at_run_time_without_the_break, VIA_USUAL, LARGE_PAGES,
+         .options = "growth=mmap")
+{
+    work_on_large_pages();
+}
+
+ISOLATED(valloc_and_pvalloc_use_the_real_page_size, VIA_MALLOC, LARGE_PAGES)
+{
+    for (int i = 0; i < 8; i++) {
+        void *aligned = valloc(1), *rounded = pvalloc(1);
+        CHECK(aligned && is_aligned(aligned, value) && rounded && is_aligned(rounded, value));
+        CHECK_AT_MOST(value, malloc_usable_size(rounded));
+    }
+}
