@@ -1,0 +1,19 @@
+if(NOT TARGET fitalloc_malloc)
+    return()
+endif()
+
+# Not needed to configure, so that a machine without Python can still build the demo.
+foreach(topic coursework example_server servers tools)
+    add_test(NAME programs_${topic}
+             COMMAND python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py --verbose)
+    set_tests_properties(programs_${topic} PROPERTIES LABELS programs TIMEOUT 300 ENVIRONMENT
+        "FITALLOC_BUILD=${PROJECT_BINARY_DIR};CC=${CMAKE_C_COMPILER}")
+endforeach()
+
+add_executable(one_allocator one_allocator.c)
+target_link_libraries(one_allocator PRIVATE fitalloc)
+
+# The tests build these themselves, with their own flags. The targets are for the linters.
+add_executable(course_program EXCLUDE_FROM_ALL course_program.c)
+target_link_libraries(course_program PRIVATE fitalloc)
+add_executable(words EXCLUDE_FROM_ALL workloads/words.cpp)
