@@ -1,0 +1,169 @@
+#include "measure.h"
+
+#include "design.h"
+#include "progress.h"
+#include "table.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* Patterns call plain functions, so the subject is global. It changes only between runs. */
+static fit_heap *heap;
+static fit_pool pool;
+
+static void *heap_take(size_t size)
+{
+    return fit_heap_malloc(heap, size);
+}
+
+static void heap_give(void *block)
+{
+    fit_heap_free(heap, block);
+}
+
+static void *pool_take(size_t size)
+{
+    return fit_pool_malloc(&pool, size, NULL);
+}
+
+static void pool_give(void *block)
+{
+    fit_pool_error error = fit_pool_free(&pool, block);
+    if (error != FIT_POOL_OK)
+        die("the pool refused a block: %s", fit_pool_strerror(error));
+}
+
+/* Written by the caller, and by one worker while the caller waits. */
+typedef struct measurement {
+    const experiment *what;
+    json_t *row;
+    fit_stats at_figures;
+    double seconds;
+} measurement;
+
+fit_stats stats_of(fit_heap *subject)
+{
+    fit_stats stats = {.size = sizeof stats};
+    fit_get_stats(subject, &stats);
+    return stats;
+}
+
+void row_set_footprint(json_t *row, uint64_t segment_bytes, uint64_t peak_live_bytes)
+{
+    row_set_count(row, "segment_bytes", segment_bytes);
+    row_set_count(row, "peak_live_bytes", peak_live_bytes);
+    row_set_real(row, "overhead", (double)segment_bytes / (double)peak_live_bytes - 1);
+}
+
+void row_set_searches(json_t *row, uint64_t searches, uint64_t steps)
+{
+    row_set_count(row, "searches", searches);
+    row_set_count(row, "search_steps", steps);
+    row_set_real(row, "steps_per_search", (double)steps / (double)searches);
+}
+
+static void read_figures(void *context)
+{
+    measurement *self = context;
+    double start = seconds_now();
+    self->at_figures = stats_of(heap);
+    if (self->what->inspect)
+        self->what->inspect(heap, self->row);
+    self->seconds -= seconds_now() - start;
+}
+
+static unsigned percent_done(const void *run)
+{
+    return pattern_percent_done(run);
+}
+
+static pattern_run *set_up(measurement *self, pattern_config config)
+{
+    const experiment *what = self->what;
+    config.threads = what->threads ? what->threads : 1;
+    config.rounds = what->rounds ? what->rounds : what->pattern->rounds;
+    row_set_text(self->row, "pattern", what->pattern->name);
+    row_set_count(self->row, "threads", config.threads);
+    row_set_count(self->row, "rounds", config.rounds);
+    pattern_run *run = pattern_set_up(what->pattern, &config);
+    if (!run)
+        die("cannot start %u threads: %s", config.threads, strerror(errno));
+    return run;
+}
+
+/* Frees `task`. */
+static void time_rounds(measurement *self, pattern_run *run, char *task)
+{
+    progress_begin(task, percent_done, run);
+    free(task);
+    double start = seconds_now();
+    pattern_timed(run);
+    self->seconds += seconds_now() - start;
+    progress_end();
+}
+
+static pattern_totals tear_down(measurement *self, pattern_run *run)
+{
+    pattern_totals totals = pattern_tear_down(run);
+    if (totals.failures)
+        die("%s: %" PRIu64 " allocations failed%s", self->what->pattern->name, totals.failures,
+            self->what->design.limit ? "; raise --limit" : " for lack of memory");
+    row_set_real(self->row, "seconds", self->seconds);
+    row_set_count(self->row, "allocations", totals.allocations);
+    row_set_real(self->row, "ns_per_allocation", 1e9 * self->seconds / (double)totals.allocations);
+    return totals;
+}
+
+static void add_counters(json_t *row, const fit_stats *before, const fit_stats *after)
+{
+    uint64_t locks = after->lock_acquisitions - before->lock_acquisitions;
+    uint64_t contended = after->contended_acquisitions - before->contended_acquisitions;
+    row_set_searches(row, after->searches - before->searches,
+                     after->search_steps - before->search_steps);
+    row_set_count(row, "lock_acquisitions", locks);
+    row_set_count(row, "contended_acquisitions", contended);
+    row_set_real(row, "contention", (double)contended / (double)locks);
+}
+
+json_t *measure_heap(const experiment *what)
+{
+    heap = design_create_heap(&what->design);
+    json_t *row = design_row(&what->design);
+    measurement self = {.what = what, .row = row};
+    pattern_run *run = set_up(&self, (pattern_config){.take = heap_take,
+                                                      .give = heap_give,
+                                                      .read_figures = read_figures,
+                                                      .context = &self});
+    fit_stats before = stats_of(heap);
+    time_rounds(&self, run,
+                format_text("%s, %s fit, %s, %s, threads %.0f", what->pattern->name,
+                            row_text(row, "policy"), row_text(row, "classes"),
+                            row_text(row, "order"), row_number(row, "threads")));
+    fit_stats after = stats_of(heap);
+    pattern_totals totals = tear_down(&self, run);
+    fit_heap_destroy(heap);
+
+    const fit_stats *figures = &self.at_figures;
+    size_t free_bytes = figures->free_bytes + figures->purged_bytes;
+    row_set_footprint(row, figures->segment_bytes, totals.peak_live_bytes);
+    row_set_count(row, "free_bytes", free_bytes);
+    row_set_real(row, "fragmentation", (double)free_bytes / (double)figures->segment_bytes);
+    row_set_count(row, "free_blocks", figures->free_blocks);
+    add_counters(row, &before, &after);
+    return row;
+}
+
+json_t *measure_pool(const pattern *which, unsigned rounds)
+{
+    static char buffer[PATTERN_POOL_BYTES];
+    fit_pool_init(&pool, buffer, sizeof buffer, 1);
+    experiment what = {.pattern = which, .rounds = rounds};
+    measurement self = {.what = &what, .row = must(json_object())};
+    pattern_run *run = set_up(&self, (pattern_config){.take = pool_take, .give = pool_give});
+    time_rounds(&self, run, format_text("%s in the pool", which->name));
+    row_set_count(self.row, "peak_live_bytes", tear_down(&self, run).peak_live_bytes);
+    row_set_real(self.row, "us_per_round", 1e6 * self.seconds / row_number(self.row, "rounds"));
+    return self.row;
+}

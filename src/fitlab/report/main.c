@@ -1,0 +1,129 @@
+/* fitlab report: every experiment on one page. */
+#include "chart.h"
+
+#include "replay.h"
+
+#include <errno.h>
+#include <libgen.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static const char help[] =
+    "Usage: fitlab report [--quick] [--json] --out FILE [TRACE...]\n"
+    "Runs every experiment, replays each TRACE, and writes one self-contained HTML page.\n"
+    "It needs gnuplot, and takes some minutes.\n\n"
+    "  -o, --out FILE          the page to write\n"
+    "  --quick                 run fewer rounds, and finish in seconds\n"
+    "  --json                  also print the figures as JSON\n";
+
+/* Finds out now what would otherwise come to light after minutes of work. */
+static void check_output(const char *path, char **traces)
+{
+    struct stat output, trace;
+    bool exists = stat(path, &output) == 0;
+    char *folder = format_text("%s", path);
+    errno = EISDIR;
+    if ((exists && S_ISDIR(output.st_mode)) || access(exists ? path : dirname(folder), W_OK) != 0)
+        die("cannot write %s: %s", path, strerror(errno));
+    free(folder);
+    for (; exists && *traces; traces++)
+        if (stat(*traces, &trace) == 0 && trace.st_dev == output.st_dev &&
+            trace.st_ino == output.st_ino)
+            die("the page would overwrite the trace %s", *traces);
+}
+
+/* A trace's name goes into a heading, and never to gnuplot. */
+static void show_trace(page *self, const json_t *replay, size_t index)
+{
+    page_element(self, "h3", row_text(replay, "trace"));
+    char *summary = replay_summary(replay);
+    page_element(self, "p", summary);
+    free(summary);
+    const json_t *warnings = json_object_get(replay, "warnings");
+    for (size_t i = 0; i < json_array_size(warnings); i++)
+        page_element(self, "strong", json_string_value(json_array_get(warnings, i)));
+
+    const json_t *rows = json_object_get(replay, "results");
+    page_table(self, replay_columns, rows);
+    char *id = format_text("trace_%zu", index + 1);
+    chart_draw(self,
+               &(chart){id, "Segment", CHART_BARS, NULL, "policy", NULL, "segment_bytes", "KiB",
+                        .y_unit = 1024},
+               rows);
+    free(id);
+}
+
+static void report_traces(page *self, char **paths)
+{
+    json_t *rows = page_section(self, "traces", "Traces",
+                                "Each is replayed on one thread, with a default heap for each of "
+                                "its processes. Rank 1 is the smallest or the fastest.");
+    for (size_t i = 0; paths[i]; i++) {
+        json_array_append_new(rows, replay_file(paths[i], &(design_choice){0}));
+        show_trace(self, json_array_get(rows, i), i);
+    }
+}
+
+/* Traces come first, so that a bad one is refused at once. Threads come last, because heaps take
+ * their locks for good once the process has had a second thread. */
+static void compose(page *self, char **traces)
+{
+    page_begin(self);
+    if (*traces)
+        report_traces(self, traces);
+    report_coursework(self);
+    report_free_lists(self);
+    report_classes(self);
+    report_distributions(self);
+    report_heap_maps(self);
+    report_pool(self);
+    report_threads(self);
+    page_end(self);
+}
+
+/* The page grows in memory, so that a run that fails leaves an earlier page as it was. */
+static void write_report(page *self, const char *path, char **traces)
+{
+    char *html;
+    size_t length;
+    self->out = must(open_memstream(&html, &length));
+    compose(self, traces);
+    if (fclose(self->out) != 0)
+        die("out of memory");
+    FILE *file = fopen(path, "we");
+    if (!file || fwrite(html, 1, length, file) != length || fclose(file) != 0)
+        die("cannot write %s: %s", path, strerror(errno));
+    free(html);
+    note("wrote %s", path);
+}
+
+int report_main(int argc, char **argv)
+{
+    static const struct option options[] = {{"quick", no_argument, NULL, 'q'},
+                                            {"out", required_argument, NULL, 'o'},
+                                            {"json", no_argument, NULL, 'j'},
+                                            {"help", no_argument, NULL, 'h'},
+                                            {0}};
+    page report = {0};
+    const char *path = NULL;
+    bool json = false;
+    for (int option; (option = next_option(argc, argv, ":o:h", options)) != -1;) {
+        if (option == 'h')
+            return fputs(help, stdout) < 0;
+        path = option == 'o' ? optarg : path;
+        report.quick |= option == 'q';
+        json |= option == 'j';
+    }
+    if (!path || !*path)
+        die_of_usage("report needs --out FILE");
+    check_output(path, argv + optind);
+    plot_check();
+
+    report.data = must(json_object());
+    write_report(&report, path, argv + optind);
+    if (json)
+        print_json(report.data);
+    json_decref(report.data);
+    return EXIT_SUCCESS;
+}

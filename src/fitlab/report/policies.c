@@ -1,0 +1,126 @@
+/* The sections that compare the three policies across classes, sizes and threads. */
+#include "chart.h"
+
+#include "cli.h"
+#include "measure.h"
+
+enum { MAX_THREADS = 32 };
+
+#define PERCENT 0.01
+#define MEBIBYTE (1024.0 * 1024)
+
+/* Adds a row for each policy. */
+static void measure_policies(experiment what, json_t *rows)
+{
+    for (what.design.policy = FIT_BEST_FIT; what.design.policy <= FIT_WORST_FIT;
+         what.design.policy++)
+        json_array_append_new(rows, measure_heap(&what));
+}
+
+void report_classes(page *self)
+{
+    enum { QUICK_ROUNDS = 10 };
+    static const fit_classes classes[] = {FIT_CLASSES_ONE_LIST, FIT_CLASSES_POWERS_OF_TWO,
+                                          FIT_CLASSES_FINE};
+    json_t *rows = page_section(
+        self, "classes", "One list against size classes",
+        "The small pattern, with the free blocks in one LIFO list, in a list for each power of "
+        "two, and in the default fine classes. Classes let a search skip the blocks that are too "
+        "small, and make first fit choose nearly as best fit does.");
+    for (size_t i = 0; i < COUNT_OF(classes); i++)
+        measure_policies((experiment){.pattern = pattern_find("small"),
+                                      .design.classes = classes[i],
+                                      .rounds = self->quick ? QUICK_ROUNDS : 0},
+                         rows);
+    static const chart charts[] = {
+        {"class_steps", "Search length", CHART_BARS, "policy", "classes", NULL, "steps_per_search",
+         "steps per search", .log_y = true},
+        {"class_time", "Time to allocate and free a block", CHART_BARS, "policy", "classes", NULL,
+         "ns_per_allocation", "nanoseconds", .log_y = true},
+        {"class_overhead", "Overhead over peak live bytes", CHART_BARS, "policy", "classes", NULL,
+         "overhead", "percent", .y_unit = PERCENT},
+        {"class_length", "Free blocks at the end", CHART_BARS, "policy", "classes", NULL,
+         "free_blocks", "free blocks", .y_unit = 1},
+    };
+    for (size_t i = 0; i < COUNT_OF(charts); i++)
+        chart_draw(self, &charts[i], rows);
+}
+
+void report_distributions(page *self)
+{
+    json_t *rows = page_section(
+        self, "distributions", "Random sizes",
+        "Default heaps with 10,000 live blocks, replaced at random 200,000 times. The four "
+        "distributions share a mean of 512 bytes, so only their shape differs.");
+    for (size_t i = 0; pattern_at(i); i++)
+        if (pattern_at(i)->family == PATTERN_DISTRIBUTION)
+            measure_policies((experiment){.pattern = pattern_at(i)}, rows);
+    chart_draw(self,
+               &(chart){"random_overhead", "Overhead over peak live bytes", CHART_BARS, "policy",
+                        "pattern", NULL, "overhead", "percent", .y_unit = PERCENT},
+               rows);
+    chart_draw(self,
+               &(chart){"random_time", "Time to allocate and free a block", CHART_BARS, "policy",
+                        "pattern", NULL, "ns_per_allocation", "nanoseconds", .y_unit = 1},
+               rows);
+}
+
+static void inspect_bins(fit_heap *heap, json_t *row)
+{
+    json_t *bins = must(json_array());
+    fit_bin_stats stats = {.size = sizeof stats};
+    for (size_t i = 0; fit_get_bin_stats(heap, i, &stats) == 0; i++) {
+        if (stats.lock_acquisitions == 0)
+            continue;
+        json_t *bin = must(json_object());
+        row_set_text(bin, "policy", row_text(row, "policy"));
+        row_set_count(bin, "min_block_size", stats.min_block_size);
+        row_set_count(bin, "lock_acquisitions", stats.lock_acquisitions);
+        row_set_count(bin, "contended_acquisitions", stats.contended_acquisitions);
+        json_array_append_new(bins, bin);
+    }
+    json_object_set_new(row, "bins", bins);
+}
+
+static void draw_bins(page *self, const json_t *rows)
+{
+    json_t *bins = must(json_array());
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        json_array_extend(bins, json_object_get(json_array_get(rows, i), "bins"));
+    chart_draw(self,
+               &(chart){"bin_locks", "Locks taken in each bin, 32 threads", CHART_POINTS, "policy",
+                        "min_block_size", "block size of the bin (bytes)", "lock_acquisitions",
+                        "thousands of acquisitions", .y_unit = 1000, .log_x = true},
+               bins);
+    chart_draw(self,
+               &(chart){"bin_contention", "Contention in each bin, 32 threads", CHART_POINTS,
+                        "policy", "min_block_size", "block size of the bin (bytes)",
+                        "contended_acquisitions", "contended acquisitions", .log_x = true},
+               bins);
+    json_decref(bins);
+}
+
+void report_threads(page *self)
+{
+    enum { QUICK_ROUNDS = 30 };
+    json_t *rows = page_section(
+        self, "threads", "From 1 to 32 threads",
+        "The small pattern on one default heap, with no cache in front. The threads divide the "
+        "same 10,000 blocks, so the work is constant. One thread takes no locks. Threads beyond "
+        "the number of processors only take turns.");
+    for (unsigned threads = 1; threads <= MAX_THREADS; threads *= 2)
+        measure_policies((experiment){.pattern = pattern_find("small"),
+                                      .threads = threads,
+                                      .rounds = self->quick ? QUICK_ROUNDS : 0,
+                                      .inspect = threads == MAX_THREADS ? inspect_bins : NULL},
+                         rows);
+    chart_draw(self,
+               &(chart){"thread_time", "Time", CHART_LINES, "policy", "threads", "threads",
+                        "seconds", "milliseconds", .y_unit = 1e-3, .log_x = true},
+               rows);
+    chart_draw(self,
+               &(chart){"thread_segment", "Segment", CHART_LINES, "policy", "threads", "threads",
+                        "segment_bytes", "MiB", .y_unit = MEBIBYTE, .log_x = true},
+               rows);
+    draw_bins(self, rows);
+}

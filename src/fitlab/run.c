@@ -1,0 +1,149 @@
+/* fitlab run: patterns under every chosen design and thread count. */
+#include "design.h"
+#include "measure.h"
+#include "table.h"
+
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+
+typedef struct run_request {
+    design_choice choice;
+    bool threads[PATTERN_MAX_THREADS + 1]; /* true at each count chosen */
+    unsigned rounds;
+    bool pool, json, chose_heap, chose_threads;
+} run_request;
+
+static const column heap_columns[] = {
+    {"pattern", "pattern", CELL_TEXT},
+    {"policy", "policy", CELL_TEXT},
+    {"order", "order", CELL_OPTION},
+    {"classes", "classes", CELL_OPTION},
+    {"merging", "merging", CELL_OPTION},
+    {"threads", "threads", CELL_COUNT},
+    {"seconds", "seconds", CELL_THOUSANDTHS},
+    {"segment_bytes", "segment bytes", CELL_COUNT},
+    {"fragmentation", "fragmentation", CELL_THOUSANDTHS},
+    {"overhead", "overhead", CELL_PERCENT},
+    {"free_blocks", "free blocks", CELL_COUNT},
+    {"steps_per_search", "steps/search", CELL_TENTHS},
+    {"contention", "contention", CELL_PERCENT},
+    {0},
+};
+
+static const column pool_columns[] = {
+    {"pattern", "pattern", CELL_TEXT},
+    {"rounds", "rounds", CELL_COUNT},
+    {"us_per_round", "us/round", CELL_TENTHS},
+    {"ns_per_allocation", "ns/allocation", CELL_TENTHS},
+    {"peak_live_bytes", "peak live bytes", CELL_COUNT},
+    {0},
+};
+
+static void print_help(void)
+{
+    printf("Usage: fitlab run [OPTION...] PATTERN...\n"
+           "Measures each pattern on a fresh heap.\n\n"
+           "  --threads LIST          thread counts up to %d; they divide the work (default 1)\n"
+           "  --rounds N              in place of the pattern's own number\n"
+           "  --pool                  run pool workloads in a %d-byte pool, not on a heap\n"
+           "  --json                  print JSON, not a table\n\n%s\n"
+           "Patterns          rounds\n",
+           PATTERN_MAX_THREADS, PATTERN_POOL_BYTES, design_help);
+    for (size_t i = 0; pattern_at(i); i++)
+        printf("  %-16s %5u  %s\n", pattern_at(i)->name, pattern_at(i)->rounds,
+               pattern_at(i)->summary);
+}
+
+static void choose_threads(run_request *request, char *list)
+{
+    request->chose_threads = true;
+    while (list)
+        request->threads[parse_count("--threads", strsep(&list, ","), PATTERN_MAX_THREADS)] = true;
+}
+
+static void check_request(const run_request *request, char **names)
+{
+    if (!*names)
+        die_of_usage("run needs a pattern, such as small");
+    if (request->pool && (request->chose_heap || request->chose_threads))
+        die_of_usage("--pool takes neither heap options nor --threads");
+    for (; *names; names++) {
+        const pattern *found = pattern_find(*names);
+        if (!found)
+            die_of_usage("run has no pattern \"%s\"", *names);
+        if (request->pool && found->family != PATTERN_POOL)
+            die_of_usage("%s does not fit in the pool; --pool runs pool-a to pool-f", *names);
+    }
+}
+
+/* Thread counts come outermost and rising: a process that has ever had a second thread takes its
+ * locks from then on, which would slow the later one-thread runs. */
+static void run_on_heaps(const run_request *request, char **names, json_t *rows)
+{
+    fit_heap_options designs[MAX_DESIGNS];
+    size_t count = design_expand(&request->choice, designs);
+    for (unsigned threads = 1; threads <= PATTERN_MAX_THREADS; threads++) {
+        if (!request->threads[threads])
+            continue;
+        for (char **name = names; *name; name++) {
+            for (size_t i = 0; i < count; i++) {
+                experiment what = {pattern_find(*name), designs[i], threads, request->rounds, NULL};
+                json_array_append_new(rows, measure_heap(&what));
+            }
+        }
+    }
+}
+
+static void run(const run_request *request, char **names)
+{
+    json_t *rows = must(json_array());
+    if (request->pool)
+        for (; *names; names++)
+            json_array_append_new(rows, measure_pool(pattern_find(*names), request->rounds));
+    else
+        run_on_heaps(request, names, rows);
+
+    json_t *output = must(json_pack("{so}", "results", rows));
+    if (request->json)
+        print_json(output);
+    else
+        print_table(request->pool ? pool_columns : heap_columns, rows);
+    json_decref(output);
+}
+
+int run_main(int argc, char **argv)
+{
+    static const struct option options[] = {
+        DESIGN_OPTIONS,
+        {"threads", required_argument, NULL, 't'},
+        {"rounds", required_argument, NULL, 'r'},
+        {"pool", no_argument, NULL, 'p'},
+        {"json", no_argument, NULL, 'j'},
+        {"help", no_argument, NULL, 'h'},
+        {0},
+    };
+    run_request request = {0};
+    for (int option; (option = next_option(argc, argv, ":h", options)) != -1;) {
+        if (option == 'h') {
+            print_help();
+            return EXIT_SUCCESS;
+        }
+        if (option == 't') {
+            choose_threads(&request, optarg);
+        } else if (option == 'r') {
+            request.rounds = parse_count("--rounds", optarg, INT_MAX);
+        } else if (option == 'p') {
+            request.pool = true;
+        } else if (option == 'j') {
+            request.json = true;
+        } else {
+            design_choose(&request.choice, option, optarg);
+            request.chose_heap = true;
+        }
+    }
+    request.threads[1] |= !request.chose_threads;
+    check_request(&request, argv + optind);
+    run(&request, argv + optind);
+    return EXIT_SUCCESS;
+}

@@ -1,0 +1,43 @@
+/* Results are rows: JSON objects, which --json prints as they are, and tables and charts read. */
+#ifndef FITLAB_TABLE_H
+#define FITLAB_TABLE_H
+
+#include <jansson.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+
+void row_set_text(json_t *row, const char *key, const char *text);
+void row_set_count(json_t *row, const char *key, uint64_t count);
+void row_set_real(json_t *row, const char *key, double value); /* null unless finite */
+double row_number(const json_t *row, const char *key);
+const char *row_text(const json_t *row, const char *key);
+
+typedef enum cell_style {
+    CELL_TEXT,
+    CELL_OPTION, /* text, in a column that is left out when every row has the same */
+    CELL_COUNT,  /* 1,234,567 */
+    CELL_TENTHS,
+    CELL_THOUSANDTHS,
+    CELL_PERCENT
+} cell_style;
+
+/* A list of columns ends with a NULL key. */
+typedef struct column {
+    const char *key, *heading;
+    cell_style style;
+} column;
+
+enum { CELL_BYTES = 64 };
+
+bool column_is_text(const column *which);
+bool column_is_shown(const column *which, const json_t *rows);
+
+/* Returns `buffer` or a string of the row. A missing value is "-". */
+const char *cell_text(const column *which, const json_t *row, char buffer[CELL_BYTES]);
+
+/* Both write to stdout. */
+void print_table(const column *columns, const json_t *rows);
+void print_json(const json_t *value);
+
+#endif
