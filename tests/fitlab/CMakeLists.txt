@@ -1,0 +1,34 @@
+fitalloc_test(test_patterns SOURCES test_patterns.c LIBRARIES fitalloc_patterns m)
+
+if(NOT TARGET fitlab)
+    message(WARNING "fitlab is not being built, so it will not be tested.")
+    return()
+endif()
+find_package(Python3 REQUIRED COMPONENTS Interpreter)
+
+function(fitlab_test name)
+    add_test(NAME fitlab_${name}
+             COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/test_${name}.py -v)
+    set_tests_properties(fitlab_${name} PROPERTIES LABELS fitlab TIMEOUT 600 ENVIRONMENT
+                         "FITLAB_BUILD=${PROJECT_BINARY_DIR};FITLAB_CMAKE=${CMAKE_COMMAND}")
+endfunction()
+
+fitlab_test(run)
+fitlab_test(replay)
+
+# Sanitized builds have no recorder, and are too slow for long searches in one list.
+if(NOT FITALLOC_SANITIZE)
+    add_executable(fitlab_subject subject.c)
+    target_link_libraries(fitlab_subject PRIVATE Threads::Threads)
+    add_executable(fitlab_subject_cxx subject.cpp)
+    target_compile_features(fitlab_subject_cxx PRIVATE cxx_std_17)
+
+    fitlab_test(findings)
+    fitlab_test(record)
+    fitlab_test(programs)
+    fitlab_test(report)
+
+    add_test(NAME fitlab_fuzz COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/fuzz
+                                      ${CMAKE_CURRENT_BINARY_DIR}/fuzzing -seed=1 -runs=30000)
+    set_tests_properties(fitlab_fuzz PROPERTIES LABELS fitlab TIMEOUT 600)
+endif()

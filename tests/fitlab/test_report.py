@@ -1,0 +1,63 @@
+"""fitlab report."""
+import html.parser
+import os
+import shutil
+import unittest
+
+from lab import TRACES, LabTest
+
+FIGURES = """trace_1 merging_length merging_time policy_length policy_time class_steps class_time
+    class_overhead class_length random_overhead random_time map_best map_first map_worst pool
+    thread_time thread_segment bin_locks bin_contention""".split()
+
+
+class Page(html.parser.HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.elements, self.texts = [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.elements.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+class Report(LabTest):
+    def test_the_page_has_every_chart_stands_alone_and_keeps_names_as_text(self):
+        name = "<script>&amp;'\"`touch ran`$(touch ran)_é"
+        raw_name = os.fsencode(name) + b"\n\xff"
+        shutil.copy(TRACES / "holes.rep", self.folder / os.fsdecode(raw_name))
+        data = self.json("report", "--quick", "--out", "it's a page.html", raw_name)
+        page = Page((self.folder / "it's a page.html").read_text(encoding="utf-8"))
+
+        tags = [tag for tag, _ in page.elements]
+        self.assertEqual([a["id"] for tag, a in page.elements if tag == "figure"], FIGURES)
+        self.assertEqual(tags.count("svg"), len(FIGURES))
+        self.assertFalse({"script", "link", "img", "image"} & set(tags))
+        self.assertIn(name + r"\x0A\xFF", page.texts)
+        self.assertFalse((self.folder / "ran").exists())
+
+        self.assertEqual(len(data["coursework"]), 18)
+        for row in data["coursework"]:
+            self.assertIn(f"{row['segment_bytes']:,}", page.texts)
+        self.assertIn("67.670", page.texts)
+        self.assertEqual({row["threads"] for row in data["threads"]}, {1, 2, 4, 8, 16, 32})
+        self.assertTrue(data["threads"][-1]["bins"])
+
+    def test_a_missing_gnuplot_is_named(self):
+        self.assert_refused(["report", "--out", "page"], "install gnuplot-nox",
+                            env={"PATH": str(self.folder)})
+        self.assertEqual(list(self.folder.iterdir()), [])
+
+    def test_a_mistake_costs_neither_the_earlier_page_nor_a_trace(self):
+        self.trace.write_text("earlier")
+        self.assert_refused(["report", "--out", self.trace, "absent"], "absent: No such file")
+        self.assert_refused(["report", "--out", self.trace, self.trace.name], "would overwrite")
+        self.assert_refused(["report", "--out", "no/folder"], "cannot write no/folder")
+        self.assertEqual(self.trace.read_text(), "earlier")
+
+
+if __name__ == "__main__":
+    unittest.main()
