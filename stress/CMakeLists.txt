@@ -24,6 +24,13 @@ if(TARGET fitalloc_malloc)
                 --seconds 5 --seed 2)
 endif()
 
+# It replaces mmap, which a sanitizer needs for itself.
+if(NOT FITALLOC_SANITIZE)
+    find_package(PkgConfig REQUIRED)
+    pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
+    fitalloc_test(test_growth SOURCES test_growth.c LIBRARIES fitalloc)
+endif()
+
 # The Spin model is sound as it stands, and faulty without any one of its safeguards.
 function(protocol_test name)
     add_test(NAME ${name} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check-protocol ${ARGN})

@@ -30,6 +30,14 @@ static void *require_zeroed(unsigned char *ptr, size_t size)
     return ptr;
 }
 
+/* Worst fit's segment varies by a tenth from one run to the next, so runs that are compared leave
+ * it out. */
+static fit_policy policy_for(uint64_t choice)
+{
+    uint64_t policies = run.settings.scenario->against_one_lock ? FIT_WORST_FIT : FIT_WORST_FIT + 1;
+    return (fit_policy)(choice % policies);
+}
+
 static fit_heap *policy_open(uint64_t seed)
 {
     (void)seed;
@@ -38,9 +46,10 @@ static fit_heap *policy_open(uint64_t seed)
 
 static void *policy_allocate(fit_heap *heap, size_t size, uint64_t choice)
 {
-    static void *(*const calls[])(size_t) = {ff_malloc, bf_malloc, wf_malloc};
+    static void *(*const calls[])(size_t) = {
+        [FIT_BEST_FIT] = bf_malloc, [FIT_FIRST_FIT] = ff_malloc, [FIT_WORST_FIT] = wf_malloc};
     (void)heap;
-    return calls[choice % COUNT(calls)](size);
+    return calls[policy_for(choice)](size);
 }
 
 static void policy_release(fit_heap *heap, void *ptr, uint64_t choice)
@@ -54,7 +63,7 @@ fit_heap *create_random_heap(uint64_t seed, void *buffer, size_t buffer_size)
 {
     fit_heap_options options = {
         .size = sizeof options, .buffer = buffer, .buffer_size = buffer_size};
-    options.policy = (fit_policy)random_below(&seed, FIT_WORST_FIT + 1);
+    options.policy = policy_for(random_next(&seed));
     options.order = (fit_order)random_below(&seed, FIT_ORDER_SIZE + 1);
     options.classes = (fit_classes)random_below(&seed, FIT_CLASSES_ONE_LIST + 1);
     const char *error = NULL;

@@ -13,7 +13,7 @@
 #endif
 
 /* How many steps of plain traffic go with one costly event, on average. */
-enum { STEPS_PER_LOOK = 32, STEPS_PER_THREAD = 16, STEPS_PER_HEAP = 16, STEPS_PER_FORK = 1024 };
+enum { STEPS_PER_LOOK = 32, STEPS_PER_THREAD = 16, STEPS_PER_HEAP = 16, STEPS_PER_FORK = 256 };
 
 enum {
     BRIEF_STEPS = 8, /* the life of a short thread or heap */

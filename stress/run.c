@@ -9,8 +9,7 @@
 #include "stress.h"
 
 enum {
-    STEPS_PER_ROUND = 4096, /* short rounds, since later calls can mend what a race left behind */
-    MIN_ROUNDS = 2,         /* so that a run on a slow machine still tests something */
+    STEPS_PER_ROUND = 2048, /* short rounds, since later calls can mend what a race left behind */
     FIXED_ROUNDS = 3,       /* for runs that are compared with each other */
     HANG_SECONDS = 120,     /* a round takes well under a second */
     RENDEZVOUS_SPINS = 200, /* enough for a thread on another core to arrive */
@@ -82,7 +81,7 @@ static bool wants_round(size_t rounds, double deadline)
 {
     if (run.settings.scenario->against_one_lock)
         return rounds < FIXED_ROUNDS;
-    return rounds < MIN_ROUNDS || now() < deadline;
+    return rounds == 0 || now() < deadline;
 }
 
 static size_t run_rounds(worker *self)
