@@ -1,0 +1,71 @@
+"""What is installed: sonames, symbols and man pages."""
+import re
+import unittest
+
+from project import ROOT, attempt, dynamic_entries, library_folder, prefix, run
+
+
+def listed(name):
+    lines = (ROOT / f"src/install/{name}.symbols").read_text().splitlines()
+    return {line for line in lines if not line.startswith("#")}
+
+
+def exported(name):
+    table = "--dynamic" if name.endswith(".so") else "--extern-only"
+    lines = run("nm", table, "--defined-only", library_folder() / name).stdout.splitlines()
+    return {words[2] for words in map(str.split, lines) if len(words) == 3}
+
+
+def man(*arguments):
+    return run("man", "--warnings=w", *arguments, MANPATH=prefix() / "share/man", MANWIDTH=80)
+
+
+class Libraries(unittest.TestCase):
+    def test_sonames_carry_the_major_version(self):
+        for name in ("libfitalloc.so", "libfitalloc_malloc.so"):
+            self.assertEqual(dynamic_entries(library_folder() / name, "SONAME"), [f"{name}.1"])
+            self.assertTrue((library_folder() / f"{name}.1").exists())
+
+    def test_the_header_and_the_build_agree_on_the_version(self):
+        header = (prefix() / "include/fitalloc.h").read_text()
+        version = ".".join(re.findall(r"#define FIT_VERSION_\w+ (\d+)", header))
+        self.assertEqual(run("pkg-config", "--modversion", "fitalloc",
+                             PKG_CONFIG_PATH=library_folder() / "pkgconfig").stdout.strip(), version)
+
+    def test_the_list_is_what_the_headers_declare(self):
+        text = "".join(path.read_text() for path in (prefix() / "include").glob("*.h"))
+        declared = re.findall(r"^(?!typedef)\w[\w ]* \**(\w+)\(", text, re.MULTILINE)
+        self.assertEqual(set(declared), listed("fitalloc"))
+
+    def test_the_library_exports_just_the_list(self):
+        self.assertEqual(exported("libfitalloc.so"), listed("fitalloc"))
+        self.assertEqual(exported("libfitalloc.a"), listed("fitalloc"))
+
+    def test_the_drop_in_exports_just_the_two_lists(self):
+        names = listed("fitalloc") | listed("fitalloc_malloc")
+        self.assertEqual(exported("libfitalloc_malloc.so"), names)
+        self.assertEqual(exported("libfitalloc_malloc.a"),
+                         {name for name in names if not name.startswith("_Z")})
+
+
+class ManPages(unittest.TestCase):
+    def test_pages_render_without_warnings(self):
+        for section, name in (("3", "fitalloc"), ("1", "fitlab")):
+            page = man(section, name)
+            self.assertIn(f"{name.upper()}({section})", page.stdout)
+            self.assertEqual(page.stderr, "")
+
+    def test_every_function_leads_to_a_page_that_declares_it(self):
+        page = man("3", "fit_malloc").stdout
+        for name in listed("fitalloc"):
+            self.assertRegex(page, rf"\b{name}\(\w")
+        paths = man("--where", "3", *listed("fitalloc")).stdout.split()
+        self.assertEqual(set(paths), {str(prefix() / "share/man/man3/fitalloc.3")})
+
+    def test_every_option_is_described_with_its_values(self):
+        listing = attempt("true", LD_PRELOAD=library_folder() / "libfitalloc_malloc.so",
+                          FITALLOC_OPTIONS="help").stderr
+        options = re.findall(r"^  (\w+=\S+)", listing, re.MULTILINE)
+        self.assertGreater(len(options), 0)
+        page = man("3", "fitalloc").stdout
+        self.assertEqual([option for option in options if option not in page], [])
