@@ -1,0 +1,52 @@
+# What ci/test and ci/lint share. Sourcing it moves to the top of the tree.
+# shellcheck shell=bash
+cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/.." || exit
+
+readonly builds=$PWD/build-ci
+
+need_build_packages() {
+    ci/need build-essential cmake ninja-build pkg-config python3 liburcu-dev libcmocka-dev \
+        libbenchmark-dev libjansson-dev uthash-dev "$@"
+}
+
+# Usage: configure NAME [CMAKE_OPTION...]
+configure() {
+    cmake -S . -B "$builds/$1" -G Ninja --log-level=WARNING -DFITALLOC_WERROR=ON "${@:2}" >/dev/null
+}
+
+configure_clang() {
+    CC=clang CXX=clang++ configure clang
+}
+
+# Usage: run_parts PREFIX "DEFAULT_PARTS" [PART...]
+# Runs the function PREFIX_PART for each part. A failure ends that part, and the others go on.
+run_parts() {
+    local prefix=$1 known=$2 part started status summary=() failed=()
+    shift 2
+    for part in "$@"; do
+        if [[ ! $part =~ ^[a-z0-9]+$ || " $known " != *" $part "* ]]; then
+            echo "Usage: $0 [${prefix^^}...]"$'\n'"Runs all of these, or those named: $known" >&2
+            [[ $part == -h || $part == --help ]] && exit 0
+            echo "There is no $prefix '$part'." >&2
+            exit 2
+        fi
+    done
+    for part in ${*:-$known}; do
+        echo "== $prefix: $part"
+        started=$SECONDS
+        # Not in a condition, where bash would ignore -e inside the function.
+        set +e
+        (
+            set -e
+            "${prefix}_$part"
+        )
+        status=$?
+        set -e
+        [ $status -eq 0 ] || failed+=("$part")
+        summary+=("$(printf '%-12s %4d s  %s' "$part" $((SECONDS - started)) \
+            "$([ $status -eq 0 ] && echo ok || echo FAILED)")")
+    done
+    printf '%s\n' "" "${summary[@]}"
+    echo "${0##*/}: $((${#summary[@]} - ${#failed[@]})) passed, ${#failed[@]} failed"
+    [ ${#failed[@]} -eq 0 ]
+}
