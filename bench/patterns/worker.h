@@ -21,7 +21,7 @@ typedef struct pattern_worker {
     pattern_run *run;
     pthread_t thread;
     unsigned index, threads, rounds;
-    unsigned items; /* this worker's share of ITEMS */
+    unsigned items;           /* this worker's share of ITEMS */
     atomic_uint percent_done; /* the exception: anyone may read it */
     pattern_totals totals;
     size_t live_bytes;

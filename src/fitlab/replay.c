@@ -37,7 +37,7 @@ const column replay_columns[] = {
     {"segment_bytes", "segment bytes", CELL_COUNT},
     {"overhead", "overhead", CELL_PERCENT},
     {"time_rank", "time rank", CELL_COUNT},
-    {"seconds", "seconds", CELL_THOUSANDTHS},
+    {"seconds", "milliseconds", CELL_MILLISECONDS},
     {"steps_per_search", "steps/search", CELL_TENTHS},
     {0},
 };

@@ -51,31 +51,35 @@ bool column_is_shown(const column *which, const json_t *rows)
     return which->style != CELL_OPTION;
 }
 
-static void group_digits(double count, char *out)
+static const struct {
+    double factor;
+    int decimals;
+    const char *unit;
+} number_styles[] = {
+    [CELL_COUNT] = {1, 0, ""},           [CELL_TENTHS] = {1, 1, ""},
+    [CELL_THOUSANDTHS] = {1, 3, ""},     [CELL_PERCENT] = {100, 1, "%"},
+    [CELL_MILLISECONDS] = {1000, 3, ""},
+};
+
+static void group_thousands(const char *number, char *out)
 {
-    char digits[CELL_BYTES / 2];
-    snprintf(digits, sizeof digits, "%.0f", count);
-    for (size_t i = 0, length = strlen(digits); i < length; i++) {
-        if (i > 0 && (length - i) % 3 == 0)
+    for (size_t digits = strspn(number, "0123456789"); digits > 0;) {
+        *out++ = *number++;
+        if (--digits > 0 && digits % 3 == 0)
             *out++ = ',';
-        *out++ = digits[i];
     }
-    *out = '\0';
+    stpcpy(out, number);
 }
 
 const char *cell_text(const column *which, const json_t *row, char buffer[CELL_BYTES])
 {
-    if (!json_is_number(json_object_get(row, which->key)))
+    if (column_is_text(which) || !json_is_number(json_object_get(row, which->key)))
         return row_text(row, which->key);
-    double value = row_number(row, which->key);
-    if (which->style == CELL_TENTHS)
-        snprintf(buffer, CELL_BYTES, "%.1f", value);
-    else if (which->style == CELL_THOUSANDTHS)
-        snprintf(buffer, CELL_BYTES, "%.3f", value);
-    else if (which->style == CELL_PERCENT)
-        snprintf(buffer, CELL_BYTES, "%.1f%%", 100 * value);
-    else
-        group_digits(value, buffer);
+    char number[CELL_BYTES / 2]; /* leaves room for the commas */
+    snprintf(number, sizeof number, "%.*f%s", number_styles[which->style].decimals,
+             number_styles[which->style].factor * row_number(row, which->key),
+             number_styles[which->style].unit);
+    group_thousands(number, buffer);
     return buffer;
 }
 

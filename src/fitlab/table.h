@@ -19,7 +19,8 @@ typedef enum cell_style {
     CELL_COUNT,  /* 1,234,567 */
     CELL_TENTHS,
     CELL_THOUSANDTHS,
-    CELL_PERCENT
+    CELL_PERCENT,
+    CELL_MILLISECONDS /* of a value in seconds */
 } cell_style;
 
 /* A list of columns ends with a NULL key. */

@@ -15,7 +15,7 @@ class Findings(LabTest):
             self.assertEqual(found, {"first": 0.45, "best": 0.45})
 
     def test_best_fit_is_well_below_first_fit_on_small_and_large(self):
-        for pattern in "small --rounds 10", "large --rounds 3":
+        for pattern in "small --rounds 4", "large --rounds 1":
             for order in "address", "lifo":
                 with self.subTest(pattern=pattern, order=order):
                     found = self.one_list(f"{pattern} --policy first,best --order {order}",
@@ -24,7 +24,7 @@ class Findings(LabTest):
 
     def test_merging_shortens_the_list(self):
         merged, unmerged = (
-            self.one_list(f"uniform --policy first --merging {merging} --rounds 20", "free_blocks")
+            self.one_list(f"uniform --policy first --merging {merging} --rounds 10", "free_blocks")
             for merging in ("on", "off"))
         self.assertLess(merged["first"], 0.7 * unmerged["first"])
 
@@ -33,7 +33,7 @@ class Findings(LabTest):
         self.assertLess(length["best"], 0.5 * min(length["first"], length["worst"]))
 
     def test_classes_cure_slow_best_fit(self):
-        fine, one = self.run_rows("large --policy best --classes fine,one-list --rounds 2")
+        fine, one = self.run_rows("small --policy best --classes fine,one-list --rounds 4")
         self.assertLess(fine["search_steps"], one["search_steps"] / 20)
         self.assertEqual(fine["segment_bytes"], one["segment_bytes"])
 

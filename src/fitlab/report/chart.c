@@ -9,18 +9,20 @@ enum { HEIGHT_PIXELS = 340, MAX_GROUPS = 8 };
 
 static const double BAR_GROUP_WIDTH = 0.84; /* of the distance between groups */
 
-/* Okabe and Ito's colours, which the colour-blind can tell apart; each has its own marker, too. */
-static const char style[] = "set linetype 1 linecolor '#0072b2' linewidth 2 pointtype 7\n"
-                            "set linetype 2 linecolor '#e69f00' linewidth 2 pointtype 5\n"
-                            "set linetype 3 linecolor '#009e73' linewidth 2 pointtype 9\n"
-                            "set pointsize 0.6\n"
-                            "set style fill solid noborder\n"
-                            "set border 3 linecolor '#555555'\n"
-                            "set tics nomirror out scale 0.5,0\n"
-                            "set grid ytics linetype 1 linewidth 1 linecolor '#e4e8ec'\n"
-                            "set key below samplen 2 reverse Left\n"
-                            "set format y '%.10g'\n"
-                            "set rmargin 4\n";
+/* Okabe and Ito's colours, which the colour-blind can tell apart; each has its own marker, too.
+ * The first is the widest, since first fit often lies right on top of best fit. */
+static const char style[] =
+    "set linetype 1 linecolor '#0072b2' linewidth 4 pointtype 7 pointsize 0.9\n"
+    "set linetype 2 linecolor '#e69f00' linewidth 2 pointtype 5 pointsize 0.45\n"
+    "set linetype 3 linecolor '#009e73' linewidth 2 pointtype 9\n"
+    "set pointsize 0.6\n"
+    "set style fill solid noborder\n"
+    "set border 3 linecolor '#555555'\n"
+    "set tics nomirror out scale 0.5,0\n"
+    "set grid ytics linetype 1 linewidth 1 linecolor '#e4e8ec'\n"
+    "set key below samplen 2 reverse Left\n"
+    "set format y '%.10g'\n"
+    "set rmargin 4\n";
 
 /* The distinct values of one key, in order of appearance. */
 typedef struct groups {
@@ -70,7 +72,7 @@ static void write_y_axis(FILE *script, const chart *what, const json_t *rows)
 static void write_x_axis(FILE *script, const chart *what, const groups *categories)
 {
     if (what->x_label)
-        fprintf(script, "set xlabel '%s'\n", what->x_label);
+        fprintf(script, "set xlabel '%s' offset 0,0.7\n", what->x_label);
     if (what->log_x)
         fputs("set logscale x 2\nset format x '%.0f'\n", script);
     if (what->kind != CHART_BARS)

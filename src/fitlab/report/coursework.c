@@ -6,11 +6,12 @@
 
 enum { PATTERNS = 3, POLICIES = 2 };
 
-/* With --quick. One list takes milliseconds for a round of equal, and a second for one of large. */
+/* With --quick. One list takes milliseconds for a round of equal, and seconds for one of large.
+ * Even numbers end on the same set as the published runs. */
 static const struct {
     const char *name;
     unsigned quick_rounds;
-} patterns[PATTERNS] = {{"equal", 100}, {"small", 10}, {"large", 2}};
+} patterns[PATTERNS] = {{"equal", 10}, {"small", 4}, {"large", 2}};
 
 static const fit_policy policies[POLICIES] = {FIT_FIRST_FIT, FIT_BEST_FIT};
 
@@ -53,12 +54,12 @@ void report_coursework(page *self)
         {"design", "design", CELL_TEXT},
         {"policy", "policy", CELL_TEXT},
         {"fragmentation", "fragmentation", CELL_THOUSANDTHS},
-        {"published_fragmentation", "published", CELL_THOUSANDTHS},
+        {"published_fragmentation", "published fragmentation", CELL_THOUSANDTHS},
         {"segment_bytes", "segment bytes", CELL_COUNT},
         {"steps_per_search", "steps/search", CELL_TENTHS},
         {"rounds", "rounds", CELL_COUNT},
         {"seconds", "seconds", CELL_THOUSANDTHS},
-        {"published_seconds", "published", CELL_THOUSANDTHS},
+        {"published_seconds", "published seconds", CELL_THOUSANDTHS},
         {0},
     };
     json_t *rows = page_section(

@@ -59,7 +59,7 @@ FILE *plot_begin(const char *id, bool wide, int height)
     fprintf(script,
             "set terminal svg size %d,%d dynamic noenhanced font 'sans-serif,13' butt"
             " background 'white' name '%s'\n"
-            "set title font 'sans-serif:Bold,14'\n",
+            "set title font 'sans-serif bold,14'\n",
             wide ? WIDE_PIXELS : NARROW_PIXELS, height, id);
     return script;
 }

@@ -10,8 +10,7 @@ enum {
     TAG_BYTES = 16,
     LINE_BYTES = 256 * 1024, /* the same in every map; a small block is then about a pixel wide */
     LINE_PIXELS = 10,
-    TITLE_PIXELS = 44,
-    QUICK_ROUNDS = 10
+    TITLE_PIXELS = 44
 };
 
 typedef struct heap_map {
@@ -68,7 +67,7 @@ static void draw_map(page *self, const json_t *row)
     fprintf(script,
             "END\nunset border\nunset tics\nunset key\nset margins 0.2, 0.2, 0.2, 2\n"
             "set label '%s fit: %.2f MiB, of which %.1f%% is free, in %zu blocks'"
-            " at graph 0,1 offset 0,0.7 font 'sans-serif:Bold,14'\n"
+            " at graph 0,1 offset 0,0.7 font 'sans-serif bold,14'\n"
             "plot [0:%d] [0.5 - %d:0.5]"
             " $segment with vectors nohead linewidth %d linecolor '#cfdfec',"
             " $holes with vectors nohead linewidth %d linecolor '#c23b00'\n",
@@ -90,7 +89,7 @@ void report_heap_maps(page *self)
                                                  .design = {.policy = policy,
                                                             .order = FIT_ORDER_ADDRESS,
                                                             .classes = FIT_CLASSES_ONE_LIST},
-                                                 .rounds = self->quick ? QUICK_ROUNDS : 0,
+                                                 .rounds = one_list_rounds(self),
                                                  .inspect = inspect_holes});
         draw_map(self, row);
         json_object_del(row, "holes");

@@ -22,6 +22,13 @@ void page_table(page *self, const column *columns, const json_t *rows);
 /* `svg` is gnuplot's output, and goes in as it is. */
 void page_figure(page *self, const char *id, const char *svg, bool wide);
 
+/* Rounds of the small pattern for a comparison that includes worst fit in one list, which looks at
+ * thousands of blocks in every search. The figures have all but settled after the first few. */
+static inline unsigned one_list_rounds(const page *self)
+{
+    return self->quick ? 4 : 20;
+}
+
 /* The sections. */
 void report_coursework(page *self);
 void report_free_lists(page *self);

@@ -19,7 +19,6 @@ static void measure_policies(experiment what, json_t *rows)
 
 void report_classes(page *self)
 {
-    enum { QUICK_ROUNDS = 10 };
     static const fit_classes classes[] = {FIT_CLASSES_ONE_LIST, FIT_CLASSES_POWERS_OF_TWO,
                                           FIT_CLASSES_FINE};
     json_t *rows = page_section(
@@ -30,7 +29,7 @@ void report_classes(page *self)
     for (size_t i = 0; i < COUNT_OF(classes); i++)
         measure_policies((experiment){.pattern = pattern_find("small"),
                                       .design.classes = classes[i],
-                                      .rounds = self->quick ? QUICK_ROUNDS : 0},
+                                      .rounds = one_list_rounds(self)},
                          rows);
     static const chart charts[] = {
         {"class_steps", "Search length", CHART_BARS, "policy", "classes", NULL, "steps_per_search",
