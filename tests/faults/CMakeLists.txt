@@ -38,9 +38,8 @@ target_compile_definitions(faults_linking PRIVATE
 
 set(CMAKE_CXX_STANDARD 17)
 add_compile_options($<$<COMPILE_LANGUAGE:CXX>:-fsized-deallocation>)
-# It is the point of own_new.cpp to define no sized delete.
-set_source_files_properties(programs/own_new.cpp PROPERTIES
-    COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-Wno-sized-deallocation>)
+# It is the point of this one to define no sized delete, which gcc would warn of.
+set_source_files_properties(programs/own_new.cpp PROPERTIES COMPILE_OPTIONS -Wno-extra)
 
 function(add_program name source)
     add_executable(${name} programs/${source})

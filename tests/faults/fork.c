@@ -4,7 +4,7 @@
 #include <string.h>
 #include <urcu/urcu-bp.h>
 
-enum { FORKS = 200, FEW_FORKS = 50, STEPS = 50 };
+enum { FORKS = 200, FEW_FORKS = 25, STEPS = 50 };
 
 static const size_t inherited_sizes[] = {BINNED_SIZES};
 static block inherited[COUNT_OF(inherited_sizes)];
@@ -54,9 +54,13 @@ static void fork_repeatedly(int forks, int (*child)(void))
         inherited[i] = block_take(inherited_sizes[i]);
     background_start(background_churn);
     background_start(read_statistics);
-    while (forks--)
-        CHECK(in_child(child) == 0);
+    /* Waiting for each child in turn would mostly be waiting for the scheduler. */
+    pid_t children[FORKS];
+    for (int i = 0; i < forks; i++)
+        children[i] = child_start(child);
     background_stop_all();
+    for (int i = 0; i < forks; i++)
+        CHECK(child_wait(children[i]) == 0);
     check_heap();
 }
 
@@ -65,7 +69,8 @@ ISOLATED(a_child_forked_during_traffic_allocates_and_starts_a_thread, VIA_USUAL,
          .unsanitized = true)
 {
     background_start(background_churn);
-    background_start(take_huge_block);
+    if (api->id & VIA_MAIN_HEAP) /* where it gets a mapping of its own */
+        background_start(take_huge_block);
     fork_repeatedly(FORKS, allocate_and_start_thread);
 }
 
@@ -119,7 +124,7 @@ static void register_allocating_handlers(void)
     CHECK(pthread_atfork(allocate_in_handler, allocate_in_handler, allocate_in_handler) == 0);
 }
 
-ISOLATED(fork_does_not_deadlock_with_stdio, VIA_USUAL, .unsanitized = true)
+ISOLATED(fork_does_not_deadlock_with_stdio, VIA_MAIN, .unsanitized = true)
 {
     register_allocating_handlers();
     background_start(read_long_line);

@@ -58,6 +58,25 @@ MISTAKE(a_changed_size_in_the_head_tag_is_caught_by_free, VIA_ALL, VALUES(TAGGED
     expect_bad_free(FIT_MISUSE_DAMAGED_TAG, overrun, ptr);
 }
 
+/* Reading the damaged tag as "free" would merge with memory that is in use. */
+MISTAKE(an_overrun_is_caught_when_the_next_block_is_freed, VIA_UNCACHED, VALUES(BINNED_SIZES))
+{
+    unsigned char *ptr = api->take(value), *next = api->take(value);
+    block_take(value);
+    memset(foot_tag(ptr), 0xff, TAG_SIZE);
+    expect_report(FIT_MISUSE_DAMAGED_TAG, overrun, ptr);
+    api->give(next);
+}
+
+MISTAKE(an_underrun_is_caught_when_the_previous_block_is_freed, VIA_UNCACHED, VALUES(BINNED_SIZES))
+{
+    unsigned char *previous = api->take(value), *ptr = api->take(value);
+    block_take(value);
+    memset(ptr - TAG_SIZE, 0xff, TAG_SIZE);
+    expect_report(FIT_MISUSE_DAMAGED_TAG, overrun, ptr);
+    api->give(previous);
+}
+
 /* Allocates until the damaged block's turn has come. Nothing may overlap on the way. */
 static void allocate_until_reported(void)
 {

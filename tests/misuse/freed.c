@@ -177,6 +177,13 @@ MISTAKE(a_realloc_is_caught_after_merging_and_purging, VIA_RESIZING, VALUES(EVER
     expect_realloc_of_freed(ptr, value / 2);
 }
 
+MISTAKE(a_reallocarray_of_a_freed_block_is_caught, VIA_MALLOC, VALUES(EVERY_SIZE))
+{
+    void *ptr = take_and_free();
+    expect_report(FIT_MISUSE_FREED_BLOCK, "realloc of a freed block", ptr);
+    CHECK(reallocarray(ptr, 2, value) == NULL);
+}
+
 MISTAKE(a_size_query_of_a_freed_block_is_caught, VIA_SIZE_QUERY, VALUES(EVERY_SIZE))
 {
     expect_bad_size_query(FIT_MISUSE_FREED_BLOCK, "size query of a freed block", take_and_free());

@@ -175,16 +175,26 @@ void background_stop_all(void)
     stopping = false;
 }
 
-int in_child(int (*body)(void))
+pid_t child_start(int (*body)(void))
 {
     pid_t child = fork();
     CHECK(child >= 0);
     if (child == 0)
         _exit(body());
+    return child;
+}
+
+int child_wait(pid_t child)
+{
     int status;
     CHECK(waitpid(child, &status, 0) == child);
     if (WIFSIGNALED(status))
         psignal(WTERMSIG(status), "forked child");
     CHECK(WIFEXITED(status));
     return WEXITSTATUS(status);
+}
+
+int in_child(int (*body)(void))
+{
+    return child_wait(child_start(body));
 }

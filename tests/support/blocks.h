@@ -52,7 +52,9 @@ void background_start(void (*step)(unsigned round));
 void background_churn(unsigned round);
 void background_stop_all(void);
 
-/* Runs `body` in a forked child, which must exit. Returns its exit status. */
+/* Runs `body` in a forked child, which must exit. Waiting gives its exit status. */
+pid_t child_start(int (*body)(void));
+int child_wait(pid_t child);
 int in_child(int (*body)(void));
 
 #endif

@@ -39,6 +39,7 @@ int main()
     news = deletes = 0;
     void *first = operator new(size);
     CHECK(live_bytes() > live);
+    // NOLINTNEXTLINE(clang-analyzer-unix.MismatchedDeallocator): it must reach our own delete
     operator delete(first, size);
     operator delete[](operator new[](size));
     operator delete[](operator new[](size), size);
