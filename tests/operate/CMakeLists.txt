@@ -1,0 +1,51 @@
+include(../support/support.cmake)
+
+add_library(test_capture STATIC capture.c)
+target_link_libraries(test_capture PUBLIC test_isolated fitalloc)
+
+set(topics options syntax limit statistics structs caches)
+if(TARGET fitalloc_malloc)
+    list(APPEND topics mallinfo)
+endif()
+foreach(topic IN LISTS topics)
+    fitalloc_test(operate_${topic} SOURCES ${topic}.c LIBRARIES test_capture)
+endforeach()
+
+pkg_check_modules(JANSSON QUIET IMPORTED_TARGET jansson)
+if(JANSSON_FOUND)
+    fitalloc_test(operate_reports SOURCES reports.c LIBRARIES test_capture PkgConfig::JANSSON)
+else()
+    message(STATUS "Skipping the tests of reports: they need Jansson (on Debian, libjansson-dev).")
+endif()
+
+function(operate_test name)
+    add_test(NAME operate_${name} COMMAND ${ARGN})
+    set_tests_properties(operate_${name} PROPERTIES LABELS operate TIMEOUT 300 SKIP_RETURN_CODE 77)
+endfunction()
+
+# One source, in the strictest of each language. It must link too, which shows the C linkage.
+configure_file(headers.c headers.cpp COPYONLY)
+foreach(standard c99 c++98 c++20)
+    string(REPLACE + x name headers_as_${standard})
+    if(standard STREQUAL c99)
+        add_executable(${name} headers.c)
+    else()
+        add_executable(${name} ${CMAKE_CURRENT_BINARY_DIR}/headers.cpp)
+    endif()
+    target_compile_options(${name} PRIVATE -std=${standard} -U_GNU_SOURCE -Wpedantic -Werror)
+    set_property(TARGET ${name} PROPERTY C_STANDARD)
+    target_link_libraries(${name} PRIVATE fitalloc)
+    operate_test(${name} ${name})
+endforeach()
+
+# A sanitizer's leak check cannot run in a privileged program.
+if(NOT FITALLOC_SANITIZE)
+    foreach(library fitalloc fitalloc_static)
+        add_executable(privileged_${library} privileged.c)
+        target_link_libraries(privileged_${library} PRIVATE ${library})
+    endforeach()
+    # Another user might not be able to read the build folder, so setuid takes the archive.
+    set(script ${CMAKE_CURRENT_SOURCE_DIR}/run-privileged)
+    operate_test(setuid_ignores_the_variable ${script} u $<TARGET_FILE:privileged_fitalloc_static>)
+    operate_test(setgid_ignores_the_variable ${script} g $<TARGET_FILE:privileged_fitalloc>)
+endif()

@@ -1,0 +1,187 @@
+/* Each option has its effect. */
+#include "capture.h"
+
+#include <signal.h>
+#include <sys/wait.h>
+
+/* `effect` is true with the option, however it is given, and false without. */
+#define OPTION(text, effect, via)                                                                  \
+    ISOLATED(effect##_by_the_variable, via, .options = (text))                                     \
+    {                                                                                              \
+        CHECK(effect());                                                                           \
+    }                                                                                              \
+    ISOLATED(effect##_by_a_call, via)                                                              \
+    {                                                                                              \
+        CHECK(fit_set_options(text) == 0);                                                         \
+        CHECK(effect());                                                                           \
+    }                                                                                              \
+    ISOLATED(effect##_only_if_asked, via)                                                          \
+    {                                                                                              \
+        CHECK(!effect());                                                                          \
+    }
+
+#define EITHER_LIBRARY (VIA_FIT | VIA_MAIN)
+
+enum hole { TIGHTEST, NEWEST_IN_ITS_BIN, LARGEST, HOLES };
+
+static enum hole chosen_hole(void)
+{
+    static const size_t sizes[HOLES] = {66000, 66500, 4 * MIB};
+    void *holes[HOLES];
+    for (size_t i = 0; i < HOLES; i++) {
+        holes[i] = api->take(sizes[i]);
+        CHECK(holes[i] && api->take(sizes[i])); /* keeps the holes apart */
+    }
+    for (size_t i = 0; i < HOLES; i++) {
+        api->give(holes[i]);
+        fit_flush_cache();
+    }
+    void *ptr = api->take(sizes[TIGHTEST] - 100);
+    enum hole hole = TIGHTEST;
+    while (hole < HOLES && holes[hole] != ptr)
+        hole++;
+    return hole;
+}
+
+static bool first_fit_chooses(void)
+{
+    return chosen_hole() == NEWEST_IN_ITS_BIN;
+}
+OPTION("policy=first", first_fit_chooses, EITHER_LIBRARY)
+
+static bool worst_fit_chooses(void)
+{
+    return chosen_hole() == LARGEST;
+}
+OPTION("policy=worst", worst_fit_chooses, EITHER_LIBRARY)
+
+ISOLATED(a_call_overrides_the_variable, EITHER_LIBRARY, .options = "policy=worst")
+{
+    CHECK(fit_set_options("policy=best") == 0);
+    CHECK_EQUAL(chosen_hole(), TIGHTEST);
+}
+
+static bool nothing_is_cached(void)
+{
+    size_t before = heap_stats().cached_bytes;
+    for (size_t i = 0; i < 100; i++)
+        chain_give(chain_take(10, CACHED_SIZE));
+    return heap_stats().cached_bytes <= before;
+}
+OPTION("cache_budget=0", nothing_is_cached, EITHER_LIBRARY)
+
+/* Frees 16 MiB, and makes calls until half is purged, or until at least `wait_ms` have passed. */
+static bool is_purged_within(size_t wait_ms)
+{
+    enum { PAUSE_MS = 50 };
+    chain_give(chain_take(16, MIB));
+    for (size_t waited_ms = 0; heap_stats().free_bytes > 8 * MIB; waited_ms += PAUSE_MS) {
+        if (waited_ms > wait_ms)
+            return false;
+        usleep(PAUSE_MS * 1000);
+        block_give(block_take(MIB));
+    }
+    return true;
+}
+
+/* The default delay purges at the second sweep, a second after the first. */
+static bool free_pages_stay(void)
+{
+    return !is_purged_within(2200);
+}
+OPTION("purge_delay=never", free_pages_stay, VIA_MAIN)
+
+ISOLATED(a_short_delay_purges_sooner, EITHER_LIBRARY, .options = "purge_delay=20")
+{
+    CHECK(is_purged_within(200));
+}
+
+/* Whether the kernel lists `flag` for the mapping in the midst of a large, dense heap. */
+static bool dense_heap_has_flag(const char *flag)
+{
+    if (access("/sys/kernel/mm/transparent_hugepage", F_OK) != 0) {
+        puts("This kernel has no huge pages.");
+        exit(EXIT_SUCCESS);
+    }
+    chain_take(48, MIB);
+    uintptr_t address = (uintptr_t)chain_take(1, MIB);
+    FILE *file = fopen("/proc/self/smaps", "r");
+    CHECK(file);
+    char line[4096];
+    bool is_ours = false, has_flag = false;
+    while (fgets(line, sizeof line, file)) {
+        char *rest;
+        uintptr_t start = strtoul(line, &rest, 16);
+        if (*rest == '-')
+            is_ours = start <= address && address < strtoul(rest + 1, NULL, 16);
+        has_flag |= is_ours && strstr(line, "VmFlags:") && strstr(line, flag);
+    }
+    fclose(file);
+    return has_flag;
+}
+
+static bool huge_pages_are_refused(void)
+{
+    return dense_heap_has_flag(" nh");
+}
+OPTION("huge_pages=off", huge_pages_are_refused, EITHER_LIBRARY)
+
+ISOLATED(a_dense_heap_asks_for_huge_pages, EITHER_LIBRARY, .options = "huge_pages=auto")
+{
+    CHECK(dense_heap_has_flag(" hg"));
+}
+
+static bool the_break_stays(void)
+{
+    char *before = sbrk(0);
+    chain_take(8, MIB);
+    return (char *)sbrk(0) <= before;
+}
+OPTION("growth=mmap", the_break_stays, EITHER_LIBRARY | VIA_FF)
+
+static bool memory_is_limited(void)
+{
+    block_give(block_take(6 * MIB));
+    return !block_try(9 * MIB).ptr;
+}
+OPTION("limit=8M", memory_is_limited, EITHER_LIBRARY | VIA_FF | VIA_OS_HEAP)
+
+static void free_twice(void)
+{
+    void *ptr = api->take(SLAB_SIZE);
+    api->give(ptr);
+    api->give(ptr);
+}
+
+static bool misuse_is_survived(void)
+{
+    captured run = capture(free_twice);
+    CHECK(strstr(run.text, "fitalloc: double free at "));
+    CHECK(run.status == 0 || (WIFSIGNALED(run.status) && WTERMSIG(run.status) == SIGABRT));
+    return run.status == 0;
+}
+OPTION("misuse=report", misuse_is_survived, EITHER_LIBRARY)
+
+static void keep_a_block(void)
+{
+    block_take(LARGE_SIZE);
+}
+
+static bool exit_prints(const char *label)
+{
+    captured run = capture(keep_a_block);
+    CHECK(fit_set_options("stats_at_exit=off") == 0);
+    return run.text[0] != '\0' && number_after(run.text, label) >= LARGE_SIZE;
+}
+
+static bool exit_prints_text(void)
+{
+    return exit_prints("  live_bytes ");
+}
+OPTION("stats_at_exit=text", exit_prints_text, EITHER_LIBRARY)
+
+static bool exit_prints_json(void)
+{
+    return exit_prints("\"live_bytes\":");
+}
+OPTION("stats_at_exit=json", exit_prints_json, EITHER_LIBRARY)

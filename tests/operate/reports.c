@@ -1,0 +1,129 @@
+/* The statistics as text and as JSON. */
+#include "capture.h"
+
+#include <jansson.h>
+
+static char report[256 * KIB];
+
+#define FIELD(name) #name, offsetof(fit_stats, name)
+static const struct {
+    const char *name;
+    size_t offset;
+} fields[] = {
+    {FIELD(mapped_bytes)},   {FIELD(live_bytes)},        {FIELD(cached_bytes)},
+    {FIELD(free_bytes)},     {FIELD(purged_bytes)},      {FIELD(ahead_bytes)},
+    {FIELD(overhead_bytes)}, {FIELD(peak_bytes)},        {FIELD(segment_bytes)},
+    {FIELD(free_blocks)},    {FIELD(threads)},           {FIELD(searches)},
+    {FIELD(search_steps)},   {FIELD(lock_acquisitions)}, {FIELD(contended_acquisitions)},
+};
+_Static_assert(sizeof(fit_stats) == (COUNT_OF(fields) + 1) * sizeof(size_t), "no field is missed");
+
+static size_t field_of(fit_heap *heap, size_t index)
+{
+    fit_stats stats = {.size = sizeof stats};
+    size_t field;
+    CHECK(fit_get_stats(heap, &stats) == 0);
+    memcpy(&field, (char *)&stats + fields[index].offset, sizeof field);
+    return field;
+}
+
+/* Jansson's malloc is not fitalloc's here, so parsing changes no figure. */
+#define VIA_THE_LIBRARY (VIA_FIT | VIA_FF | VIA_OS_HEAP)
+
+static size_t report_after_traffic(fit_format format)
+{
+    block_take(TAGGED_SIZE);
+    churn(1, 2000);
+    size_t length = fit_format_stats(report, sizeof report, format);
+    CHECK_EQUAL(strlen(report), length);
+    return length;
+}
+
+static size_t member(const json_t *object, const char *name)
+{
+    CHECK(json_is_integer(json_object_get(object, name)));
+    return (size_t)json_integer_value(json_object_get(object, name));
+}
+
+static const char *heap_name(void)
+{
+    return api->id == VIA_FIT ? "main" : api->id == VIA_FF ? "policy" : "created";
+}
+
+static json_t *find_heap(const json_t *root)
+{
+    json_t *heaps = json_object_get(root, "heaps");
+    for (size_t i = 0;; i++) {
+        const char *name = json_string_value(json_object_get(json_array_get(heaps, i), "name"));
+        CHECK(name);
+        if (strcmp(name, heap_name()) == 0)
+            return json_array_get(heaps, i);
+    }
+}
+
+static void check_bin(const json_t *listed)
+{
+    fit_bin_stats bin = {.size = sizeof bin};
+    for (size_t i = 0; bin.min_block_size != member(listed, "min_block_size"); i++)
+        CHECK(fit_get_bin_stats(api->heap(), i, &bin) == 0);
+    CHECK_EQUAL(member(listed, "blocks"), bin.blocks);
+    CHECK_EQUAL(member(listed, "bytes"), bin.bytes);
+    CHECK_EQUAL(member(listed, "searches"), bin.searches);
+    CHECK_EQUAL(member(listed, "search_steps"), bin.search_steps);
+    CHECK_EQUAL(member(listed, "lock_acquisitions"), bin.lock_acquisitions);
+    CHECK_EQUAL(member(listed, "contended_acquisitions"), bin.contended_acquisitions);
+}
+
+ISOLATED(json_holds_what_the_structs_hold, VIA_THE_LIBRARY)
+{
+    report_after_traffic(FIT_FORMAT_JSON);
+    json_t *root = json_loads(report, JSON_REJECT_DUPLICATES, NULL);
+    CHECK(root);
+    json_t *heap = find_heap(root), *bins = json_object_get(heap, "bins");
+    for (size_t i = 0; i < COUNT_OF(fields); i++) {
+        CHECK_EQUAL(member(root, fields[i].name), field_of(NULL, i));
+        CHECK_EQUAL(member(heap, fields[i].name), field_of(api->heap(), i));
+    }
+    size_t blocks = 0;
+    for (size_t i = 0; i < json_array_size(bins); i++) {
+        check_bin(json_array_get(bins, i));
+        blocks += member(json_array_get(bins, i), "blocks");
+    }
+    CHECK_EQUAL(blocks, heap_stats().free_blocks);
+    json_decref(root);
+}
+
+ISOLATED(json_is_valid_before_any_allocation, VIA_FIT)
+{
+    fit_format_stats(report, sizeof report, FIT_FORMAT_JSON);
+    json_t *root = json_loads(report, 0, NULL);
+    CHECK_EQUAL(member(root, "live_bytes"), 0);
+    json_decref(root);
+}
+
+ISOLATED(text_holds_what_the_structs_hold, VIA_THE_LIBRARY)
+{
+    report_after_traffic(FIT_FORMAT_TEXT);
+    char title[32];
+    snprintf(title, sizeof title, "\n%s heap\n", heap_name());
+    const char *section = strstr(report, title);
+    CHECK(section && strstr(section, "bin from"));
+    for (size_t i = 0; i < COUNT_OF(fields); i++) {
+        CHECK_EQUAL(number_after(report, fields[i].name), field_of(NULL, i));
+        CHECK_EQUAL(number_after(section, fields[i].name), field_of(api->heap(), i));
+    }
+}
+
+ISOLATED(a_short_buffer_is_filled_as_by_snprintf, VIA_FIT, VALUES(FIT_FORMAT_TEXT, FIT_FORMAT_JSON))
+{
+    static char part[sizeof report];
+    size_t length = report_after_traffic(value);
+    CHECK_EQUAL(fit_format_stats(NULL, 0, value), length);
+    const size_t sizes[] = {1, 2, 100, length, length + 1};
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        size_t size = sizes[i];
+        memset(part, '#', sizeof part);
+        CHECK_EQUAL(fit_format_stats(part, size, value), length);
+        CHECK(memcmp(part, report, size - 1) == 0 && part[size - 1] == '\0' && part[size] == '#');
+    }
+}
