@@ -86,6 +86,9 @@ size_t design_expand(const design_choice *choice, fit_heap_options designs[MAX_D
         design->order = (fit_order)values[1];
         design->classes = (fit_classes)values[2];
         design->merging = (fit_merging)values[3];
+        /* The heap refuses it for the other policies, which is right only if they are alone. */
+        if (design->policy != FIT_BEST_FIT && designs[0].policy == FIT_BEST_FIT)
+            design->good_enough = 0;
         fit_heap_destroy(design_create_heap(design));
     }
     return count;

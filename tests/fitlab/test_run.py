@@ -83,6 +83,7 @@ class Mistakes(LabTest):
 
     def test_the_heap_names_an_option_that_it_refuses(self):
         self.assert_refused(["run", "small", "--split-threshold=8"], "split_threshold")
+        self.assert_refused(["run", "small", "--policy=first", "--good-enough=8"], "good_enough")
 
     def test_a_run_past_its_limit_gives_no_figures(self):
         self.assert_refused(["run", "small", "--rounds=1", "--limit=1M"], "raise --limit")
