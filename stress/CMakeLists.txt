@@ -1,6 +1,8 @@
 add_executable(stress main.c options.c run.c entries.c slots.c scenarios.c lifecycle.c checks.c)
 target_compile_options(stress PRIVATE -Wconversion)
-target_compile_definitions(stress PRIVATE $<$<BOOL:${FITALLOC_SANITIZE}>:STRESS_SANITIZED>)
+if(FITALLOC_SANITIZE)
+    target_compile_definitions(stress PRIVATE STRESS_SANITIZED)
+endif()
 target_link_libraries(stress PRIVATE fitalloc Threads::Threads)
 
 # stress_test(NAME ENVIRONMENT argument...)
@@ -24,11 +26,12 @@ if(TARGET fitalloc_malloc)
                 --seconds 5 --seed 2)
 endif()
 
-# It replaces mmap, which a sanitizer needs for itself.
+# These take over mmap and SIGSEGV, which a sanitizer needs for itself.
 if(NOT FITALLOC_SANITIZE)
     find_package(PkgConfig REQUIRED)
     pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
     fitalloc_test(test_growth SOURCES test_growth.c LIBRARIES fitalloc)
+    fitalloc_test(test_grace SOURCES test_grace.c LIBRARIES fitalloc)
 endif()
 
 # The Spin model is sound as it stands, and faulty without any one of its safeguards.

@@ -1,0 +1,99 @@
+/* The race that the grace period closes, forced step by step. It needs one reader to be stopped
+ * while another finishes, which the scenarios seldom bring about. */
+#include <fitalloc.h>
+#include <pthread.h>
+#include <semaphore.h>
+#include <setjmp.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <stdbool.h>
+#include <sys/mman.h>
+#include <time.h>
+#include <unistd.h>
+
+#include <cmocka.h>
+
+enum {
+    BYTES_BEFORE_STALL = 32, /* so that the report is under way */
+    PATIENCE_SECONDS = 1, /* on a slow machine the test may miss a fault, but never invents one */
+};
+
+static size_t page_size;
+static char *locked_page;
+static sem_t stalled, resume;
+
+static void stall(int signal_number)
+{
+    (void)signal_number;
+    sem_post(&stalled);
+    sem_wait(&resume);
+    mprotect(locked_page, page_size, PROT_READ | PROT_WRITE);
+}
+
+/* Stops in the middle of its read section, where its report reaches the locked page. */
+static void *read_slowly(void *unused)
+{
+    fit_format_stats(locked_page - BYTES_BEFORE_STALL, page_size, FIT_FORMAT_TEXT);
+    return unused;
+}
+
+static void *read_quickly(void *unused)
+{
+    fit_stats stats = {.size = sizeof stats};
+    fit_get_stats(NULL, &stats);
+    return unused;
+}
+
+/* A handle is the address of the heap's descriptor, which has a mapping of its own. */
+static bool descriptor_is_mapped(fit_heap *heap)
+{
+    return msync((char *)heap - (uintptr_t)heap % page_size, page_size, MS_ASYNC) == 0;
+}
+
+static void lock_a_page(void)
+{
+    page_size = (size_t)sysconf(_SC_PAGESIZE);
+    char *pages =
+        mmap(NULL, 2 * page_size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    assert_ptr_not_equal(pages, MAP_FAILED);
+    locked_page = pages + page_size;
+    assert_int_equal(mprotect(locked_page, page_size, PROT_NONE), 0);
+    struct sigaction once = {.sa_handler = stall, .sa_flags = (int)SA_RESETHAND};
+    assert_int_equal(sigaction(SIGSEGV, &once, NULL), 0);
+}
+
+static void a_destroyed_heap_outlasts_the_readers_that_could_see_it(void **state)
+{
+    (void)state;
+    lock_a_page();
+    fit_heap *heap = fit_heap_create(NULL, NULL);
+    assert_non_null(heap);
+    pthread_t slow, quick;
+    assert_int_equal(pthread_create(&slow, NULL, read_slowly, NULL), 0);
+    sem_wait(&stalled);
+
+    fit_heap_destroy(heap); /* does not wait for the reader */
+    assert_true(descriptor_is_mapped(heap));
+
+    /* A reader that finishes clears up what has been retired, but only after a grace period. */
+    assert_int_equal(pthread_create(&quick, NULL, read_quickly, NULL), 0);
+    struct timespec deadline = {.tv_sec = time(NULL) + 1 + PATIENCE_SECONDS};
+    bool quick_has_ended = pthread_timedjoin_np(quick, NULL, &deadline) == 0;
+    assert_true(descriptor_is_mapped(heap));
+
+    sem_post(&resume);
+    pthread_join(slow, NULL);
+    if (!quick_has_ended)
+        pthread_join(quick, NULL);
+    assert_false(descriptor_is_mapped(heap));
+}
+
+int main(void)
+{
+    sem_init(&stalled, 0, 0);
+    sem_init(&resume, 0, 0);
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_destroyed_heap_outlasts_the_readers_that_could_see_it),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
