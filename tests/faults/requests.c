@@ -165,6 +165,7 @@ ISOLATED(calloc_clears_pages_that_could_not_be_purged, VIA_MALLOC | VIA_FIT, .un
 {
     char *dirty = memset(block_take(LARGE_SIZE).ptr, 0xff, LARGE_SIZE);
     char *locked = dirty + LARGE_SIZE / 2;
+    block_take(LARGE_SIZE); /* or the heap would shrink instead */
     CHECK(mlock(locked, 1) == 0);
     api->give(dirty);
     fit_purge();
