@@ -2,10 +2,10 @@ if(NOT TARGET fitalloc_malloc)
     return()
 endif()
 
-# Not needed to configure, so that a machine without Python can still build the demo.
+find_package(Python3 3.10 REQUIRED COMPONENTS Interpreter)
 foreach(topic coursework example_server servers tools)
     add_test(NAME programs_${topic}
-             COMMAND python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py --verbose)
+             COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py --verbose)
     set_tests_properties(programs_${topic} PROPERTIES LABELS programs TIMEOUT 300 ENVIRONMENT
         "FITALLOC_BUILD=${PROJECT_BINARY_DIR};CC=${CMAKE_C_COMPILER}")
 endforeach()
