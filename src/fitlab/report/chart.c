@@ -20,7 +20,8 @@ static const char style[] =
     "set border 3 linecolor '#555555'\n"
     "set tics nomirror out scale 0.5,0\n"
     "set grid ytics linetype 1 linewidth 1 linecolor '#e4e8ec'\n"
-    "set key below samplen 2 reverse Left\n"
+    "set key at screen 0.55,0.02 center bottom horizontal\n"
+    "set key samplen 2 reverse Left\n"
     "set format y '%.10g'\n"
     "set rmargin 4\n";
 
@@ -71,8 +72,10 @@ static void write_y_axis(FILE *script, const chart *what, const json_t *rows)
 
 static void write_x_axis(FILE *script, const chart *what, const groups *categories)
 {
+    /* In lines of text: the tics, then the label and the key, where there are any. */
+    fprintf(script, "set bmargin %g\n", 2 + 1.5 * !!what->x_label + 1.5 * !!what->series_key);
     if (what->x_label)
-        fprintf(script, "set xlabel '%s' offset 0,0.7\n", what->x_label);
+        fprintf(script, "set xlabel '%s' offset 0,0.4\n", what->x_label);
     if (what->log_x)
         fputs("set logscale x 2\nset format x '%.0f'\n", script);
     if (what->kind != CHART_BARS)

@@ -57,7 +57,7 @@ FILE *plot_begin(const char *id, bool wide, int height)
 {
     FILE *script = memory_file();
     fprintf(script,
-            "set terminal svg size %d,%d dynamic noenhanced font 'sans-serif,13' butt"
+            "set terminal svg size %d,%d noenhanced font 'sans-serif,13' butt"
             " background 'white' name '%s'\n"
             "set title font 'sans-serif bold,14'\n",
             wide ? WIDE_PIXELS : NARROW_PIXELS, height, id);
