@@ -41,13 +41,13 @@ void fit_flush_cache(void)
 
 size_t fit_purge(void)
 {
-    registry_read_begin(); /* first, as it may allocate */
     checker_look_away();
     size_t bytes = supply_reclaim();
+    enum reader reader = registry_read_begin(READER_COUNTED);
     FOR_EACH_HEAP (heap)
         bytes += heap_purge(heap);
+    registry_read_end(reader);
     checker_look_back();
-    registry_read_end();
     return bytes;
 }
 

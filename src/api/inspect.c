@@ -50,9 +50,9 @@ int fit_get_stats(fit_heap *heap, fit_stats *stats)
 {
     if (!sized_is_valid(stats))
         return EINVAL;
-    registry_read_begin();
+    enum reader reader = registry_read_begin(READER_RCU);
     fit_stats found = heap ? inspect_heap(heap) : inspect_process();
-    registry_read_end();
+    registry_read_end(reader);
     sized_copy_out(stats, &found, sizeof found);
     return 0;
 }

@@ -118,7 +118,7 @@ static void print_lock_profile(struct report *report)
 size_t fit_format_stats(char *buffer, size_t size, fit_format format)
 {
     struct report report = {buffer, buffer ? size : 0, 0, format == FIT_FORMAT_JSON};
-    registry_read_begin();
+    enum reader reader = registry_read_begin(READER_RCU);
     print(&report, report.is_json ? "{" : "fitalloc, all heaps\n");
     print_totals(&report, inspect_process());
     if (report.is_json) {
@@ -129,7 +129,7 @@ size_t fit_format_stats(char *buffer, size_t size, fit_format format)
         print_heap(&report, heap);
     if (report.is_json)
         print(&report, "]}\n");
-    registry_read_end();
+    registry_read_end(reader);
     return report.length;
 }
 

@@ -11,8 +11,9 @@
 /* Idle threads keep what they have claimed. Each thread gets this much even if they have it all. */
 #define ASSURED_PER_THREAD (32 * KIB)
 
-#define FIRST_LIST_BYTES 512 /* a few cache lines, so that two threads' objects seldom share one   \
-                              */
+#define FIRST_LIST_BYTES                                                                           \
+    512 /* a few cache lines, so that two threads' objects seldom share one                        \
+         */
 #define LEAST_LIST_CAPACITY 4
 #define MOST_LIST_BYTES (128 * KIB)
 

@@ -27,7 +27,7 @@ static NOINLINE void *alloc_from_heap(size_t size, size_t alignment, struct span
     if (cache)
         cache_widen_recent(cache, size);
     struct request request = {.size = size, .alignment = alignment};
-    struct block *block = supply_block(&request);
+    struct block *block = supply_block(&request, size);
     if (zero)
         *zero = request.zero;
     return block ? block : fail(ENOMEM);

@@ -22,7 +22,7 @@
         {MULTIPLIER(size), BOUND(size)}, size, COUNT(size), SLAB_SIZE(size)                        \
     }
 
-#define SHAPE_OF(c) SHAPE(SIZE_OF(c))
+#define SHAPE_OF(c) SHAPE((size_t)SIZE_OF(c))
 #define FOUR(f, n) f(n), f((n) + 1), f((n) + 2), f((n) + 3)
 #define SIXTEEN(f, n) FOUR(f, n), FOUR(f, (n) + 4), FOUR(f, (n) + 8), FOUR(f, (n) + 12)
 

@@ -32,6 +32,12 @@ static inline unsigned object_class_for(size_t size)
     return object_classes[(size + BLOCK_ALIGNMENT - 1) / BLOCK_ALIGNMENT];
 }
 
+/* The offset divided by the size. */
+static inline unsigned object_index(unsigned object_class, size_t offset)
+{
+    return (unsigned)(offset * object_shapes[object_class].test.multiplier >> 32);
+}
+
 static inline size_t object_size(unsigned object_class)
 {
     return object_shapes[object_class].size;

@@ -28,8 +28,8 @@ static bool refill(unsigned object_class, struct object_list *list)
         return true;
 
     struct request request = {.size = object_shapes[object_class].slab_size, .alignment = GRANULE};
-    struct block *block = supply_block(&request);
-    struct slab *slab = block ? slab_format(block, object_class) : NULL;
+    struct block *block = supply_block(&request, GRANULE);
+    struct slab *slab = block ? slab_format(block, request.size, object_class) : NULL;
     /* A misuse handler may have run meanwhile and used this list. */
     wanted = min_size(wanted, list_capacity(list) - list_length(list));
     store_refill(object_class, list, wanted, slab);
@@ -69,7 +69,7 @@ bool object_verify_slowly(const void *ptr, owner entry, enum call call)
     struct object_shape shape = object_shapes[object_class];
     uint32_t offset = owner_slab_offset(entry, ptr);
     char *object = (char *)ptr - offset % shape.size;
-    bool is_free = offset / shape.size < shape.count &&
+    bool is_free = offset < slab_objects_size(object_class) && owner_at(object) == entry &&
                    *(object_mark *)object == mark_for(object) && caches_hold(object_class, object);
     if (!is_free && offset_is_object(shape.test, offset))
         return true;

@@ -50,11 +50,15 @@ ALWAYS_INLINE void list_append(struct object_list *list, slot *top, void *object
     store_release(&list->top, top + 1);
 }
 
+_Static_assert(sizeof(struct object_list) == 1 << OWNER_LIST_BITS,
+               "an owner holds a list's offset");
+
 /* Returns false, with nothing changed, if `ptr` is not an object, or there is more to do. */
 ALWAYS_INLINE bool object_try_free(void *ptr, owner entry)
 {
     struct cache *cache = this_cache;
-    struct object_list *list = &cache->lists[owner_object_class(entry)];
+    struct object_list *list =
+        (struct object_list *)((char *)cache->lists + owner_list_offset(entry));
     if (UNLIKELY(!offset_is_object(list->test, owner_slab_offset(entry, ptr))))
         return false;
     slot *top = load_relaxed(&list->top);

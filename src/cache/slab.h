@@ -3,7 +3,10 @@
  *     | head | object | object | ... | struct slab | foot |
  *
  * With the objects first, each is aligned to every power of two that divides its size. Every free
- * object, wherever it is listed, begins with its mark. */
+ * object, wherever it is listed, begins with its mark.
+ *
+ * To fill a small hole, a slab may lack its first granules. Offsets still count from its origin,
+ * where a whole one would begin. */
 #ifndef FITALLOC_CACHE_SLAB_H
 #define FITALLOC_CACHE_SLAB_H
 
@@ -11,27 +14,32 @@
 #include "cache/object_class.h"
 #include "os/address_map.h"
 
-/* Guarded by the lock of the class's store. */
 struct slab {
+    /* Constant. */
     uint32_t guard; /* the first thing that an overrun of the last object meets */
-    uint32_t free_count;
+    uint16_t count;
+    /* Guarded by the lock of the class's store. */
+    uint16_t free_count;
     struct slab *next, *previous;
     uint64_t free_bits[];
 };
+
+#define MOST_SLAB_WORDS (GRANULE / BLOCK_ALIGNMENT / 64)
 
 static inline size_t slab_objects_size(unsigned object_class)
 {
     return (size_t)object_shapes[object_class].count * object_shapes[object_class].size;
 }
 
-static inline char *slab_start(const struct slab *slab, unsigned object_class)
+static inline char *slab_origin(const struct slab *slab, unsigned object_class)
 {
     return (char *)slab - slab_objects_size(object_class);
 }
 
-static inline struct slab *slab_at(char *start, unsigned object_class)
+static inline struct block *slab_block(const struct slab *slab, unsigned object_class)
 {
-    return (struct slab *)(start + slab_objects_size(object_class));
+    char *first = (char *)slab - slab->count * object_size(object_class);
+    return (struct block *)align_down(first, GRANULE);
 }
 
 static inline bool slab_is_intact(const struct slab *slab)
@@ -39,24 +47,32 @@ static inline bool slab_is_intact(const struct slab *slab)
     return slab->guard == (uint32_t)mark_for(slab);
 }
 
-/* Where an object's bit is. */
-struct slab_bit {
+/* Some of the objects that share one word of a slab's bitmap. Objects enter and leave slabs in
+ * runs, so that the work for each object is done outside the store's lock. */
+struct run {
     struct slab *slab;
-    uint64_t *word;
-    uint64_t mask;
+    uint64_t bits;
+    unsigned word, count;
 };
 
-static inline struct slab_bit slab_bit_of(void *object, unsigned object_class)
+/* The run that holds just this object. */
+static inline struct run run_of(const void *object, unsigned object_class)
 {
     owner entry = load_relaxed(&leaf_of(object)->owners[granule_index(object)]);
     size_t offset = owner_slab_offset(entry, object);
-    size_t index = offset * object_shapes[object_class].test.multiplier >> 32;
-    struct slab *slab = slab_at((char *)object - offset, object_class);
-    return (struct slab_bit){slab, &slab->free_bits[index / 64], (uint64_t)1 << index % 64};
+    unsigned index = object_index(object_class, offset);
+    struct slab *slab = (struct slab *)((char *)object - offset + slab_objects_size(object_class));
+    return (struct run){slab, (uint64_t)1 << index % 64, index / 64, 1};
 }
 
-/* Divides a used block of the class's slab size into free objects. */
-struct slab *slab_format(struct block *block, unsigned object_class);
+/* The object of bit 0. */
+static inline char *run_base(struct run run, unsigned object_class)
+{
+    return slab_origin(run.slab, object_class) + run.word * 64 * object_size(object_class);
+}
+
+/* Divides a used block of `size` bytes, a whole number of granules, into free objects. */
+struct slab *slab_format(struct block *block, size_t size, unsigned object_class);
 
 /* Gives an empty slab back to the main heap. The caller holds no lock. */
 void slab_release(struct slab *slab, unsigned object_class);

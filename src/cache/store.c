@@ -1,25 +1,26 @@
 #include "cache/store.h"
 
 #include "block/misuse.h"
+#include "cache/shelf.h"
 #include "os/gate.h"
+#include "os/settings.h"
 
-/* Room for a few batches in passing from one thread to another. Each can pin a slab. */
-#define MOST_READY 1024
-#define MOST_READY_BYTES (64 * KIB)
+/* Room for a few batches in passing from one thread to another. Each object can pin a slab. */
+#define MOST_READY 512
+#define MOST_READY_BYTES (32 * KIB)
+
+/* Empty slabs wait to be used again until the heap needs the room, or for a second. Releasing this
+ * much of them takes about a millisecond. */
+#define MOST_EMPTY_BYTES (32 * MIB)
+
+#define RUNS_PER_HOLD 64 /* bounds both the time that the lock is held, and the stack */
+#define RELEASES_PER_HOLD 16
 
 struct store {
     _Alignas(CACHE_LINE) struct lock lock;
     /* Guarded by lock. */
     counter ready_count;
-    counter free_in_slabs, overhead_bytes;
-    struct slab *first, *last; /* those with free objects, in the order in which they got one */
-};
-
-/* What must wait until the lock is released. */
-struct aftermath {
-    struct slab *empty; /* a list */
-    void *freed_twice;
-    char *overrun;
+    struct shelf shelf;
 };
 
 static struct store stores[OBJECT_CLASS_LIMIT];
@@ -35,200 +36,174 @@ void store_leave(unsigned object_class)
     lock_release(&stores[object_class].lock);
 }
 
-static size_t slab_overhead(struct slab *slab, unsigned object_class)
+static void report(unsigned object_class, struct findings findings)
 {
-    return block_size((struct block *)slab_start(slab, object_class)) -
-           slab_objects_size(object_class);
+    if (UNLIKELY(findings.overrun))
+        misuse_report_damage(FIT_MISUSE_DAMAGED_TAG,
+                             (char *)findings.overrun - object_size(object_class));
+    if (UNLIKELY(findings.freed_twice))
+        misuse_report(FIT_MISUSE_FREED_BLOCK, CALL_FREE, findings.freed_twice);
 }
 
-static void append_slab(struct store *store, struct slab *slab)
-{
-    slab->next = NULL;
-    slab->previous = store->last;
-    *(store->last ? &store->last->next : &store->first) = slab;
-    store->last = slab;
-}
-
-static void prepend_slab(struct store *store, struct slab *slab)
-{
-    slab->previous = NULL;
-    slab->next = store->first;
-    *(store->first ? &store->first->previous : &store->last) = slab;
-    store->first = slab;
-}
-
-static void unlink_slab(struct store *store, struct slab *slab)
-{
-    *(slab->previous ? &slab->previous->next : &store->first) = slab->next;
-    *(slab->next ? &slab->next->previous : &store->last) = slab->previous;
-}
-
-/* An overrun slab's header cannot be trusted, so the slab is never used again. If it heads the
- * list, the way to the others is found from the tail. */
-static COLD void drop_first_slab(struct store *store, unsigned object_class,
-                                 struct aftermath *after)
-{
-    after->overrun = (char *)store->first - object_size(object_class);
-    struct slab *survivor = NULL;
-    for (struct slab *slab = store->last; slab && slab_is_intact(slab); slab = slab->previous)
-        survivor = slab;
-    store->first = survivor;
-    *(survivor ? &survivor->previous : &store->last) = NULL;
-}
-
-static void finish(unsigned object_class, struct aftermath after)
-{
-    while (after.empty) {
-        struct slab *slab = after.empty;
-        after.empty = slab->next;
-        slab_release(slab, object_class);
-    }
-    if (UNLIKELY(after.overrun))
-        misuse_report_damage(FIT_MISUSE_DAMAGED_TAG, after.overrun);
-    if (UNLIKELY(after.freed_twice))
-        misuse_report(FIT_MISUSE_FREED_BLOCK, CALL_FREE, after.freed_twice);
-}
-
-/* Fills `count` slots downwards from `top`, so that objects are handed out in address order. */
-static void take_from_slab(struct slab *slab, unsigned object_class, slot *top, size_t count)
+/* Fills the slots downwards, so that the objects are handed out in address order. */
+static slot *spread_runs(unsigned object_class, const struct run *runs, size_t count, slot *bottom)
 {
     size_t size = object_size(object_class);
-    char *start = slab_start(slab, object_class);
-    slab->free_count -= (uint32_t)count;
-    slot *bottom = top - count;
-    for (uint64_t *word = slab->free_bits; top > bottom; word++, start += 64 * size) {
-        uint64_t bits = *word;
-        for (; bits != 0 && top > bottom; bits &= bits - 1)
-            store_relaxed(--top, start + lowest_bit(bits) * size);
-        *word = bits;
+    slot *top = bottom;
+    for (size_t i = 0; i < count; i++)
+        top += runs[i].count;
+    slot *at = top;
+    for (const struct run *run = runs; run < runs + count; run++) {
+        char *base = run_base(*run, object_class);
+        for (uint64_t bits = run->bits; bits != 0; bits &= bits - 1)
+            store_relaxed(--at, base + lowest_bit(bits) * size);
     }
-}
-
-static size_t take_from_slabs(unsigned object_class, slot *base, size_t wanted,
-                              struct aftermath *after)
-{
-    struct store *store = &stores[object_class];
-    wanted = min_size(wanted, load_relaxed(&store->free_in_slabs));
-    size_t missing = wanted;
-    while (missing > 0 && store->first) {
-        struct slab *slab = store->first;
-        if (UNLIKELY(!slab_is_intact(slab))) {
-            drop_first_slab(store, object_class, after);
-            continue;
-        }
-        size_t count = min_size(missing, slab->free_count);
-        take_from_slab(slab, object_class, base + missing, count);
-        missing -= count;
-        if (slab->free_count == 0)
-            unlink_slab(store, slab);
-    }
-    counter_sub(&store->free_in_slabs, wanted - missing);
-    if (UNLIKELY(missing > 0)) { /* they were in a dropped slab */
-        store_relaxed(&store->free_in_slabs, 0);
-        for (size_t i = missing; i < wanted; i++)
-            store_relaxed(&base[i - missing], load_relaxed(&base[i]));
-    }
-    return wanted - missing;
+    return top;
 }
 
 void store_refill(unsigned object_class, struct object_list *list, size_t wanted,
                   struct slab *fresh)
 {
     struct store *store = &stores[object_class];
-    struct aftermath after = {NULL, NULL, NULL};
-    slot *base = load_relaxed(&list->top);
+    struct findings findings = {NULL, NULL};
+    struct run runs[RUNS_PER_HOLD];
+    size_t run_count = 0;
+    slot *top = load_relaxed(&list->top);
+
     store_enter(object_class);
-    if (fresh) {
-        prepend_slab(store, fresh);
-        counter_add(&store->free_in_slabs, fresh->free_count);
-        counter_add(&store->overhead_bytes, slab_overhead(fresh, object_class));
-    }
-    /* A fresh slab gives up objects at once: an untouched one would never be released. */
-    size_t count = fresh ? 0 : min_size(wanted, load_relaxed(&store->ready_count));
-    if (count > 0) {
-        void **batch = &ready[object_class][counter_sub(&store->ready_count, count)];
-        for (size_t i = 0; i < count; i++)
-            store_relaxed(&base[i], batch[i]);
-    } else {
-        count = take_from_slabs(object_class, base, wanted, &after);
-    }
-    store_release(&list->top, base + count);
+    if (fresh)
+        shelf_add(&store->shelf, object_class, fresh);
+    size_t count = min_size(wanted, load_relaxed(&store->ready_count));
+    void **batch = &ready[object_class][counter_sub(&store->ready_count, count)];
+    for (size_t i = 0; i < count; i++)
+        store_relaxed(top++, batch[i]);
+    store_release(&list->top, top);
+    if (count == 0)
+        run_count = shelf_take(&store->shelf, wanted, runs, RUNS_PER_HOLD, &findings);
     store_leave(object_class);
-    finish(object_class, after);
+
+    store_release(&list->top, spread_runs(object_class, runs, run_count, top));
+    report(object_class, findings);
 }
 
-static NOINLINE void retire_slab(unsigned object_class, struct slab *slab, struct aftermath *after)
+/* Makes runs of the objects below `*top`, and lowers it. Returns the number of runs. */
+static size_t gather_runs(unsigned object_class, slot *bottom, slot **top, struct run *runs)
 {
-    struct store *store = &stores[object_class];
-    unlink_slab(store, slab);
-    counter_sub(&store->free_in_slabs, slab->free_count);
-    counter_sub(&store->overhead_bytes, slab_overhead(slab, object_class));
-    slab->next = after->empty;
-    after->empty = slab;
-}
-
-/* The caller adds the objects to free_in_slabs first. */
-ALWAYS_INLINE void put_in_slab(unsigned object_class, void *object, struct aftermath *after)
-{
-    struct store *store = &stores[object_class];
-    struct slab_bit bit = slab_bit_of(object, object_class);
-    if (UNLIKELY(!slab_is_intact(bit.slab) || (*bit.word & bit.mask))) {
-        if (slab_is_intact(bit.slab))
-            after->freed_twice = object;
-        else
-            after->overrun = (char *)bit.slab - object_size(object_class);
-        counter_sub(&store->free_in_slabs, 1);
-        return;
+    size_t word_span = 64 * object_size(object_class);
+    size_t multiplier = object_shapes[object_class].test.multiplier;
+    size_t count = 0;
+    slot *at = *top;
+    while (at > bottom && count < RUNS_PER_HOLD) {
+        slot *start = at;
+        struct run run = run_of(load_relaxed(--at), object_class);
+        __builtin_prefetch(run.slab, 1);
+        uintptr_t base = (uintptr_t)run_base(run, object_class);
+        /* Below a short slab's own memory, the offsets that would fit belong to other slabs. */
+        uintptr_t floor = max_size(base, (uintptr_t)align_down(load_relaxed(at), GRANULE));
+        size_t span = min_size(base + word_span, (uintptr_t)run.slab) - floor;
+        for (; at > bottom; at--) {
+            uintptr_t object = (uintptr_t)load_relaxed(at - 1);
+            uint64_t bit = (uint64_t)1 << ((object - base) * multiplier >> 32) % 64;
+            if (object - floor >= span || (run.bits & bit))
+                break;
+            run.bits |= bit;
+        }
+        run.count = (unsigned)(start - at);
+        runs[count++] = run;
     }
-    *bit.word |= bit.mask;
-    uint32_t free_count = ++bit.slab->free_count;
-    if (free_count == 1)
-        append_slab(store, bit.slab);
-    else if (free_count == object_shapes[object_class].count)
-        retire_slab(object_class, bit.slab, after);
+    *top = at;
+    return count;
+}
+
+/* Returns whether any was released. */
+static bool release_empty_slabs(unsigned object_class, size_t kept)
+{
+    struct shelf *shelf = &stores[object_class].shelf;
+    bool has_released = false;
+    while (load_relaxed(&shelf->empty_count) > kept) {
+        struct findings findings = {NULL, NULL};
+        struct slab *slabs[RELEASES_PER_HOLD];
+        size_t count = 0;
+        store_enter(object_class);
+        while (count < RELEASES_PER_HOLD &&
+               (slabs[count] = shelf_remove_empty(shelf, object_class, &findings)))
+            count++;
+        store_leave(object_class);
+        for (size_t i = 0; i < count; i++)
+            slab_release(slabs[i], object_class);
+        has_released |= count > 0;
+        report(object_class, findings);
+    }
+    return has_released;
+}
+
+static void put_on_shelf(unsigned object_class, struct object_list *list, size_t count)
+{
+    struct findings findings = {NULL, NULL};
+    slot *top = load_relaxed(&list->top);
+    for (slot *bottom = top - count; top > bottom;) {
+        struct run runs[RUNS_PER_HOLD];
+        size_t run_count = gather_runs(object_class, bottom, &top, runs);
+        store_enter(object_class);
+        store_release(&list->top, top);
+        shelf_put(&stores[object_class].shelf, object_class, runs, run_count, &findings);
+        store_leave(object_class);
+    }
+    report(object_class, findings);
+}
+
+static bool has_room_for(unsigned object_class, size_t count)
+{
+    count += load_relaxed(&stores[object_class].ready_count);
+    return count <= MOST_READY && count * object_size(object_class) <= MOST_READY_BYTES;
+}
+
+static bool keep_ready(unsigned object_class, struct object_list *list, size_t count)
+{
+    store_enter(object_class);
+    bool has_room = has_room_for(object_class, count);
+    if (has_room) {
+        slot *batch = load_relaxed(&list->top) - count;
+        void **place =
+            &ready[object_class][counter_add(&stores[object_class].ready_count, count) - count];
+        for (size_t i = 0; i < count; i++)
+            place[i] = load_relaxed(&batch[i]);
+        store_release(&list->top, batch);
+    }
+    store_leave(object_class);
+    return has_room;
 }
 
 void store_flush(unsigned object_class, struct object_list *list, size_t count)
 {
-    struct store *store = &stores[object_class];
-    struct aftermath after = {NULL, NULL, NULL};
-    slot *base = load_relaxed(&list->base);
-    size_t kept = list_length(list) - count;
-    store_enter(object_class);
-    size_t held = load_relaxed(&store->ready_count);
-    if (held + count <= MOST_READY &&
-        (held + count) * object_size(object_class) <= MOST_READY_BYTES) {
-        for (size_t i = 0; i < count; i++)
-            ready[object_class][held + i] = load_relaxed(&base[i]);
-        store_relaxed(&store->ready_count, held + count);
-    } else {
-        counter_add(&store->free_in_slabs, count);
-        for (size_t i = 0; i < count; i++)
-            put_in_slab(object_class, load_relaxed(&base[i]), &after);
-    }
-    for (size_t i = 0; i < kept; i++)
-        store_relaxed(&base[i], load_relaxed(&base[count + i]));
-    store_release(&list->top, base + kept);
-    store_leave(object_class);
-    finish(object_class, after);
+    if (has_room_for(object_class, count) && keep_ready(object_class, list, count))
+        return;
+    put_on_shelf(object_class, list, count);
+    size_t most_empty = min_size(MOST_EMPTY_BYTES, load_relaxed(&settings.cache_budget));
+    release_empty_slabs(object_class, most_empty / object_shapes[object_class].slab_size);
+}
+
+bool stores_release_empty_slabs(void)
+{
+    bool has_released = false;
+    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++)
+        has_released |= release_empty_slabs(i, 0);
+    return has_released;
 }
 
 void stores_drain(void)
 {
-    for (unsigned object_class = 1; object_class < OBJECT_CLASS_LIMIT; object_class++) {
-        struct store *store = &stores[object_class];
-        if (load_relaxed(&store->ready_count) == 0)
-            continue;
-        struct aftermath after = {NULL, NULL, NULL};
-        store_enter(object_class);
-        size_t count = load_relaxed(&store->ready_count);
-        store_relaxed(&store->ready_count, 0);
-        counter_add(&store->free_in_slabs, count);
-        for (size_t i = 0; i < count; i++)
-            put_in_slab(object_class, ready[object_class][i], &after);
-        store_leave(object_class);
-        finish(object_class, after);
+    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
+        slot batch[RUNS_PER_HOLD];
+        for (size_t left = load_relaxed(&stores[i].ready_count); left > 0;) {
+            struct object_list list = {.top = batch, .base = batch};
+            size_t wanted = min_size(left, RUNS_PER_HOLD);
+            store_refill(i, &list, wanted, NULL);
+            put_on_shelf(i, &list, list_length(&list));
+            left -= wanted;
+        }
     }
+    stores_release_empty_slabs();
 }
 
 bool store_holds(unsigned object_class, void *object)
@@ -240,14 +215,14 @@ bool store_holds(unsigned object_class, void *object)
     /* If the slab has been released meanwhile, the object was free. */
     if (owner_object_class(owner_at(object)) != object_class)
         return true;
-    struct slab_bit bit = slab_bit_of(object, object_class);
-    return (*bit.word & bit.mask) != 0;
+    struct run run = run_of(object, object_class);
+    return (run.slab->free_bits[run.word] & run.bits) != 0;
 }
 
 struct store_stats store_stats(unsigned object_class)
 {
     struct store *store = &stores[object_class];
-    size_t objects = load_relaxed(&store->ready_count) + load_relaxed(&store->free_in_slabs);
+    size_t objects = load_relaxed(&store->ready_count) + load_relaxed(&store->shelf.free_objects);
     return (struct store_stats){objects * object_size(object_class),
-                                load_relaxed(&store->overhead_bytes), &store->lock};
+                                load_relaxed(&store->shelf.overhead_bytes), &store->lock};
 }

@@ -11,7 +11,8 @@
 typedef void *_Atomic slot;
 
 /* A thread's free objects of one class: an array, so that moving a batch touches none of them.
- * Only its thread writes it, and it moves batches or the array only under the store's lock. */
+ * Only its thread writes it, and passes objects on, or moves the array, only under the store's
+ * lock. */
 struct object_list {
     slot *_Atomic top; /* one past the newest */
     slot *_Atomic base;
@@ -33,11 +34,14 @@ static inline size_t list_capacity(const struct object_list *list)
 void store_refill(unsigned object_class, struct object_list *list, size_t wanted,
                   struct slab *fresh);
 
-/* Takes the `count` oldest objects of a list. */
+/* Takes the `count` newest objects of a list. */
 void store_flush(unsigned object_class, struct object_list *list, size_t count);
 
-/* Puts the ready objects back in their slabs, so that empty slabs return to the heap. */
+/* Puts the ready objects back in their slabs, and the empty slabs back in the heap. */
 void stores_drain(void);
+
+/* Only the second half of that. Returns whether there were any. */
+bool stores_release_empty_slabs(void);
 
 void store_enter(unsigned object_class);
 void store_leave(unsigned object_class);

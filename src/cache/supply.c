@@ -29,44 +29,58 @@ size_t supply_reclaim(void)
     return resident;
 }
 
-static bool drain_is_due(void)
+/* Returns whether the bins may have gained anything. */
+static bool loosen(size_t wanted)
 {
     size_t size = load_relaxed(&main_heap.segment_bytes);
     size_t last = load_relaxed(&drained_at_size);
-    if (size >= last && size - last < size / DRAIN_GROWTH_FRACTION)
-        return false;
+    if (size >= last && size + wanted - last < size / DRAIN_GROWTH_FRACTION)
+        return stores_release_empty_slabs();
     store_relaxed(&drained_at_size, size);
+    drain();
     return true;
 }
 
-static struct block *own_mapping(struct request *request)
+/* From the memory that the process already has. */
+static struct block *reuse(struct request *request, size_t least_size)
 {
-    struct block *block = mapped_alloc(&main_heap, request->size, request->alignment);
-    if (block)
-        request->zero = (struct span){(char *)block, (char *)block + request->size};
+    struct block *block = heap_take(&main_heap, request);
+    if (!block && loosen(request->size))
+        block = heap_take(&main_heap, request);
+    size_t whole_size = request->size;
+    while (!block && request->size > least_size) {
+        request->size = round_up(request->size / 2, least_size);
+        block = heap_take(&main_heap, request);
+    }
+    if (!block)
+        request->size = whole_size;
     return block;
 }
 
-static struct block *try_supply(struct request *request)
+static struct block *obtain(struct request *request)
 {
-    struct block *block = NULL;
-    if (request->size + request->alignment >= LEAST_MAPPED_SIZE)
-        block = own_mapping(request);
-    if (!block)
-        block = heap_take(&main_heap, request);
-    if (block)
-        return block;
-    if (drain_is_due())
-        drain();
+    if (request->size + request->alignment >= LEAST_MAPPED_SIZE) {
+        struct block *block = mapped_alloc(&main_heap, request->size, request->alignment);
+        if (block) {
+            request->zero = (struct span){(char *)block, (char *)block + request->size};
+            return block;
+        }
+    }
     return heap_grow_and_take(&main_heap, request);
 }
 
-struct block *supply_block(struct request *request)
+struct block *supply_block(struct request *request, size_t least_size)
 {
     request->policy = (fit_policy)load_relaxed(&settings.policy);
-    struct block *block = try_supply(request);
-    if (LIKELY(block))
-        return block;
-    supply_reclaim();
-    return try_supply(request);
+    struct block *block = reuse(request, least_size);
+    if (!block)
+        block = obtain(request);
+    if (UNLIKELY(!block)) {
+        supply_reclaim();
+        block = reuse(request, least_size);
+        block = block ? block : obtain(request);
+    }
+    if (span_size(request->zero) != 0)
+        heap_hold_peak(&main_heap);
+    return block;
 }

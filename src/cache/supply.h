@@ -7,8 +7,9 @@
 /* From this size a block has its own mapping. Smaller ones are worth keeping for reuse. */
 #define LEAST_MAPPED_SIZE (32 * MIB)
 
-/* Returns a used or mapped block, or NULL. Sets the request's policy and its zero span. */
-struct block *supply_block(struct request *request);
+/* Returns a used or mapped block, or NULL. Sets the request's policy and its zero span. Rather than
+ * grow the heap, it may lower the request's size to a multiple of `least_size`. */
+struct block *supply_block(struct request *request, size_t least_size);
 
 /* Empties the caches that can be reached from this thread, and gives back the main heap's free end.
  * Returns how many resident bytes that gave back. */

@@ -3,7 +3,7 @@
 #include "heap/segment.h"
 
 /* The main heap grows by many slabs at once, to keep threads off the growth lock. */
-#define MAIN_HEAP_LEAST_GROWTH (128 * KIB)
+#define MAIN_HEAP_LEAST_GROWTH (256 * KIB)
 
 _Static_assert(SEGMENT_OVERHEAD % BLOCK_ALIGNMENT == 0, "the first block is aligned");
 

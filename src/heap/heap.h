@@ -51,6 +51,7 @@ struct fit_heap {
     /* Atomic, with no lock. */
     _Alignas(CACHE_LINE) struct usage usage;
     _Atomic uint64_t last_sweep_ms;
+    _Atomic size_t peak_checked;
 
     struct entry entry;
 };

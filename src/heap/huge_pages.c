@@ -8,6 +8,13 @@
 /* One dense probe is good until the heap is this many times larger. */
 #define GROWTH_PER_PROBE 4
 
+/* The policy heap writes tags at a new place with nearly every call. Unless its blocks span dozens
+ * of pages, that soon touches them all, whatever the program does. */
+static unsigned dense_percent(const fit_heap *heap)
+{
+    return heap == &policy_heap ? 5 : 75;
+}
+
 static bool is_large(const fit_heap *heap)
 {
     return load_relaxed(&heap->region_bytes) >= LEAST_HEAP_FOR_HUGE_PAGES;
@@ -29,7 +36,8 @@ void huge_pages_consider(fit_heap *heap, struct span fetched)
         return;
     }
     size_t before = load_relaxed(&heap->region_bytes) - span_size(fetched);
-    if (is_large(heap) && heap->density_probe.start && os_is_dense(heap->density_probe))
+    if (is_large(heap) && heap->density_probe.start &&
+        os_resident_percent(heap->density_probe) >= dense_percent(heap))
         heap->huge_pages_until = before * GROWTH_PER_PROBE;
 
     bool is_trusted =

@@ -11,6 +11,12 @@
 #define QUIET_SWEEP_BUDGET GIB
 #define SYSTEM_CALL_COST (32 * KIB) /* in bytes that could be purged in the same time */
 
+/* At a peak, this fraction of the heap may be free and resident. A smaller one costs page faults
+ * in a heap that is merely fragmented. The peak is looked at each time that it has risen a step. */
+#define IDLE_AT_PEAK_FRACTION 4
+#define PEAK_STEP_FRACTION 32
+#define LEAST_PEAK_TO_HOLD (8 * MIB)
+
 struct sweep {
     fit_heap *heap;
     bool dirty_too;
@@ -74,6 +80,21 @@ void heap_tick(fit_heap *heap, uint64_t now_ms)
         visit_large_blocks(&sweep, age_block);
     else
         store_relaxed(&heap->last_sweep_ms, last_ms);
+}
+
+void heap_hold_peak(fit_heap *heap)
+{
+    size_t resident = load_relaxed(&heap->usage.resident);
+    size_t checked = load_relaxed(&heap->peak_checked);
+    if (resident < max_size(checked + checked / PEAK_STEP_FRACTION, LEAST_PEAK_TO_HOLD) ||
+        load_relaxed(&settings.purge_delay_ms) == SETTING_UNBOUNDED)
+        return;
+    size_t clean = sub_or_zero(load_relaxed(&heap->usage.held), resident);
+    size_t idle = sub_or_zero(bins_free_bytes(&heap->bins), clean);
+    struct sweep sweep = {heap, true, sub_or_zero(idle, resident / IDLE_AT_PEAK_FRACTION), 0};
+    if (sweep.budget != 0)
+        visit_large_blocks(&sweep, purge_block);
+    store_relaxed(&heap->peak_checked, max_size(checked, sub_or_zero(resident, sweep.purged)));
 }
 
 size_t heap_purge(fit_heap *heap)

@@ -48,7 +48,8 @@ bool heap_extend_block(fit_heap *heap, struct block *block, size_t size)
 {
     struct block *reach;
     bool is_extended = absorb_right(heap, block, size, &reach);
-    if (!is_extended && reach == load_relaxed(&heap->end)) {
+    bool can_join = heap->merges || reach == block_after(block, block_size(block));
+    if (!is_extended && can_join && reach == load_relaxed(&heap->end)) {
         growth_lock();
         is_extended = reach == load_relaxed(&heap->end) &&
                       heap_grow_in_place(heap, size - block_size(block)) &&

@@ -13,12 +13,15 @@
 
 /* A granule's owner is a heap or a slab:
  *
- *     heap   [ heap number : 24                     | 0 : 8            ]
- *     slab   [ low 16 bits of its address | 0 : 8   | object class : 8 ]   */
+ *     heap   [ 0 : 16                         | heap number : 16              ]
+ *     slab   [ object class : 11 | 0 : 5      | low bits of its origin : 16   ]
+ *
+ * The upper half is thereby the offset of the class's list in a thread's cache. */
 typedef uint32_t owner;
 
-#define OWNER_OF_HEAP(number) ((owner)(number) << 8)
-#define MOST_HEAP_NUMBER 0xffffffU
+#define OWNER_OF_HEAP(number) ((owner)(number))
+#define MOST_HEAP_NUMBER 0xffffU
+#define OWNER_LIST_BITS 5
 #define OWNER_NONE OWNER_OF_HEAP(0)
 #define OWNER_UNMAPPED OWNER_OF_HEAP(1) /* freed, and then given back to the OS */
 #define OWNER_MAIN_HEAP OWNER_OF_HEAP(2)
@@ -30,20 +33,25 @@ static inline bool owner_is_mapped(owner entry)
     return entry != OWNER_NONE && entry != OWNER_UNMAPPED;
 }
 
-static inline owner owner_of_slab(const void *slab, unsigned object_class)
+static inline owner owner_of_slab(const void *origin, unsigned object_class)
 {
-    return (owner)((uintptr_t)slab << 16) | object_class;
+    return object_class << (16 + OWNER_LIST_BITS) | (uint16_t)(uintptr_t)origin;
 }
 
 /* 0 if the owner is not a slab. */
 static inline unsigned owner_object_class(owner entry)
 {
-    return entry & 0xffU;
+    return entry >> (16 + OWNER_LIST_BITS);
+}
+
+static inline size_t owner_list_offset(owner entry)
+{
+    return entry >> 16;
 }
 
 static inline uint32_t owner_slab_offset(owner entry, const void *address)
 {
-    return (uint16_t)((uintptr_t)address - (entry >> 16));
+    return (uint16_t)((uintptr_t)address - entry);
 }
 
 struct leaf {

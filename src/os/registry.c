@@ -8,11 +8,16 @@
 void __tsan_acquire(void *address) __attribute__((weak));
 void __tsan_release(void *address) __attribute__((weak));
 
+#define URCU_HEADROOM MIB /* more than liburcu maps to register a thread */
+
 static struct lock lock;
 static struct entry *_Atomic retired; /* written under the lock; awaits a grace period */
 
 /* No readers is itself a grace period, so descriptors stay bounded if none ever comes. */
 static _Atomic size_t readers;
+static _Atomic size_t counted_readers; /* those of them that liburcu does not know of */
+
+static _Thread_local __attribute__((tls_model("initial-exec"))) bool is_known_to_urcu;
 
 static atomic_bool urcu_was_used;
 
@@ -86,6 +91,12 @@ static void recycle(struct entry *entries)
     }
 }
 
+static void recycle_if_unread(void)
+{
+    if (atomic_load(&readers) == 0)
+        recycle(atomic_exchange(&retired, NULL));
+}
+
 void registry_publish(struct registry *registry, void *descriptor)
 {
     struct entry *entry = entry_of(registry, descriptor);
@@ -111,17 +122,33 @@ void registry_retire(struct registry *registry, void *descriptor)
 
     entry->next_unused = load_relaxed(&retired);
     store_relaxed(&retired, entry);
-    if (atomic_load(&readers) == 0)
-        recycle(atomic_exchange(&retired, NULL));
+    recycle_if_unread();
 }
 
-void registry_read_begin(void)
+static bool can_use_urcu(void)
 {
-    if (!urcu_is_unsafe) {
+    if (urcu_is_unsafe)
+        return false;
+    if (!is_known_to_urcu) {
+        char *headroom = os_map(NULL, URCU_HEADROOM);
+        if (!headroom)
+            return false;
+        os_unmap(headroom, URCU_HEADROOM);
         atomic_store(&urcu_was_used, true);
-        urcu_bp_read_lock();
+        is_known_to_urcu = true;
     }
+    return true;
+}
+
+enum reader registry_read_begin(enum reader wanted)
+{
+    enum reader reader = wanted == READER_RCU && can_use_urcu() ? READER_RCU : READER_COUNTED;
+    if (reader == READER_RCU)
+        urcu_bp_read_lock();
+    else
+        atomic_fetch_add(&counted_readers, 1);
     atomic_fetch_add(&readers, 1);
+    return reader;
 }
 
 static void wait_for_grace_period(void)
@@ -135,11 +162,16 @@ static void wait_for_grace_period(void)
 }
 
 /* Readers clear up what was retired while they read, so that no one else waits for them. */
-void registry_read_end(void)
+void registry_read_end(enum reader reader)
 {
     atomic_fetch_sub(&readers, 1);
-    if (urcu_is_unsafe)
+    if (reader == READER_COUNTED) {
+        atomic_fetch_sub(&counted_readers, 1);
+        registry_lock();
+        recycle_if_unread();
+        registry_unlock();
         return;
+    }
     if (__tsan_release)
         __tsan_release(&retired);
     urcu_bp_read_unlock();
@@ -148,8 +180,11 @@ void registry_read_end(void)
         return;
 
     registry_lock();
-    struct entry *batch = atomic_exchange(&retired, NULL);
+    struct entry *batch =
+        atomic_load(&counted_readers) == 0 ? atomic_exchange(&retired, NULL) : NULL;
     registry_unlock();
+    if (!batch)
+        return;
     wait_for_grace_period();
     registry_lock();
     recycle(batch);
@@ -171,6 +206,7 @@ void registry_after_fork_in_child(void)
 {
     lock_reset(&lock);
     store_relaxed(&readers, 0);
+    store_relaxed(&counted_readers, 0);
     if (!is_single_threaded() && atomic_load(&urcu_was_used))
         urcu_is_unsafe = true;
 }

@@ -36,9 +36,12 @@ void registry_retire(struct registry *registry, void *descriptor);
 /* Unmaps the descriptors that were kept for reuse. */
 void registry_drop_spares(struct registry *registry);
 
-/* Never from inside malloc or free: liburcu may allocate. */
-void registry_read_begin(void);
-void registry_read_end(void);
+/* A read section. Never from inside malloc or free: liburcu may allocate. It also aborts if it
+ * cannot, so a reader who expects memory to be short is only counted, which delays reuse for
+ * longer. */
+enum reader { READER_RCU, READER_COUNTED };
+enum reader registry_read_begin(enum reader wanted);
+void registry_read_end(enum reader reader);
 
 /* Each needs the registry lock or a read section, and returns NULL at the end. */
 void *registry_first(struct registry *registry);

@@ -73,18 +73,18 @@ void os_advise_huge_pages(struct span pages, bool wanted)
     madvise(pages.start, span_size(pages), wanted ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
-bool os_is_dense(struct span pages)
+unsigned os_resident_percent(struct span pages)
 {
     KEEP_ERRNO;
     unsigned char resident[DENSITY_SAMPLE_PAGES];
     size_t page = os_page_size();
     size_t count = min_size(span_size(pages) / page, sizeof resident);
     if (count == 0 || mincore(pages.end - count * page, count * page, resident) != 0)
-        return false;
+        return 0;
     size_t found = 0;
     for (size_t i = 0; i < count; i++)
         found += resident[i] & 1U;
-    return found >= count - count / 4;
+    return (unsigned)(100 * found / count);
 }
 
 uint64_t os_now_ms(void)

@@ -22,8 +22,8 @@ bool os_purge(struct span pages);
 
 void os_advise_huge_pages(struct span pages, bool wanted);
 
-/* Whether most of a sample from the end of `pages` is resident. */
-bool os_is_dense(struct span pages);
+/* How much of a sample from the end of `pages` is resident. */
+unsigned os_resident_percent(struct span pages);
 
 /* Monotonic, coarse and cheap. */
 uint64_t os_now_ms(void);

@@ -15,9 +15,9 @@
  * pages count as given back. */
 static struct mallinfo2 gather(void)
 {
-    registry_read_begin();
+    enum reader reader = registry_read_begin(READER_RCU);
     fit_stats stats = inspect_heap(&main_heap);
-    registry_read_end();
+    registry_read_end(reader);
     size_t mapped = load_relaxed(&main_heap.mapping_bytes);
     size_t used = sub_or_zero(stats.live_bytes, load_relaxed(&main_heap.mapped_block_bytes));
     size_t overhead = sub_or_zero(stats.live_bytes + stats.overhead_bytes, used + mapped);
