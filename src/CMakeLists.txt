@@ -45,6 +45,10 @@ function(fitalloc_public target)
     endif()
 endfunction()
 
+if(NOT FITALLOC_SANITIZE)
+    set(start_first LINKER:-z,initfirst)
+endif()
+
 function(fitalloc_shared name)
     add_library(${name} SHARED)
     target_link_libraries(${name} PRIVATE ${ARGN} ${URCU_BP_LIBRARY} ${CMAKE_DL_LIBS})
@@ -52,7 +56,7 @@ function(fitalloc_shared name)
     # Never unloaded, as blocks and threads outlive a dlclose; bound at once, so that no call
     # enters the dynamic linker; started first, for the sake of the fork handlers' order.
     target_link_options(${name} PRIVATE LINKER:-z,nodelete,-z,now,-z,relro
-                        $<$<NOT:$<BOOL:${FITALLOC_SANITIZE}>>:LINKER:-z,initfirst>)
+                        ${start_first})
 endfunction()
 
 # An archive holds one object, in which every name that is not public is local. So none can clash

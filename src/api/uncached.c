@@ -7,12 +7,12 @@
 #include <errno.h>
 #include <string.h>
 
-/* The main heap and its caches may hold what the OS, or the process's limit, has refused. */
+/* The caches or another heap may hold what the OS, or the process's limit, has refused. */
 static COLD struct block *alloc_after_reclaiming(fit_heap *heap, struct request *request)
 {
     if (heap_has_buffer(heap) || heap->limit != 0)
         return NULL;
-    supply_reclaim();
+    supply_make_room(request->size);
     return heap_alloc(heap, request);
 }
 

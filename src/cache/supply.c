@@ -24,9 +24,20 @@ size_t supply_reclaim(void)
     drain();
     registry_drop_spares(&caches);
     growth_lock();
-    size_t resident = heap_shrink(&main_heap);
+    size_t resident = heap_shrink(&main_heap, 0);
     growth_unlock();
     return resident;
+}
+
+void supply_make_room(size_t size)
+{
+    supply_reclaim();
+    registry_lock();
+    growth_lock();
+    FOR_EACH_HEAP (heap)
+        heap_shrink(heap, size);
+    growth_unlock();
+    registry_unlock();
 }
 
 /* Returns whether the bins may have gained anything. */
@@ -76,7 +87,7 @@ struct block *supply_block(struct request *request, size_t least_size)
     if (!block)
         block = obtain(request);
     if (UNLIKELY(!block)) {
-        supply_reclaim();
+        supply_make_room(request->size);
         block = reuse(request, least_size);
         block = block ? block : obtain(request);
     }

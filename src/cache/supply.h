@@ -15,4 +15,7 @@ struct block *supply_block(struct request *request, size_t least_size);
  * Returns how many resident bytes that gave back. */
 size_t supply_reclaim(void);
 
+/* When memory has run out: does that, and shrinks any other heap whose free end would make room. */
+void supply_make_room(size_t size);
+
 #endif

@@ -131,8 +131,13 @@ bool heap_grow_in_place(fit_heap *heap, size_t size)
 {
     tag foot;
     size_t have = last_free_size(heap, &foot);
-    if (have >= size)
+    if (have >= size) {
+        /* The search missed it, so it is being freed right now. Wait for that, rather than spin. */
+        unsigned size_class = class_of(heap->bins.scheme, have);
+        bin_enter(&heap->bins, size_class);
+        bin_leave(&heap->bins, size_class);
         return true;
+    }
     size_t lack = max_size(size, MIN_BLOCK_SIZE) - have;
     size_t bytes = max_size(lack, heap->least_growth);
     if (!make_room(heap, bytes) && (bytes == lack || !make_room(heap, bytes = lack)))
@@ -222,7 +227,7 @@ static size_t cut_last(fit_heap *heap, struct block *last, size_t old_size, size
     return sub_or_zero(bytes, clean);
 }
 
-size_t heap_shrink(fit_heap *heap)
+size_t heap_shrink(fit_heap *heap, size_t least)
 {
     give_back_ahead(heap);
     if (!heap->newest || heap_has_buffer(heap) || !region_can_shrink(&heap->newest->region))
@@ -233,7 +238,7 @@ size_t heap_shrink(fit_heap *heap)
     struct block *last = block_before(heap->newest->end, old_size);
     char *end = align_up(block_after(last, sizeof(struct node) + BLOCK_OVERHEAD), os_page_size());
     size_t size = (size_t)(end - (char *)last);
-    if (size >= old_size)
+    if (size >= old_size || old_size < least)
         return 0;
 
     struct class_set locked = {

@@ -12,9 +12,9 @@ void heap_prepare(fit_heap *heap);
 bool heap_grow(fit_heap *heap, size_t size);
 bool heap_grow_in_place(fit_heap *heap, size_t size);
 
-/* Gives back the address space of a free last block, and what is fetched ahead. Returns how many of
- * those bytes were resident. */
-size_t heap_shrink(fit_heap *heap);
+/* Gives back the address space that is fetched ahead, and that of a free last block of at least
+ * `least` bytes. Returns how many of those bytes were resident. */
+size_t heap_shrink(fit_heap *heap, size_t least);
 
 /* The bins must be frozen and empty. */
 void heap_release_segments(fit_heap *heap);

@@ -10,8 +10,13 @@ void __tsan_release(void *address) __attribute__((weak));
 
 #define URCU_HEADROOM MIB /* more than liburcu maps to register a thread */
 
+/* Waiting for a grace period is slow, and also waits for any readers of the program's own. It is
+ * needed only when readers overlap for so long that this many descriptors pile up. */
+#define RETIRED_PER_GRACE_PERIOD 32
+
 static struct lock lock;
-static struct entry *_Atomic retired; /* written under the lock; awaits a grace period */
+static struct entry *retired; /* guarded by lock; they await a grace period */
+static counter retired_count; /* guarded by lock */
 
 /* No readers is itself a grace period, so descriptors stay bounded if none ever comes. */
 static _Atomic size_t readers;
@@ -91,10 +96,18 @@ static void recycle(struct entry *entries)
     }
 }
 
+static struct entry *take_retired(void)
+{
+    struct entry *batch = retired;
+    retired = NULL;
+    store_relaxed(&retired_count, 0);
+    return batch;
+}
+
 static void recycle_if_unread(void)
 {
     if (atomic_load(&readers) == 0)
-        recycle(atomic_exchange(&retired, NULL));
+        recycle(take_retired());
 }
 
 void registry_publish(struct registry *registry, void *descriptor)
@@ -120,8 +133,9 @@ void registry_retire(struct registry *registry, void *descriptor)
     atomic_store(entry->previous ? &entry->previous->next : &registry->first, next);
     counter_sub(&registry->count, 1);
 
-    entry->next_unused = load_relaxed(&retired);
-    store_relaxed(&retired, entry);
+    entry->next_unused = retired;
+    retired = entry;
+    counter_add(&retired_count, 1);
     recycle_if_unread();
 }
 
@@ -165,23 +179,23 @@ static void wait_for_grace_period(void)
 void registry_read_end(enum reader reader)
 {
     atomic_fetch_sub(&readers, 1);
-    if (reader == READER_COUNTED) {
+    if (reader == READER_RCU) {
+        if (__tsan_release)
+            __tsan_release(&retired);
+        urcu_bp_read_unlock();
+    } else {
         atomic_fetch_sub(&counted_readers, 1);
-        registry_lock();
-        recycle_if_unread();
-        registry_unlock();
-        return;
     }
-    if (__tsan_release)
-        __tsan_release(&retired);
-    urcu_bp_read_unlock();
-    /* Inside a read section of the program's own, we would wait for ourselves. */
-    if (!load_relaxed(&retired) || urcu_bp_read_ongoing())
+    if (atomic_load(&retired_count) == 0)
         return;
 
+    /* Inside a read section of the program's own, we would wait for ourselves. */
+    bool may_wait = reader == READER_RCU && !urcu_bp_read_ongoing();
     registry_lock();
-    struct entry *batch =
-        atomic_load(&counted_readers) == 0 ? atomic_exchange(&retired, NULL) : NULL;
+    recycle_if_unread();
+    bool must_wait = may_wait && load_relaxed(&retired_count) >= RETIRED_PER_GRACE_PERIOD &&
+                     atomic_load(&counted_readers) == 0;
+    struct entry *batch = must_wait ? take_retired() : NULL;
     registry_unlock();
     if (!batch)
         return;
