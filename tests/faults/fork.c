@@ -94,6 +94,41 @@ ISOLATED(threads_fork_at_the_same_time, VIA_USUAL, .unsanitized = true)
     background_stop_all();
 }
 
+static void *read_statistics_once(void *unused)
+{
+    CHECK(heap_stats().size > 0);
+    return unused;
+}
+
+static void start_short_reader(unsigned round)
+{
+    (void)round;
+    thread_join(thread_start(read_statistics_once, NULL));
+}
+
+/* Each child's only thread returns, so its key destructors run: liburcu's among them. */
+static void *fork_and_return(void *children)
+{
+    read_statistics_once(NULL);
+    for (int i = 0; i < FORKS; i++)
+        if ((((pid_t *)children)[i] = fork()) <= 0)
+            break;
+    return NULL;
+}
+
+ISOLATED(a_child_may_end_by_ending_its_thread, VIA_MAIN, .unsanitized = true)
+{
+    pid_t children[FORKS] = {0};
+    churn(6, STEPS);
+    background_start(start_short_reader);
+    background_start(start_short_reader);
+    background_start(read_statistics);
+    thread_join(thread_start(fork_and_return, children));
+    background_stop_all();
+    for (int i = 0; i < FORKS; i++)
+        CHECK(children[i] > 0 && child_wait(children[i]) == 0);
+}
+
 /* getline allocates with its stream locked; fflush(NULL) waits for that stream with the list of
  * streams locked; and fork takes the list's lock after the fork handlers have run. */
 static void read_long_line(unsigned round)
