@@ -20,6 +20,7 @@ fitlab_test(replay)
 if(NOT FITALLOC_SANITIZE)
     add_executable(fitlab_subject subject.c)
     target_link_libraries(fitlab_subject PRIVATE Threads::Threads)
+    add_library(slow_allocator MODULE slow_allocator.c)
     add_executable(fitlab_subject_cxx subject.cpp)
     target_compile_features(fitlab_subject_cxx PRIVATE cxx_std_17)
 

@@ -53,8 +53,11 @@ static void entry_points(void)
 static void *trade(void *unused)
 {
     static void *_Atomic market;
-    for (int i = 0; i < MANY / THREADS; i++)
-        free(atomic_exchange(&market, realloc(atomic_exchange(&market, malloc(2001)), 4002)));
+    for (int i = 0; i < MANY / THREADS; i++) {
+        void *block = malloc(2001), *neighbour = malloc(2002); /* makes the realloc move */
+        free(atomic_exchange(&market, realloc(block, 4003)));
+        free(neighbour);
+    }
     return unused;
 }
 

@@ -10,11 +10,13 @@ from lab import ALLOCATE, BUILD, EXIT, FORK, FREE, RESIZE, START, LabTest, read_
 SUBJECT = BUILD / "tests/fitlab/fitlab_subject"
 MANY, THREADS, FORKS = 100_000, 4, 20
 DROP_IN = {**os.environ, "LD_PRELOAD": "libfitalloc_malloc.so", "LD_LIBRARY_PATH": str(BUILD)}
+SLOW = {**DROP_IN, "LD_PRELOAD": "libslow_allocator.so"}
 
 
 class Record(LabTest):
     def record(self, *command, **options):
-        self.fitlab("record", "-o", self.trace.name, "--", *command, **options)
+        done = self.fitlab("record", "-o", self.trace.name, "--", *command, **options)
+        self.assertNotIn("cannot be preloaded", done.stderr)
         return read_trace(self.trace)
 
     def count(self, size):
@@ -49,7 +51,7 @@ class Record(LabTest):
             self.assertEqual(pairs, [(8001 + i, 7 if i >= 4 else 0) for i in range(8)])
 
     def test_threads_that_trade_blocks_amid_forks_are_recorded_in_a_possible_order(self):
-        self.record(SUBJECT, "threads")
+        self.record(SUBJECT, "threads", env=SLOW)
         replay = self.assert_whole()
         self.assertEqual((self.count(2001), self.count(3002)), (MANY, FORKS))
         self.assertEqual(replay["processes"], 1 + FORKS)
