@@ -31,7 +31,9 @@ run_parts() {
             exit 2
         fi
     done
-    for part in ${*:-$known}; do
+    # shellcheck disable=SC2086 # a list of words
+    [ $# -gt 0 ] || set -- $known
+    for part in "$@"; do
         echo "== $prefix: $part"
         started=$SECONDS
         # Not in a condition, where bash would ignore -e inside the function.

@@ -2,7 +2,7 @@
 import re
 import unittest
 
-from project import ROOT, attempt, dynamic_entries, library_folder, prefix, run
+from project import ROOT, dynamic_entries, library_folder, prefix, run
 
 
 def listed(name):
@@ -29,8 +29,8 @@ class Libraries(unittest.TestCase):
     def test_the_header_and_the_build_agree_on_the_version(self):
         header = (prefix() / "include/fitalloc.h").read_text()
         version = ".".join(re.findall(r"#define FIT_VERSION_\w+ (\d+)", header))
-        self.assertEqual(run("pkg-config", "--modversion", "fitalloc",
-                             PKG_CONFIG_PATH=library_folder() / "pkgconfig").stdout.strip(), version)
+        module = library_folder() / "pkgconfig/fitalloc.pc"
+        self.assertEqual(run("pkg-config", "--modversion", module).stdout.strip(), version)
 
     def test_the_list_is_what_the_headers_declare(self):
         text = "".join(path.read_text() for path in (prefix() / "include").glob("*.h"))
@@ -63,8 +63,8 @@ class ManPages(unittest.TestCase):
         self.assertEqual(set(paths), {str(prefix() / "share/man/man3/fitalloc.3")})
 
     def test_every_option_is_described_with_its_values(self):
-        listing = attempt("true", LD_PRELOAD=library_folder() / "libfitalloc_malloc.so",
-                          FITALLOC_OPTIONS="help").stderr
+        listing = run("true", LD_PRELOAD=library_folder() / "libfitalloc_malloc.so",
+                      FITALLOC_OPTIONS="help").stderr
         options = re.findall(r"^  (\w+=\S+)", listing, re.MULTILINE)
         self.assertGreater(len(options), 0)
         page = man("3", "fitalloc").stdout
