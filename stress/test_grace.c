@@ -14,6 +14,7 @@
 #include <cmocka.h>
 
 enum {
+    HEAPS = 100,             /* more than the library lets wait before it starts a grace period */
     BYTES_BEFORE_STALL = 32, /* so that the report is under way */
     PATIENCE_SECONDS = 1, /* on a slow machine the test may miss a fault, but never invents one */
 };
@@ -45,9 +46,14 @@ static void *read_quickly(void *unused)
 }
 
 /* A handle is the address of the heap's descriptor, which has a mapping of its own. */
-static bool descriptor_is_mapped(fit_heap *heap)
+static size_t descriptors_mapped(fit_heap **heaps)
 {
-    return msync((char *)heap - (uintptr_t)heap % page_size, page_size, MS_ASYNC) == 0;
+    size_t mapped = 0;
+    for (size_t i = 0; i < HEAPS; i++) {
+        char *page = (char *)heaps[i] - (uintptr_t)heaps[i] % page_size;
+        mapped += msync(page, page_size, MS_ASYNC) == 0;
+    }
+    return mapped;
 }
 
 static void lock_a_page(void)
@@ -66,26 +72,30 @@ static void a_destroyed_heap_outlasts_the_readers_that_could_see_it(void **state
 {
     (void)state;
     lock_a_page();
-    fit_heap *heap = fit_heap_create(NULL, NULL);
-    assert_non_null(heap);
+    fit_heap *heaps[HEAPS];
+    for (size_t i = 0; i < HEAPS; i++) {
+        heaps[i] = fit_heap_create(NULL, NULL);
+        assert_non_null(heaps[i]);
+    }
     pthread_t slow, quick;
     assert_int_equal(pthread_create(&slow, NULL, read_slowly, NULL), 0);
     sem_wait(&stalled);
 
-    fit_heap_destroy(heap); /* does not wait for the reader */
-    assert_true(descriptor_is_mapped(heap));
+    for (size_t i = 0; i < HEAPS; i++)
+        fit_heap_destroy(heaps[i]); /* does not wait for the reader */
+    assert_int_equal(descriptors_mapped(heaps), HEAPS);
 
     /* A reader that finishes clears up what has been retired, but only after a grace period. */
     assert_int_equal(pthread_create(&quick, NULL, read_quickly, NULL), 0);
     struct timespec deadline = {.tv_sec = time(NULL) + 1 + PATIENCE_SECONDS};
     bool quick_has_ended = pthread_timedjoin_np(quick, NULL, &deadline) == 0;
-    assert_true(descriptor_is_mapped(heap));
+    assert_int_equal(descriptors_mapped(heaps), HEAPS);
 
     sem_post(&resume);
     pthread_join(slow, NULL);
     if (!quick_has_ended)
         pthread_join(quick, NULL);
-    assert_false(descriptor_is_mapped(heap));
+    assert_int_equal(descriptors_mapped(heaps), 0);
 }
 
 int main(void)
