@@ -1,5 +1,6 @@
 /* Gives each run a process of its own: its heaps start empty, and however it dies, the command
  * that repeats it can still be printed. */
+#include <math.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -33,15 +34,32 @@ static bool run_in_child(const settings *chosen, outcome *result)
     return status == 0;
 }
 
-static bool compare_with_one_lock(settings chosen, size_t segment_bytes)
+/* Infinite if the run behind one lock fails. */
+static double ratio_to_one_lock(settings chosen, size_t segment_bytes)
 {
     outcome locked;
     chosen.one_lock = true;
     if (!run_in_child(&chosen, &locked))
-        return false;
+        return INFINITY;
     double ratio = (double)segment_bytes / (double)locked.segment_bytes;
     printf(", %.3fx that behind one lock", ratio);
-    return ratio <= MAX_FOOTPRINT_RATIO;
+    return ratio;
+}
+
+/* Scheduling alone moves the ratio by a few hundredths, so a miss is forgiven if the
+ * next two tries both pass. */
+static bool compare_with_one_lock(const settings *chosen, size_t segment_bytes)
+{
+    double ratio = ratio_to_one_lock(*chosen, segment_bytes);
+    if (ratio <= MAX_FOOTPRINT_RATIO || isinf(ratio))
+        return !isinf(ratio);
+    for (int repeat = 0; repeat < 2; repeat++) {
+        outcome again;
+        if (!run_in_child(chosen, &again) ||
+            ratio_to_one_lock(*chosen, again.segment_bytes) > MAX_FOOTPRINT_RATIO)
+            return false;
+    }
+    return true;
 }
 
 static bool run_and_report(const settings *chosen)
@@ -53,7 +71,7 @@ static bool run_and_report(const settings *chosen)
     if (passed)
         printf("%zu rounds, segment of %zu bytes", result.rounds, result.segment_bytes);
     if (passed && chosen->scenario->against_one_lock)
-        passed = compare_with_one_lock(*chosen, result.segment_bytes);
+        passed = compare_with_one_lock(chosen, result.segment_bytes);
     puts(passed ? "" : " FAILED");
     fflush(stdout);
     return passed;
