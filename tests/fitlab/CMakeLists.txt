@@ -22,7 +22,7 @@ if(NOT FITALLOC_SANITIZE)
     target_link_libraries(fitlab_subject PRIVATE Threads::Threads)
     add_library(slow_allocator MODULE slow_allocator.c)
     add_executable(fitlab_subject_cxx subject.cpp)
-    target_compile_features(fitlab_subject_cxx PRIVATE cxx_std_17)
+    set_target_properties(fitlab_subject_cxx PROPERTIES CXX_STANDARD 17)
 
     fitlab_test(findings)
     fitlab_test(record)

@@ -5,6 +5,10 @@
 #include <assert.h>
 #include <stdlib.h>
 
+#ifndef FUZZ_TEXT
+#define FUZZ_TEXT true
+#endif
+
 static void play(void *context, const ledger_step *steps, size_t count)
 {
     uint64_t *live_blocks = context;
