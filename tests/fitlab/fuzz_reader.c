@@ -1,5 +1,7 @@
 /* The libFuzzer target for a reader and the ledger behind it; FUZZ_TEXT says which reader.
  * The player stands in for a heap: it checks that no step would misuse one. */
+#undef NDEBUG /* the assertions are the test */
+
 #include "ledger.h"
 
 #include <assert.h>
