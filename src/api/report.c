@@ -106,7 +106,7 @@ static void print_lock_profile(struct report *report)
           2 * load_relaxed(&profiled_frees), load_relaxed(&the_growth_lock.acquisitions),
           load_relaxed(&the_growth_lock.held_ns));
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++)
-        print_lock(report, "store", object_size(i), store_stats(i).lock);
+        print_lock(report, "store", object_size(i), store_lock(i));
     for (unsigned i = 0; i < CLASS_COUNT; i++)
         print_lock(report, "bin", class_min_size(FIT_CLASSES_FINE, i), &main_heap.bins.bin[i].lock);
     print(report, "],");

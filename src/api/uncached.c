@@ -20,7 +20,8 @@ void *uncached_alloc_aligned(fit_heap *heap, size_t size, fit_policy policy, siz
 {
     struct block *block = NULL;
     if (LIKELY(size <= MAX_REQUEST && alignment <= MAX_REQUEST)) {
-        struct request request = {block_size_for(size), alignment, policy, {NULL, NULL}};
+        struct request request = {
+            .size = block_size_for(size), .alignment = alignment, .policy = policy};
         block = heap_alloc(heap, &request);
         if (UNLIKELY(!block))
             block = alloc_after_reclaiming(heap, &request);

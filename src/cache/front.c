@@ -86,11 +86,24 @@ static NOINLINE tag verify_unusual_block(const void *ptr, enum call call)
     return head;
 }
 
+/* A block that was an object until its slab was dissolved may still be in a list of free ones. */
+static NOINLINE tag verify_small_block(const void *ptr, tag head, enum call call)
+{
+    if (*(const object_mark *)ptr != mark_for(ptr) ||
+        !caches_hold(object_class_for(tag_size(head) - BLOCK_OVERHEAD), (void *)ptr))
+        return head;
+    misuse_report(FIT_MISUSE_FREED_BLOCK, call, ptr);
+    return 0;
+}
+
 /* Returns the head of a used or mapped block; or reports the pointer, and returns 0. */
 ALWAYS_INLINE tag verify_block(const void *ptr, enum call call)
 {
     tag head = heap_verify(&main_heap, ptr);
-    return LIKELY(head) ? head : verify_unusual_block(ptr, call);
+    if (UNLIKELY(!head))
+        return verify_unusual_block(ptr, call);
+    return tag_size(head) > MAX_OBJECT_SIZE + BLOCK_OVERHEAD ? head
+                                                             : verify_small_block(ptr, head, call);
 }
 
 ALWAYS_INLINE void free_block(struct block *block, tag head)

@@ -7,11 +7,11 @@
 #define CLASS_OF(units)                                                                            \
     ((units) <= 16 ? (units) : (units) <= 32 ? 8 + ((units) + 1) / 2 : 16 + ((units) + 3) / 4)
 
-/* A slab has the fewest granules that hold about this many objects. A smaller slab is likelier to
- * empty; a larger one loses less to its header and to the space left over. */
+/* A smaller slab is likelier to empty; a larger one loses less to its header, and goes to the heap
+ * less often. The extra granule leaves room for the header. */
 #define OBJECTS_PER_SLAB 24
-
-#define SLAB_SIZE(size) (((size)*OBJECTS_PER_SLAB + GRANULE - 1) / GRANULE * GRANULE)
+#define ROOM_FOR(size) (((size)*OBJECTS_PER_SLAB / GRANULE + 1) * GRANULE)
+#define SLAB_SIZE(size) (ROOM_FOR(size) > LEAST_SLAB_SIZE ? ROOM_FOR(size) : LEAST_SLAB_SIZE)
 #define BITMAP_SIZE(size) ((SLAB_SIZE(size) / (size) + 63) / 64 * sizeof(uint64_t))
 #define COUNT(size)                                                                                \
     ((SLAB_SIZE(size) - BLOCK_OVERHEAD - sizeof(struct slab) - BITMAP_SIZE(size)) / (size))

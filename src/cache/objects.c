@@ -20,6 +20,13 @@ static struct object_list list_of_one(slot *only, size_t length)
     return (struct object_list){.top = only + length, .base = only, .end = only + 1};
 }
 
+/* Room for two objects, whatever is lost before the first and after the last. */
+static size_t shortest_slab(unsigned object_class)
+{
+    struct object_shape shape = object_shapes[object_class];
+    return round_up(shape.slab_size - slab_objects_size(object_class) + 2 * shape.size, GRANULE);
+}
+
 static bool refill(unsigned object_class, struct object_list *list)
 {
     size_t wanted = min_size(batch_size(list), MOST_REFILL_BYTES / object_size(object_class));
@@ -28,7 +35,7 @@ static bool refill(unsigned object_class, struct object_list *list)
         return true;
 
     struct request request = {.size = object_shapes[object_class].slab_size, .alignment = GRANULE};
-    struct block *block = supply_block(&request, GRANULE);
+    struct block *block = supply_block(&request, shortest_slab(object_class));
     struct slab *slab = block ? slab_format(block, request.size, object_class) : NULL;
     /* A misuse handler may have run meanwhile and used this list. */
     wanted = min_size(wanted, list_capacity(list) - list_length(list));

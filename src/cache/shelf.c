@@ -47,13 +47,22 @@ void shelf_add(struct shelf *shelf, unsigned object_class, struct slab *fresh)
     counter_add(&shelf->overhead_bytes, overhead_of(fresh, object_class));
 }
 
+static void remove_slab(struct shelf *shelf, struct slab_list *list, unsigned object_class,
+                        struct slab *slab)
+{
+    unlink_slab(list, slab);
+    counter_sub(&shelf->free_objects, slab->free_count);
+    counter_sub(&shelf->overhead_bytes, overhead_of(slab, object_class));
+}
+
 static unsigned count_bits(uint64_t bits)
 {
     return (bits & (bits - 1)) == 0 ? bits != 0 : (unsigned)__builtin_popcountl(bits);
 }
 
 /* Takes the slab's lowest `count` free objects. Returns the next run to fill. */
-static struct run *take_runs(struct slab *slab, size_t count, struct run *run)
+static struct run *take_runs(struct slab *slab, unsigned object_class, size_t count,
+                             struct run *run)
 {
     slab->free_count -= (uint16_t)count;
     for (unsigned word = 0; count > 0; word++) {
@@ -66,14 +75,14 @@ static struct run *take_runs(struct slab *slab, size_t count, struct run *run)
         }
         slab->free_bits[word] = left;
         if (taken > 0)
-            *run++ = (struct run){slab, bits ^ left, word, (unsigned)taken};
+            *run++ = run_in(slab, object_class, word, bits ^ left, (unsigned)taken);
         count -= taken;
     }
     return run;
 }
 
-size_t shelf_take(struct shelf *shelf, size_t wanted, struct run *runs, size_t room,
-                  struct findings *findings)
+size_t shelf_take(struct shelf *shelf, unsigned object_class, size_t wanted, struct run *runs,
+                  size_t room, struct findings *findings)
 {
     struct run *run = runs;
     size_t missing = wanted;
@@ -90,7 +99,7 @@ size_t shelf_take(struct shelf *shelf, size_t wanted, struct run *runs, size_t r
         if (slab->free_count > missing && missing < wanted)
             break;
         size_t count = min_size(missing, slab->free_count);
-        run = take_runs(slab, count, run);
+        run = take_runs(slab, object_class, count, run);
         missing -= count;
         unlink_slab(list, slab);
         counter_sub(&shelf->empty_count, list == &shelf->empty);
@@ -101,20 +110,24 @@ size_t shelf_take(struct shelf *shelf, size_t wanted, struct run *runs, size_t r
     return (size_t)(run - runs);
 }
 
-void shelf_put(struct shelf *shelf, unsigned object_class, const struct run *runs, size_t count,
-               struct findings *findings)
+size_t shelf_put(struct shelf *shelf, unsigned object_class, struct run *runs, size_t count,
+                 struct findings *findings)
 {
-    size_t objects = 0;
+    size_t objects = 0, strays = 0;
     for (const struct run *run = runs; run < runs + count; run++) {
         struct slab *slab = run->slab;
+        if (UNLIKELY(owner_object_class(owner_at(run_object(*run, object_class, run->bits))) !=
+                     object_class)) {
+            runs[strays++] = *run;
+            continue;
+        }
         if (UNLIKELY(!slab_is_intact(slab))) {
             findings->overrun = slab;
             continue;
         }
         uint64_t again = slab->free_bits[run->word] & run->bits;
         if (UNLIKELY(again)) {
-            findings->freed_twice =
-                run_base(*run, object_class) + lowest_bit(again) * object_size(object_class);
+            findings->freed_twice = run_object(*run, object_class, again);
             continue;
         }
         bool was_listed = slab->free_count > 0;
@@ -131,6 +144,7 @@ void shelf_put(struct shelf *shelf, unsigned object_class, const struct run *run
         }
     }
     counter_add(&shelf->free_objects, objects);
+    return strays;
 }
 
 struct slab *shelf_remove_empty(struct shelf *shelf, unsigned object_class,
@@ -143,9 +157,21 @@ struct slab *shelf_remove_empty(struct shelf *shelf, unsigned object_class,
         store_relaxed(&shelf->empty_count, 0); /* it still counts any that were dropped */
         return NULL;
     }
-    unlink_slab(&shelf->empty, slab);
+    remove_slab(shelf, &shelf->empty, object_class, slab);
     counter_sub(&shelf->empty_count, 1);
-    counter_sub(&shelf->free_objects, slab->count);
-    counter_sub(&shelf->overhead_bytes, overhead_of(slab, object_class));
     return slab;
+}
+
+struct slab *shelf_offer_partial(struct shelf *shelf, unsigned object_class, slab_test *is_wanted)
+{
+    struct slab *slab = shelf->partial.first;
+    if (!slab || !slab_is_intact(slab))
+        return NULL;
+    if (is_wanted(slab, object_class)) {
+        remove_slab(shelf, &shelf->partial, object_class, slab);
+        return slab;
+    }
+    unlink_slab(&shelf->partial, slab);
+    link_between(&shelf->partial, shelf->partial.last, slab, NULL);
+    return NULL;
 }

@@ -24,7 +24,8 @@ struct slab {
     uint64_t free_bits[];
 };
 
-#define MOST_SLAB_WORDS (GRANULE / BLOCK_ALIGNMENT / 64)
+#define LEAST_SLAB_SIZE (4 * KIB) /* of a whole one */
+#define MOST_SLAB_WORDS (LEAST_SLAB_SIZE / BLOCK_ALIGNMENT / 64)
 
 static inline size_t slab_objects_size(unsigned object_class)
 {
@@ -51,24 +52,33 @@ static inline bool slab_is_intact(const struct slab *slab)
  * runs, so that the work for each object is done outside the store's lock. */
 struct run {
     struct slab *slab;
+    char *base; /* the object of bit 0 */
     uint64_t bits;
     unsigned word, count;
 };
 
-/* The run that holds just this object. */
-static inline struct run run_of(const void *object, unsigned object_class)
+static inline struct run run_in(struct slab *slab, unsigned object_class, unsigned word,
+                                uint64_t bits, unsigned count)
 {
-    owner entry = load_relaxed(&leaf_of(object)->owners[granule_index(object)]);
-    size_t offset = owner_slab_offset(entry, object);
-    unsigned index = object_index(object_class, offset);
-    struct slab *slab = (struct slab *)((char *)object - offset + slab_objects_size(object_class));
-    return (struct run){slab, (uint64_t)1 << index % 64, index / 64, 1};
+    char *base = slab_origin(slab, object_class) + word * 64 * object_size(object_class);
+    return (struct run){slab, base, bits, word, count};
 }
 
-/* The object of bit 0. */
-static inline char *run_base(struct run run, unsigned object_class)
+/* The run that holds just this object. It has no slab if that has been dissolved. */
+static inline struct run run_of(char *object, unsigned object_class)
 {
-    return slab_origin(run.slab, object_class) + run.word * 64 * object_size(object_class);
+    owner entry = load_acquire(&leaf_of(object)->owners[granule_index(object)]);
+    if (UNLIKELY(owner_object_class(entry) != object_class))
+        return (struct run){NULL, object, 1, 0, 1};
+    size_t offset = owner_slab_offset(entry, object);
+    unsigned index = object_index(object_class, offset);
+    struct slab *slab = (struct slab *)(object - offset + slab_objects_size(object_class));
+    return run_in(slab, object_class, index / 64, (uint64_t)1 << index % 64, 1);
+}
+
+static inline char *run_object(struct run run, unsigned object_class, uint64_t bits)
+{
+    return run.base + lowest_bit(bits) * object_size(object_class);
 }
 
 /* Divides a used block of `size` bytes, a whole number of granules, into free objects. */

@@ -18,10 +18,9 @@ void cache_amend_stats(fit_stats *stats)
 {
     size_t cached = 0, overhead = 0;
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
-        struct store_stats store = store_stats(i);
-        cached += store.free_bytes;
-        overhead += store.overhead_bytes;
-        stats_add_lock(stats, store.lock);
+        cached += store_free_bytes(i);
+        overhead += load_relaxed(&store_shelf(i)->overhead_bytes);
+        stats_add_lock(stats, store_lock(i));
     }
     FOR_EACH_CACHE (cache) {
         cached += cached_in_thread(cache);

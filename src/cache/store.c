@@ -1,8 +1,8 @@
 #include "cache/store.h"
 
-#include "block/misuse.h"
-#include "cache/shelf.h"
-#include "os/gate.h"
+#include "heap/damage.h"
+#include "heap/free.h"
+#include "heap/verify.h"
 #include "os/settings.h"
 
 /* Room for a few batches in passing from one thread to another. Each object can pin a slab. */
@@ -54,7 +54,7 @@ static slot *spread_runs(unsigned object_class, const struct run *runs, size_t c
         top += runs[i].count;
     slot *at = top;
     for (const struct run *run = runs; run < runs + count; run++) {
-        char *base = run_base(*run, object_class);
+        char *base = run->base;
         for (uint64_t bits = run->bits; bits != 0; bits &= bits - 1)
             store_relaxed(--at, base + lowest_bit(bits) * size);
     }
@@ -79,7 +79,7 @@ void store_refill(unsigned object_class, struct object_list *list, size_t wanted
         store_relaxed(top++, batch[i]);
     store_release(&list->top, top);
     if (count == 0)
-        run_count = shelf_take(&store->shelf, wanted, runs, RUNS_PER_HOLD, &findings);
+        run_count = shelf_take(&store->shelf, object_class, wanted, runs, RUNS_PER_HOLD, &findings);
     store_leave(object_class);
 
     store_release(&list->top, spread_runs(object_class, runs, run_count, top));
@@ -97,10 +97,10 @@ static size_t gather_runs(unsigned object_class, slot *bottom, slot **top, struc
         slot *start = at;
         struct run run = run_of(load_relaxed(--at), object_class);
         __builtin_prefetch(run.slab, 1);
-        uintptr_t base = (uintptr_t)run_base(run, object_class);
-        /* Below a short slab's own memory, the offsets that would fit belong to other slabs. */
+        uintptr_t base = (uintptr_t)run.base;
+        /* The slab may be short, so only from this object's granule on is it surely this one. */
         uintptr_t floor = max_size(base, (uintptr_t)align_down(load_relaxed(at), GRANULE));
-        size_t span = min_size(base + word_span, (uintptr_t)run.slab) - floor;
+        size_t span = sub_or_zero(min_size(base + word_span, (uintptr_t)run.slab), floor);
         for (; at > bottom; at--) {
             uintptr_t object = (uintptr_t)load_relaxed(at - 1);
             uint64_t bit = (uint64_t)1 << ((object - base) * multiplier >> 32) % 64;
@@ -109,17 +109,22 @@ static size_t gather_runs(unsigned object_class, slot *bottom, slot **top, struc
             run.bits |= bit;
         }
         run.count = (unsigned)(start - at);
-        runs[count++] = run;
+        struct run *last = &runs[count - (count > 0)];
+        if (count > 0 && last->base == run.base && last->slab == run.slab &&
+            !(last->bits & run.bits)) {
+            last->bits |= run.bits;
+            last->count += run.count;
+        } else {
+            runs[count++] = run;
+        }
     }
     *top = at;
     return count;
 }
 
-/* Returns whether any was released. */
-static bool release_empty_slabs(unsigned object_class, size_t kept)
+static void release_empty_slabs(unsigned object_class, size_t kept)
 {
     struct shelf *shelf = &stores[object_class].shelf;
-    bool has_released = false;
     while (load_relaxed(&shelf->empty_count) > kept) {
         struct findings findings = {NULL, NULL};
         struct slab *slabs[RELEASES_PER_HOLD];
@@ -131,10 +136,21 @@ static bool release_empty_slabs(unsigned object_class, size_t kept)
         store_leave(object_class);
         for (size_t i = 0; i < count; i++)
             slab_release(slabs[i], object_class);
-        has_released |= count > 0;
         report(object_class, findings);
     }
-    return has_released;
+}
+
+/* Objects whose slab was dissolved while they were in a list are tagged blocks now. */
+static COLD void free_strays(struct run run, unsigned object_class)
+{
+    for (uint64_t bits = run.bits; bits != 0; bits &= bits - 1) {
+        struct block *block = (struct block *)run_object(run, object_class, bits);
+        tag head = heap_verify(&main_heap, block);
+        if (head)
+            heap_free(&main_heap, block, head);
+        else
+            heap_report_pointer(&main_heap, block, CALL_FREE);
+    }
 }
 
 static void put_on_shelf(unsigned object_class, struct object_list *list, size_t count)
@@ -146,8 +162,11 @@ static void put_on_shelf(unsigned object_class, struct object_list *list, size_t
         size_t run_count = gather_runs(object_class, bottom, &top, runs);
         store_enter(object_class);
         store_release(&list->top, top);
-        shelf_put(&stores[object_class].shelf, object_class, runs, run_count, &findings);
+        size_t strays =
+            shelf_put(&stores[object_class].shelf, object_class, runs, run_count, &findings);
         store_leave(object_class);
+        for (size_t i = 0; i < strays; i++)
+            free_strays(runs[i], object_class);
     }
     report(object_class, findings);
 }
@@ -183,12 +202,10 @@ void store_flush(unsigned object_class, struct object_list *list, size_t count)
     release_empty_slabs(object_class, most_empty / object_shapes[object_class].slab_size);
 }
 
-bool stores_release_empty_slabs(void)
+void stores_release_empty_slabs(void)
 {
-    bool has_released = false;
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++)
-        has_released |= release_empty_slabs(i, 0);
-    return has_released;
+        release_empty_slabs(i, 0);
 }
 
 void stores_drain(void)
@@ -212,17 +229,25 @@ bool store_holds(unsigned object_class, void *object)
         if (ready[object_class][i] == object)
             return true;
     }
-    /* If the slab has been released meanwhile, the object was free. */
-    if (owner_object_class(owner_at(object)) != object_class)
-        return true;
     struct run run = run_of(object, object_class);
+    if (!run.slab) /* it was either released, or dissolved into tagged blocks */
+        return !heap_verify(&main_heap, object);
     return (run.slab->free_bits[run.word] & run.bits) != 0;
 }
 
-struct store_stats store_stats(unsigned object_class)
+struct lock *store_lock(unsigned object_class)
+{
+    return &stores[object_class].lock;
+}
+
+struct shelf *store_shelf(unsigned object_class)
+{
+    return &stores[object_class].shelf;
+}
+
+size_t store_free_bytes(unsigned object_class)
 {
     struct store *store = &stores[object_class];
     size_t objects = load_relaxed(&store->ready_count) + load_relaxed(&store->shelf.free_objects);
-    return (struct store_stats){objects * object_size(object_class),
-                                load_relaxed(&store->shelf.overhead_bytes), &store->lock};
+    return objects * object_size(object_class);
 }

@@ -3,7 +3,7 @@
 #ifndef FITALLOC_CACHE_STORE_H
 #define FITALLOC_CACHE_STORE_H
 
-#include "cache/slab.h"
+#include "cache/shelf.h"
 #include "fitalloc.h"
 #include "os/lock.h"
 
@@ -40,8 +40,8 @@ void store_flush(unsigned object_class, struct object_list *list, size_t count);
 /* Puts the ready objects back in their slabs, and the empty slabs back in the heap. */
 void stores_drain(void);
 
-/* Only the second half of that. Returns whether there were any. */
-bool stores_release_empty_slabs(void);
+/* Only the second half of that. */
+void stores_release_empty_slabs(void);
 
 void store_enter(unsigned object_class);
 void store_leave(unsigned object_class);
@@ -49,11 +49,8 @@ void store_leave(unsigned object_class);
 /* Needs the store's lock. */
 bool store_holds(unsigned object_class, void *object);
 
-struct store_stats {
-    size_t free_bytes, overhead_bytes;
-    struct lock *lock;
-};
-
-struct store_stats store_stats(unsigned object_class);
+struct lock *store_lock(unsigned object_class);
+struct shelf *store_shelf(unsigned object_class);
+size_t store_free_bytes(unsigned object_class);
 
 #endif

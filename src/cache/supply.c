@@ -1,7 +1,9 @@
 #include "cache/supply.h"
 
 #include "cache/budget.h"
+#include "cache/dissolve.h"
 #include "heap/mapped.h"
+#include "heap/resize.h"
 #include "heap/segment.h"
 #include "os/settings.h"
 
@@ -40,31 +42,45 @@ void supply_make_room(size_t size)
     registry_unlock();
 }
 
-/* Returns whether the bins may have gained anything. */
-static bool loosen(size_t wanted)
+static void loosen(size_t wanted)
 {
     size_t size = load_relaxed(&main_heap.segment_bytes);
     size_t last = load_relaxed(&drained_at_size);
-    if (size >= last && size + wanted - last < size / DRAIN_GROWTH_FRACTION)
-        return stores_release_empty_slabs();
+    if (size >= last && size + wanted - last < size / DRAIN_GROWTH_FRACTION) {
+        stores_release_empty_slabs();
+        return;
+    }
     store_relaxed(&drained_at_size, size);
     drain();
-    return true;
+}
+
+/* All the whole granules of the largest free block, which is too small for the request. */
+static struct block *take_shorter(struct request *request, size_t least_size)
+{
+    struct request shorter = {least_size, GRANULE, FIT_WORST_FIT, true, {NULL, NULL}};
+    struct block *block = heap_take(&main_heap, &shorter);
+    if (!block)
+        return NULL;
+    request->size = min_size(request->size, block_size(block) / GRANULE * GRANULE);
+    heap_shrink_block(&main_heap, block, request->size);
+    return block;
+}
+
+static struct block *take(struct request *request, size_t least_size)
+{
+    struct block *block = heap_take(&main_heap, request);
+    return block || least_size == request->size ? block : take_shorter(request, least_size);
 }
 
 /* From the memory that the process already has. */
 static struct block *reuse(struct request *request, size_t least_size)
 {
     struct block *block = heap_take(&main_heap, request);
-    if (!block && loosen(request->size))
-        block = heap_take(&main_heap, request);
-    size_t whole_size = request->size;
-    while (!block && request->size > least_size) {
-        request->size = round_up(request->size / 2, least_size);
-        block = heap_take(&main_heap, request);
-    }
-    if (!block)
-        request->size = whole_size;
+    if (LIKELY(block))
+        return block;
+    loosen(request->size);
+    while (!(block = take(request, least_size)) && dissolve_some_slabs())
+        continue;
     return block;
 }
 

@@ -8,7 +8,7 @@
 #define LEAST_MAPPED_SIZE (32 * MIB)
 
 /* Returns a used or mapped block, or NULL. Sets the request's policy and its zero span. Rather than
- * grow the heap, it may lower the request's size to a multiple of `least_size`. */
+ * grow the heap, it may lower the request's size by whole granules, as far as `least_size`. */
 struct block *supply_block(struct request *request, size_t least_size);
 
 /* Empties the caches that can be reached from this thread, and gives back the main heap's free end.

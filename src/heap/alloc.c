@@ -74,6 +74,8 @@ ALWAYS_INLINE struct block *take_sought(fit_heap *heap, bool linear, bool aligne
     size_t gap = aligned ? gap_for(source, request->alignment) : 0;
     struct cut cut = {source, listed_size(bins, source), size_class,
                       gap,    block_after(source, gap),  request->size};
+    if (aligned && request->takes_all)
+        cut.size = max_size(cut.size, sub_or_zero(cut.source_size, gap) & -request->alignment);
     bool is_taken = gap + cut.size <= cut.source_size && carve(heap, linear, cut, &request->zero);
     bin_leave(bins, size_class);
     return is_taken ? cut.result : NULL;

@@ -50,7 +50,7 @@ ALWAYS_INLINE bool carve(fit_heap *heap, bool linear, struct cut cut, struct spa
     bin_unlink(bins, linear, cut.source_class, cut.source, cut.source_size);
     bool is_sound = !bins_are_damaged(bins);
     if (LIKELY(is_sound)) {
-        if (cut.source_size > GRANULE)
+        if (cut.source_size > LEAST_PAGE)
             heap_touch_pages(heap, cut, end, zero);
         if (cut.gap)
             publish_free(heap, linear, gap_class, cut.source, cut.gap);

@@ -29,6 +29,12 @@ bool address_map_cover(struct span span)
 
 void address_map_set(struct span span, owner entry)
 {
-    for (char *at = align_down(span.start, GRANULE); at < span.end; at += GRANULE)
-        store_relaxed(&leaf_of(at)->owners[granule_index(at)], entry);
+    char *at = align_down(span.start, GRANULE);
+    while (at < span.end) {
+        char *stop = align_up(at + 1, LEAF_SPAN);
+        stop = stop < span.end ? stop : span.end;
+        for (_Atomic owner *slot = &leaf_of(at)->owners[granule_index(at)]; at < stop;
+             at += GRANULE)
+            store_release(slot++, entry);
+    }
 }

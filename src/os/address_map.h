@@ -1,12 +1,11 @@
-/* What the allocator knows about each 4 KiB granule of the address space. It lets free judge a
+/* What the allocator knows about each 1 KiB granule of the address space. It lets free judge a
  * pointer without touching the memory that it points at. */
 #ifndef FITALLOC_OS_ADDRESS_MAP_H
 #define FITALLOC_OS_ADDRESS_MAP_H
 
 #include "os/system.h"
 
-#define GRANULE_BITS 12
-#define GRANULE ((size_t)1 << GRANULE_BITS)
+#define GRANULE KIB  /* finer fits slabs into more holes; coarser keeps more of the map in cache */
 #define LEAF_BITS 30 /* a leaf covers 1 GiB and is mapped on first need */
 #define LEAF_SPAN ((size_t)1 << LEAF_BITS)
 #define LEAF_COUNT ((size_t)1 << (ADDRESS_BITS - LEAF_BITS))
@@ -58,7 +57,7 @@ struct leaf {
     /* Written by whoever holds the granule's memory. */
     _Atomic owner owners[LEAF_SPAN / GRANULE];
     /* See pages.h. */
-    uint8_t page_states[LEAF_SPAN / GRANULE];
+    uint8_t page_states[LEAF_SPAN / LEAST_PAGE];
     atomic_bool huge_page_refused[LEAF_SPAN / HUGE_PAGE];
 };
 
@@ -82,7 +81,7 @@ static inline owner owner_at(const void *address)
     if (UNLIKELY((uintptr_t)address >> LEAF_BITS >= LEAF_COUNT))
         return OWNER_NONE;
     struct leaf *leaf = leaf_of(address);
-    return LIKELY(leaf) ? load_relaxed(&leaf->owners[granule_index(address)]) : OWNER_NONE;
+    return LIKELY(leaf) ? load_acquire(&leaf->owners[granule_index(address)]) : OWNER_NONE;
 }
 
 /* Makes room in the map for a span. These two need the growth lock. */

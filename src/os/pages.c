@@ -4,33 +4,33 @@
 
 #include <string.h>
 
-/* States are kept by granule. The granules of one page always agree. */
+/* There is a state for each 4 KiB. Those of a larger page always agree. */
 static uint8_t *state_at(const char *address)
 {
-    return &leaf_of(address)->page_states[granule_index(address)];
+    return &leaf_of(address)->page_states[(uintptr_t)address % LEAF_SPAN / LEAST_PAGE];
 }
 
-static size_t granules_in_first_leaf(struct span span)
+static size_t states_in_first_leaf(struct span span)
 {
-    return min_size(span_size(span), LEAF_SPAN - (uintptr_t)span.start % LEAF_SPAN) / GRANULE;
+    return min_size(span_size(span), LEAF_SPAN - (uintptr_t)span.start % LEAF_SPAN) / LEAST_PAGE;
 }
 
-/* The longest start of `pages` whose granules are all in one state and one leaf. */
+/* The longest start of `pages` that is all in one state and one leaf. */
 static struct span first_run(struct span pages)
 {
     const uint8_t *states = state_at(pages.start);
-    size_t most = granules_in_first_leaf(pages);
+    size_t most = states_in_first_leaf(pages);
     size_t length = 1;
     while (length + 8 <= most && memcmp(&states[length - 1], &states[length], 8) == 0)
         length += 8;
     while (length < most && states[length] == states[0])
         length++;
-    return (struct span){pages.start, pages.start + length * GRANULE};
+    return (struct span){pages.start, pages.start + length * LEAST_PAGE};
 }
 
 static void set_run(struct span run, enum page_state state)
 {
-    memset(state_at(run.start), (int)state, span_size(run) / GRANULE);
+    memset(state_at(run.start), (int)state, span_size(run) / LEAST_PAGE);
 }
 
 #define FOR_EACH_RUN(run, pages)                                                                   \

@@ -6,6 +6,7 @@
 
 #include <sys/types.h>
 
+#define LEAST_PAGE (4 * KIB)
 #define HUGE_PAGE (2 * MIB)
 
 size_t os_page_size(void);

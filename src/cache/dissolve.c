@@ -1,0 +1,117 @@
+#include "cache/dissolve.h"
+
+#include "cache/store.h"
+#include "heap/free.h"
+#include "heap/verify.h"
+
+/* Slabs are dissolved only while the stores hold much idle memory, and only those with few
+ * survivors: between more of them the holes would be too small to use. */
+#define IDLE_FRACTION_OF_HEAP 16
+#define LEAST_IDLE_BYTES MIB
+#define SURVIVOR_FRACTION 8
+#define MOST_SURVIVORS 16
+
+#define SLABS_PER_ROUND 32
+
+/* No block has this class. Its bin is a quiet way through the gate, which keeps a walk from seeing
+ * half of the new tags. */
+#define UNUSED_CLASS 0
+
+/* Returns their number. They are few enough. */
+static size_t find_survivors(const struct slab *slab, unsigned object_class, char **survivors)
+{
+    size_t found = 0;
+    size_t limit = object_shapes[object_class].count;
+    for (size_t i = limit - slab->count; i < limit; i++) {
+        if (!(slab->free_bits[i / 64] >> i % 64 & 1))
+            survivors[found++] = slab_origin(slab, object_class) + i * object_size(object_class);
+    }
+    return found;
+}
+
+/* Before each survivor there must be room for tags, and then for nothing or for a whole block. */
+static bool can_dissolve(const struct slab *slab, unsigned object_class)
+{
+    size_t count = (size_t)slab->count - slab->free_count;
+    struct block *block = slab_block(slab, object_class);
+    if (count > min_size(max_size(slab->count / SURVIVOR_FRACTION, 1), MOST_SURVIVORS) ||
+        !heap_verify_state(&main_heap, block, BLOCK_SLAB))
+        return false;
+    char *survivors[MOST_SURVIVORS];
+    count = find_survivors(slab, object_class, survivors);
+    char *next = (char *)block;
+    for (size_t i = 0; i < count; i++) {
+        if (survivors[i] != next && survivors[i] < next + MIN_BLOCK_SIZE)
+            return false;
+        next = survivors[i] + object_size(object_class) + BLOCK_OVERHEAD;
+    }
+    return true;
+}
+
+/* The holes are taken blocks for now, in a list through their payloads. */
+static void add_hole(struct block **holes, char *start, char *end)
+{
+    if (start == end)
+        return;
+    block_set_tags(main_heap.bins.key, (struct block *)start, (size_t)(end - start), BLOCK_USED);
+    node_of((struct block *)start)->next = link_seal(*holes);
+    *holes = (struct block *)start;
+}
+
+static void dissolve(struct slab *slab, unsigned object_class, struct block **holes)
+{
+    char *survivors[MOST_SURVIVORS];
+    size_t count = find_survivors(slab, object_class, survivors);
+    size_t size = object_size(object_class) + BLOCK_OVERHEAD;
+    struct block *block = slab_block(slab, object_class);
+    char *end = (char *)block_after(block, block_size(block));
+    char *next = (char *)block;
+    for (size_t i = 0; i < count; i++) {
+        add_hole(holes, next, survivors[i]);
+        block_set_tags(main_heap.bins.key, (struct block *)survivors[i], size, BLOCK_USED);
+        next = survivors[i] + size;
+    }
+    add_hole(holes, next, end);
+    /* Last, so that a thread that is freeing a survivor finds either an object or a whole block. */
+    address_map_set((struct span){(char *)block, (char *)slab}, OWNER_MAIN_HEAP);
+}
+
+static bool dissolve_round(unsigned object_class)
+{
+    struct block *holes = NULL;
+    bin_enter(&main_heap.bins, UNUSED_CLASS);
+    lock_acquire(store_lock(object_class), RANK_STORE);
+    for (unsigned i = 0; i < SLABS_PER_ROUND; i++) {
+        struct slab *slab =
+            shelf_offer_partial(store_shelf(object_class), object_class, can_dissolve);
+        if (slab)
+            dissolve(slab, object_class, &holes);
+    }
+    lock_release(store_lock(object_class));
+    bin_leave(&main_heap.bins, UNUSED_CLASS);
+
+    bool has_freed = holes != NULL;
+    while (holes) {
+        struct block *hole = holes;
+        if (!link_unseal(node_of(hole)->next, &holes))
+            holes = NULL;
+        heap_free(&main_heap, hole, load_relaxed(block_head(hole)));
+    }
+    return has_freed;
+}
+
+bool dissolve_some_slabs(void)
+{
+    size_t idle = 0;
+    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++)
+        idle += store_free_bytes(i);
+    if (idle <
+        max_size(load_relaxed(&main_heap.segment_bytes) / IDLE_FRACTION_OF_HEAP, LEAST_IDLE_BYTES))
+        return false;
+    bool has_freed = false;
+    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
+        if (store_free_bytes(i) >= idle / OBJECT_CLASS_LIMIT)
+            has_freed |= dissolve_round(i);
+    }
+    return has_freed;
+}
