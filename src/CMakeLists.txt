@@ -76,8 +76,8 @@ function(fitalloc_static name)
 endfunction()
 
 fitalloc_objects(fitalloc_core
-    os/address_map.c os/gate.c os/growth.c os/lock.c os/pages.c os/registry.c os/settings.c
-    os/system.c
+    os/address_map.c os/gate.c os/growth.c os/lock.c os/pages.c os/rcu.c os/registry.c
+    os/settings.c os/system.c
     block/misuse.c block/seal.c
     sizeclass/bins.c sizeclass/classes.c sizeclass/list.c sizeclass/tree.c
     heap/alloc.c heap/check.c heap/damage.c heap/free.c heap/heap.c heap/huge_pages.c heap/mapped.c

@@ -1,6 +1,7 @@
 #include "api/fork.h"
 
 #include "cache/cache.h"
+#include "os/rcu.h"
 
 /* glibc takes its lock on the list of streams after the fork handlers. A thread can hold that lock
  * while it waits for one that is stopped in malloc; so we take it first. It is recursive. */
@@ -22,6 +23,7 @@ static void stop_other_threads(void)
 {
     if (is_single_threaded())
         return;
+    rcu_before_fork();
     _IO_list_lock();
     registry_lock();
     gate_close(GATE_EVERYTHING);
@@ -42,6 +44,7 @@ static void resume_in_parent(void)
         return;
     reopen();
     _IO_list_unlock();
+    rcu_after_fork_in_parent();
 }
 
 static void resume_in_child(void)
@@ -53,6 +56,7 @@ static void resume_in_child(void)
         reopen();
         lock_reset(&the_growth_lock);
         _IO_list_resetlock();
+        rcu_after_fork_in_child();
     }
     registry_after_fork_in_child();
     caches_after_fork_in_child();

@@ -2,6 +2,7 @@
 #include "api/fork.h"
 #include "api/report.h"
 #include "cache/cache.h"
+#include "os/rcu.h"
 #include "os/settings.h"
 
 #include <string.h>
@@ -35,6 +36,7 @@ static __attribute__((constructor(EARLIEST))) void on_load(int argc, char **argv
     (void)argv;
     if (is_the_copy_in_use() && !getauxval(AT_SECURE))
         fit_set_options(find_options(environment));
+    rcu_load();
     fork_install_handlers();
 }
 
@@ -44,4 +46,5 @@ static __attribute__((destructor(EARLIEST))) void on_unload(void)
     if (stats != STATS_OFF)
         report_to_stderr(stats == STATS_JSON ? FIT_FORMAT_JSON : FIT_FORMAT_TEXT);
     caches_unload();
+    rcu_unload();
 }

@@ -1,14 +1,7 @@
 #include "os/registry.h"
 
+#include "os/rcu.h"
 #include "os/system.h"
-
-#include <urcu/urcu-bp.h>
-
-/* ThreadSanitizer sees none of liburcu's ordering, so it is told. Null in other programs. */
-void __tsan_acquire(void *address) __attribute__((weak));
-void __tsan_release(void *address) __attribute__((weak));
-
-#define URCU_HEADROOM MIB /* more than liburcu maps to register a thread */
 
 /* Waiting for a grace period is slow, and also waits for any readers of the program's own. It is
  * needed only when readers overlap for so long that this many descriptors pile up. */
@@ -21,14 +14,6 @@ static counter retired_count; /* guarded by lock */
 /* No readers is itself a grace period, so descriptors stay bounded if none ever comes. */
 static _Atomic size_t readers;
 static _Atomic size_t counted_readers; /* those of them that liburcu does not know of */
-
-static _Thread_local __attribute__((tls_model("initial-exec"))) bool is_known_to_urcu;
-
-static atomic_bool urcu_was_used;
-
-/* liburcu's locks may have been held at a fork, and its own fork handlers hang if the program runs
- * them too. So such a child relies on the count of readers alone. Set before it has threads. */
-static bool urcu_is_unsafe;
 
 void registry_lock(void)
 {
@@ -96,6 +81,17 @@ static void recycle(struct entry *entries)
     }
 }
 
+static void add_retired(struct entry *entries)
+{
+    while (entries) {
+        struct entry *entry = entries;
+        entries = entry->next_unused;
+        entry->next_unused = retired;
+        retired = entry;
+        counter_add(&retired_count, 1);
+    }
+}
+
 static struct entry *take_retired(void)
 {
     struct entry *batch = retired;
@@ -133,75 +129,46 @@ void registry_retire(struct registry *registry, void *descriptor)
     atomic_store(entry->previous ? &entry->previous->next : &registry->first, next);
     counter_sub(&registry->count, 1);
 
-    entry->next_unused = retired;
-    retired = entry;
-    counter_add(&retired_count, 1);
+    entry->next_unused = NULL;
+    add_retired(entry);
     recycle_if_unread();
-}
-
-static bool can_use_urcu(void)
-{
-    if (urcu_is_unsafe)
-        return false;
-    if (!is_known_to_urcu) {
-        char *headroom = os_map(NULL, URCU_HEADROOM);
-        if (!headroom)
-            return false;
-        os_unmap(headroom, URCU_HEADROOM);
-        atomic_store(&urcu_was_used, true);
-        is_known_to_urcu = true;
-    }
-    return true;
 }
 
 enum reader registry_read_begin(enum reader wanted)
 {
-    enum reader reader = wanted == READER_RCU && can_use_urcu() ? READER_RCU : READER_COUNTED;
-    if (reader == READER_RCU)
-        urcu_bp_read_lock();
-    else
+    enum reader reader = wanted == READER_RCU && rcu_try_enter() ? READER_RCU : READER_COUNTED;
+    if (reader == READER_COUNTED)
         atomic_fetch_add(&counted_readers, 1);
     atomic_fetch_add(&readers, 1);
     return reader;
-}
-
-static void wait_for_grace_period(void)
-{
-    int cancel_state; /* cancelled while it waits, liburcu would keep its lock */
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
-    urcu_bp_synchronize_rcu();
-    pthread_setcancelstate(cancel_state, NULL);
-    if (__tsan_acquire)
-        __tsan_acquire(&retired);
 }
 
 /* Readers clear up what was retired while they read, so that no one else waits for them. */
 void registry_read_end(enum reader reader)
 {
     atomic_fetch_sub(&readers, 1);
-    if (reader == READER_RCU) {
-        if (__tsan_release)
-            __tsan_release(&retired);
-        urcu_bp_read_unlock();
-    } else {
+    if (reader == READER_RCU)
+        rcu_leave();
+    else
         atomic_fetch_sub(&counted_readers, 1);
-    }
     if (atomic_load(&retired_count) == 0)
         return;
 
-    /* Inside a read section of the program's own, we would wait for ourselves. */
-    bool may_wait = reader == READER_RCU && !urcu_bp_read_ongoing();
     registry_lock();
     recycle_if_unread();
-    bool must_wait = may_wait && load_relaxed(&retired_count) >= RETIRED_PER_GRACE_PERIOD &&
-                     atomic_load(&counted_readers) == 0;
+    bool must_wait = reader == READER_RCU && atomic_load(&counted_readers) == 0 &&
+                     load_relaxed(&retired_count) >= RETIRED_PER_GRACE_PERIOD;
     struct entry *batch = must_wait ? take_retired() : NULL;
     registry_unlock();
     if (!batch)
         return;
-    wait_for_grace_period();
+
+    bool has_waited = rcu_try_synchronize();
     registry_lock();
-    recycle(batch);
+    if (has_waited)
+        recycle(batch);
+    else
+        add_retired(batch);
     registry_unlock();
 }
 
@@ -221,6 +188,4 @@ void registry_after_fork_in_child(void)
     lock_reset(&lock);
     store_relaxed(&readers, 0);
     store_relaxed(&counted_readers, 0);
-    if (!is_single_threaded() && atomic_load(&urcu_was_used))
-        urcu_is_unsafe = true;
 }

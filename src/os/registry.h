@@ -36,9 +36,8 @@ void registry_retire(struct registry *registry, void *descriptor);
 /* Unmaps the descriptors that were kept for reuse. */
 void registry_drop_spares(struct registry *registry);
 
-/* A read section. Never from inside malloc or free: liburcu may allocate. It also aborts if it
- * cannot, so a reader who expects memory to be short is only counted, which delays reuse for
- * longer. */
+/* A read section; never from inside malloc or free. A reader who may block, or cannot use
+ * liburcu, is only counted: nothing is then reused until there is no reader at all. */
 enum reader { READER_RCU, READER_COUNTED };
 enum reader registry_read_begin(enum reader wanted);
 void registry_read_end(enum reader reader);

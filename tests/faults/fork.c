@@ -106,20 +106,17 @@ static void start_short_reader(unsigned round)
     thread_join(thread_start(read_statistics_once, NULL));
 }
 
-/* Each child's only thread returns, so its key destructors run. It has never read statistics: if it
- * had, liburcu's destructor could wait for a lock that was held at the fork. That is a known limit.
- */
+/* Each child's only thread returns, so its key destructors run: liburcu's among them. */
 static void *fork_and_return(void *children)
 {
-    churn(7, STEPS);
+    read_statistics_once(NULL);
     for (int i = 0; i < FORKS; i++)
         if ((((pid_t *)children)[i] = fork()) <= 0)
             break;
     return NULL;
 }
 
-ISOLATED(a_child_that_never_read_statistics_may_end_by_ending_its_thread, VIA_MAIN,
-         .unsanitized = true)
+ISOLATED(a_child_may_end_by_ending_its_thread, VIA_MAIN, .unsanitized = true)
 {
     pid_t children[FORKS] = {0};
     churn(6, STEPS);
