@@ -23,7 +23,7 @@ function(fitalloc_objects name)
     add_library(${name} OBJECT ${ARGN})
     target_include_directories(${name} PRIVATE . ${public_headers} ${URCU_INCLUDE_DIR})
     # The builtins would turn a malloc and a memset into a call to calloc.
-    target_compile_options(${name} PRIVATE -Wconversion -Wshadow -fno-plt -fno-lto
+    target_compile_options(${name} PRIVATE -Wconversion -Wshadow -fno-plt -fno-lto -falign-functions=64
         -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-free -fno-builtin-strdup
         $<$<C_COMPILER_ID:Clang>:-fsemantic-interposition>
         $<$<STREQUAL:${FITALLOC_CHECKER},asan>:-fno-sanitize=address>)

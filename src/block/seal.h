@@ -33,12 +33,28 @@ static inline bool link_unseal(sealed_link link, struct block **target)
     return (address & ~LINK_ADDRESS_MASK) == 0;
 }
 
-/* The first word of a free slab object. */
+/* A free slab object begins with two copies of its mark. A free looks only at the second: programs
+ * often have just written a byte or two of the first, and a wider read would have to wait. */
 typedef uint64_t __attribute__((may_alias)) object_mark;
 
 static inline object_mark mark_for(const void *object)
 {
     return (uintptr_t)object ^ seal_keys.mark;
+}
+
+static inline void set_marks(void *object, object_mark mark)
+{
+    ((object_mark *)object)[0] = ((object_mark *)object)[1] = mark;
+}
+
+static inline bool seems_free(const void *object)
+{
+    return ((const object_mark *)object)[1] == mark_for(object);
+}
+
+static inline bool marks_are_intact(const void *object)
+{
+    return LIKELY(seems_free(object)) && LIKELY(*(const object_mark *)object == mark_for(object));
 }
 
 #endif

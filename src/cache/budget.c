@@ -15,7 +15,7 @@
     512 /* a few cache lines, so that two threads' objects seldom share one                        \
          */
 #define LEAST_LIST_CAPACITY 4
-#define MOST_LIST_BYTES (128 * KIB)
+#define MOST_LIST_BYTES (32 * KIB)
 
 /* A cache that is refused this often halves its lists, for the busy ones to take up the room. */
 #define REFUSALS_BEFORE_REBALANCING 256

@@ -9,7 +9,7 @@
 #define IDLE_FRACTION_OF_HEAP 16
 #define LEAST_IDLE_BYTES MIB
 #define SURVIVOR_FRACTION 8
-#define MOST_SURVIVORS 16
+#define MOST_SURVIVORS (MOST_SLAB_WORDS * 64 / SURVIVOR_FRACTION)
 
 #define SLABS_PER_ROUND 32
 
@@ -34,7 +34,7 @@ static bool can_dissolve(const struct slab *slab, unsigned object_class)
 {
     size_t count = (size_t)slab->count - slab->free_count;
     struct block *block = slab_block(slab, object_class);
-    if (count > min_size(max_size(slab->count / SURVIVOR_FRACTION, 1), MOST_SURVIVORS) ||
+    if (count > max_size(slab->count / SURVIVOR_FRACTION, 1) ||
         !heap_verify_state(&main_heap, block, BLOCK_SLAB))
         return false;
     char *survivors[MOST_SURVIVORS];

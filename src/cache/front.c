@@ -89,7 +89,7 @@ static NOINLINE tag verify_unusual_block(const void *ptr, enum call call)
 /* A block that was an object until its slab was dissolved may still be in a list of free ones. */
 static NOINLINE tag verify_small_block(const void *ptr, tag head, enum call call)
 {
-    if (*(const object_mark *)ptr != mark_for(ptr) ||
+    if (!seems_free(ptr) ||
         !caches_hold(object_class_for(tag_size(head) - BLOCK_OVERHEAD), (void *)ptr))
         return head;
     misuse_report(FIT_MISUSE_FREED_BLOCK, call, ptr);

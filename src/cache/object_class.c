@@ -9,9 +9,13 @@
 
 /* A smaller slab is likelier to empty; a larger one loses less to its header, and goes to the heap
  * less often. The extra granule leaves room for the header. */
-#define OBJECTS_PER_SLAB 24
-#define ROOM_FOR(size) (((size)*OBJECTS_PER_SLAB / GRANULE + 1) * GRANULE)
-#define SLAB_SIZE(size) (ROOM_FOR(size) > LEAST_SLAB_SIZE ? ROOM_FOR(size) : LEAST_SLAB_SIZE)
+#define USUAL_SLAB_SIZE (16 * KIB)
+#define LEAST_OBJECTS 31
+#define LESSER(a, b) ((a) < (b) ? (a) : (b))
+#define GREATER(a, b) ((a) > (b) ? (a) : (b))
+#define SLAB_SIZE(size)                                                                            \
+    LESSER(GREATER(USUAL_SLAB_SIZE, ((size)*LEAST_OBJECTS / GRANULE + 1) * GRANULE),               \
+           (size)*MOST_SLAB_WORDS * 64)
 #define BITMAP_SIZE(size) ((SLAB_SIZE(size) / (size) + 63) / 64 * sizeof(uint64_t))
 #define COUNT(size)                                                                                \
     ((SLAB_SIZE(size) - BLOCK_OVERHEAD - sizeof(struct slab) - BITMAP_SIZE(size)) / (size))

@@ -9,6 +9,8 @@
 #define MOST_BATCH 256
 #define MOST_REFILL_BYTES (16 * KIB)
 
+#define FIRST_SLAB_SIZE (4 * KIB)
+
 static size_t batch_size(const struct object_list *list)
 {
     return min_size((list_capacity(list) + 1) / 2, MOST_BATCH);
@@ -27,6 +29,15 @@ static size_t shortest_slab(unsigned object_class)
     return round_up(shape.slab_size - slab_objects_size(object_class) + 2 * shape.size, GRANULE);
 }
 
+/* Slabs double with their class, so that a class that is hardly used takes hardly any memory. */
+static size_t next_slab_size(unsigned object_class)
+{
+    size_t in_class = load_relaxed(&store_shelf(object_class)->objects) * object_size(object_class);
+    size_t size = max_size(round_up(in_class, GRANULE),
+                           max_size(shortest_slab(object_class), FIRST_SLAB_SIZE));
+    return min_size(size, object_shapes[object_class].slab_size);
+}
+
 static bool refill(unsigned object_class, struct object_list *list)
 {
     size_t wanted = min_size(batch_size(list), MOST_REFILL_BYTES / object_size(object_class));
@@ -34,7 +45,7 @@ static bool refill(unsigned object_class, struct object_list *list)
     if (list_length(list) > 0)
         return true;
 
-    struct request request = {.size = object_shapes[object_class].slab_size, .alignment = GRANULE};
+    struct request request = {.size = next_slab_size(object_class), .alignment = GRANULE};
     struct block *block = supply_block(&request, shortest_slab(object_class));
     struct slab *slab = block ? slab_format(block, request.size, object_class) : NULL;
     /* A misuse handler may have run meanwhile and used this list. */
@@ -59,10 +70,10 @@ void *object_alloc_slowly(unsigned object_class)
             return NULL;
         }
         slot *top = load_relaxed(&list->top) - 1;
-        object_mark *object = load_relaxed(top);
+        void *object = load_relaxed(top);
         store_relaxed(&list->top, top);
-        if (LIKELY(*object == mark_for(object))) {
-            *object = 0;
+        if (LIKELY(marks_are_intact(object))) {
+            set_marks(object, 0);
             return object;
         }
         /* Someone is still using it, so it is never handed out again. */
@@ -77,7 +88,7 @@ bool object_verify_slowly(const void *ptr, owner entry, enum call call)
     uint32_t offset = owner_slab_offset(entry, ptr);
     char *object = (char *)ptr - offset % shape.size;
     bool is_free = offset < slab_objects_size(object_class) && owner_at(object) == entry &&
-                   *(object_mark *)object == mark_for(object) && caches_hold(object_class, object);
+                   seems_free(object) && caches_hold(object_class, object);
     if (!is_free && offset_is_object(shape.test, offset))
         return true;
     misuse_report(is_free ? FIT_MISUSE_FREED_BLOCK : FIT_MISUSE_INTERIOR_POINTER, call, ptr);
@@ -105,11 +116,11 @@ void object_free_slowly(void *object, owner entry)
         cache_tick(cache);
     if (LIKELY(cache && make_room(cache, object_class))) {
         struct object_list *list = &cache->lists[object_class];
-        list_append(list, load_relaxed(&list->top), object, mark_for(object));
+        list_append(list, load_relaxed(&list->top), object);
         return;
     }
     slot only = object;
     struct object_list list = list_of_one(&only, 1);
-    *(object_mark *)object = mark_for(object);
+    set_marks(object, mark_for(object));
     store_flush(object_class, &list, 1);
 }

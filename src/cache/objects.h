@@ -17,8 +17,7 @@ bool object_verify_slowly(const void *ptr, owner entry, enum call call);
 ALWAYS_INLINE bool object_verify(const void *ptr, owner entry, enum call call)
 {
     struct offset_test test = object_shapes[owner_object_class(entry)].test;
-    return LIKELY(offset_is_object(test, owner_slab_offset(entry, ptr)) &&
-                  *(const object_mark *)ptr != mark_for(ptr)) ||
+    return LIKELY(offset_is_object(test, owner_slab_offset(entry, ptr)) && !seems_free(ptr)) ||
            object_verify_slowly(ptr, entry, call);
 }
 
@@ -26,14 +25,15 @@ ALWAYS_INLINE bool object_verify(const void *ptr, owner entry, enum call call)
 ALWAYS_INLINE void *object_try_alloc(unsigned object_class)
 {
     struct object_list *list = &this_cache->lists[object_class];
+    __asm__("" : "+r"(list)); /* or gcc works out the address afresh for each field */
     slot *top = load_relaxed(&list->top);
     if (UNLIKELY(top == load_relaxed(&list->base)))
         return NULL;
-    object_mark *object = load_relaxed(top - 1);
-    if (UNLIKELY(*object != mark_for(object)))
+    void *object = load_relaxed(top - 1);
+    if (UNLIKELY(!marks_are_intact(object)))
         return NULL;
     store_relaxed(&list->top, top - 1);
-    *object = 0;
+    set_marks(object, 0);
     return object;
 }
 
@@ -43,9 +43,9 @@ ALWAYS_INLINE void *object_alloc(unsigned object_class)
     return LIKELY(object) ? object : object_alloc_slowly(object_class);
 }
 
-ALWAYS_INLINE void list_append(struct object_list *list, slot *top, void *object, object_mark mark)
+ALWAYS_INLINE void list_append(struct object_list *list, slot *top, void *object)
 {
-    *(object_mark *)object = mark;
+    set_marks(object, mark_for(object));
     store_relaxed(top, object);
     store_release(&list->top, top + 1);
 }
@@ -62,10 +62,9 @@ ALWAYS_INLINE bool object_try_free(void *ptr, owner entry)
     if (UNLIKELY(!offset_is_object(list->test, owner_slab_offset(entry, ptr))))
         return false;
     slot *top = load_relaxed(&list->top);
-    object_mark mark = mark_for(ptr);
-    if (UNLIKELY(*(object_mark *)ptr == mark || top == list->end || --cache->frees_until_tick < 0))
+    if (UNLIKELY(seems_free(ptr) || top == list->end || --cache->frees_until_tick < 0))
         return false;
-    list_append(list, top, ptr, mark);
+    list_append(list, top, ptr);
     return true;
 }
 

@@ -43,6 +43,7 @@ void shelf_add(struct shelf *shelf, unsigned object_class, struct slab *fresh)
 {
     link_between(&shelf->empty, NULL, fresh, shelf->empty.first);
     counter_add(&shelf->empty_count, 1);
+    counter_add(&shelf->objects, fresh->count);
     counter_add(&shelf->free_objects, fresh->count);
     counter_add(&shelf->overhead_bytes, overhead_of(fresh, object_class));
 }
@@ -51,13 +52,9 @@ static void remove_slab(struct shelf *shelf, struct slab_list *list, unsigned ob
                         struct slab *slab)
 {
     unlink_slab(list, slab);
+    counter_sub(&shelf->objects, slab->count);
     counter_sub(&shelf->free_objects, slab->free_count);
     counter_sub(&shelf->overhead_bytes, overhead_of(slab, object_class));
-}
-
-static unsigned count_bits(uint64_t bits)
-{
-    return (bits & (bits - 1)) == 0 ? bits != 0 : (unsigned)__builtin_popcountl(bits);
 }
 
 /* Takes the slab's lowest `count` free objects. Returns the next run to fill. */

@@ -12,7 +12,7 @@ struct shelf {
     struct slab_list partial; /* longest waiting first: it has had time to gather free objects */
     struct slab_list empty;   /* newest first */
     counter empty_count;
-    counter free_objects, overhead_bytes;
+    counter objects, free_objects, overhead_bytes;
 };
 
 /* What is found under the lock, and must be reported outside it. */

@@ -20,7 +20,7 @@ struct slab *slab_format(struct block *block, size_t size, unsigned object_class
 
     uint64_t key = seal_keys.mark;
     for (char *object = origin + skipped * shape.size; object < (char *)slab; object += shape.size)
-        *(object_mark *)object = (uintptr_t)object ^ key;
+        set_marks(object, (uintptr_t)object ^ key);
     slab->guard = (uint32_t)mark_for(slab);
     slab->count = slab->free_count = (uint16_t)(shape.count - skipped);
     for (size_t first = 0; first < shape.count; first += 64)

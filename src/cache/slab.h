@@ -3,10 +3,10 @@
  *     | head | object | object | ... | struct slab | foot |
  *
  * With the objects first, each is aligned to every power of two that divides its size. Every free
- * object, wherever it is listed, begins with its mark.
+ * object, wherever it is listed, begins with its marks.
  *
- * To fill a small hole, a slab may lack its first granules. Offsets still count from its origin,
- * where a whole one would begin. */
+ * To fill a small hole, or while its class is little used, a slab may lack its first granules.
+ * Offsets still count from its origin, where a whole one would begin. */
 #ifndef FITALLOC_CACHE_SLAB_H
 #define FITALLOC_CACHE_SLAB_H
 
@@ -24,8 +24,7 @@ struct slab {
     uint64_t free_bits[];
 };
 
-#define LEAST_SLAB_SIZE (4 * KIB) /* of a whole one */
-#define MOST_SLAB_WORDS (LEAST_SLAB_SIZE / BLOCK_ALIGNMENT / 64)
+#define MOST_SLAB_WORDS 4 /* of its bitmap */
 
 static inline size_t slab_objects_size(unsigned object_class)
 {
@@ -67,7 +66,7 @@ static inline struct run run_in(struct slab *slab, unsigned object_class, unsign
 /* The run that holds just this object. It has no slab if that has been dissolved. */
 static inline struct run run_of(char *object, unsigned object_class)
 {
-    owner entry = load_acquire(&leaf_of(object)->owners[granule_index(object)]);
+    owner entry = owner_at(object);
     if (UNLIKELY(owner_object_class(entry) != object_class))
         return (struct run){NULL, object, 1, 0, 1};
     size_t offset = owner_slab_offset(entry, object);

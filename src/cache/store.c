@@ -91,35 +91,29 @@ static size_t gather_runs(unsigned object_class, slot *bottom, slot **top, struc
 {
     size_t word_span = 64 * object_size(object_class);
     size_t multiplier = object_shapes[object_class].test.multiplier;
-    size_t count = 0;
+    struct run *next = runs;
     slot *at = *top;
-    while (at > bottom && count < RUNS_PER_HOLD) {
-        slot *start = at;
-        struct run run = run_of(load_relaxed(--at), object_class);
+    while (at > bottom && next < runs + RUNS_PER_HOLD) {
+        char *first = load_relaxed(--at);
+        struct run run = run_of(first, object_class);
         __builtin_prefetch(run.slab, 1);
-        uintptr_t base = (uintptr_t)run.base;
-        /* The slab may be short, so only from this object's granule on is it surely this one. */
-        uintptr_t floor = max_size(base, (uintptr_t)align_down(load_relaxed(at), GRANULE));
-        size_t span = sub_or_zero(min_size(base + word_span, (uintptr_t)run.slab), floor);
-        for (; at > bottom; at--) {
-            uintptr_t object = (uintptr_t)load_relaxed(at - 1);
-            uint64_t bit = (uint64_t)1 << ((object - base) * multiplier >> 32) % 64;
-            if (object - floor >= span || (run.bits & bit))
-                break;
-            run.bits |= bit;
+        size_t end = min_size(word_span, sub_or_zero((uintptr_t)run.slab, (uintptr_t)run.base));
+        if (at > bottom && (size_t)((char *)load_relaxed(at - 1) - run.base) < end) {
+            /* The front of a short slab's word may lie in other memory. */
+            char *floor =
+                owner_at(run.base) == owner_at(first) ? run.base : align_down(first, GRANULE);
+            size_t span = (size_t)(run.base + end - floor);
+            size_t bias = (size_t)(floor - run.base) * multiplier;
+            for (size_t offset;
+                 at > bottom && (offset = (size_t)((char *)load_relaxed(at - 1) - floor)) < span;
+                 at--)
+                run.bits |= (uint64_t)1 << ((offset * multiplier + bias) >> 32) % 64;
+            run.count = count_bits(run.bits);
         }
-        run.count = (unsigned)(start - at);
-        struct run *last = &runs[count - (count > 0)];
-        if (count > 0 && last->base == run.base && last->slab == run.slab &&
-            !(last->bits & run.bits)) {
-            last->bits |= run.bits;
-            last->count += run.count;
-        } else {
-            runs[count++] = run;
-        }
+        *next++ = run;
     }
     *top = at;
-    return count;
+    return (size_t)(next - runs);
 }
 
 static void release_empty_slabs(unsigned object_class, size_t kept)

@@ -8,8 +8,10 @@
 #include "os/settings.h"
 
 /* Cached objects pin slabs that might have served a request. They are drained each time that the
- * heap has grown by this fraction: more often would cost hits, and save little. */
+ * heap has grown by a step. Draining whenever the bins ran short could stop it from ever growing to
+ * hold the caches, and make every call a miss. */
 #define DRAIN_GROWTH_FRACTION 32
+#define LEAST_DRAIN_STEP (512 * KIB)
 
 static _Atomic size_t drained_at_size;
 
@@ -46,7 +48,8 @@ static void loosen(size_t wanted)
 {
     size_t size = load_relaxed(&main_heap.segment_bytes);
     size_t last = load_relaxed(&drained_at_size);
-    if (size >= last && size + wanted - last < size / DRAIN_GROWTH_FRACTION) {
+    size_t step = max_size(size / DRAIN_GROWTH_FRACTION, LEAST_DRAIN_STEP);
+    if (size >= last && size - last < step && wanted < step) {
         stores_release_empty_slabs();
         return;
     }

@@ -61,27 +61,41 @@ struct leaf {
     atomic_bool huge_page_refused[LEAF_SPAN / HUGE_PAGE];
 };
 
-/* Each is set once, under the growth lock, and never freed. */
+/* Positions in the map count from the first memory that was fetched. So the first leaf holds all of
+ * most heaps, and a look-up there is a single load. Each of these pointers is set once, under the
+ * growth lock; a leaf is never freed. */
+INTERNAL _Atomic uintptr_t map_origin;
+INTERNAL struct leaf first_leaf;
 INTERNAL struct leaf *_Atomic leaves[LEAF_COUNT];
 
-static inline size_t granule_index(const void *address)
+static inline size_t map_position(const void *address)
 {
-    return (uintptr_t)address % LEAF_SPAN / GRANULE;
+    return (uintptr_t)address - load_relaxed(&map_origin);
 }
 
-/* For an address that is known to be in the map. */
+static inline size_t leaf_number(const void *address)
+{
+    return map_position(address) / LEAF_SPAN % LEAF_COUNT;
+}
+
+static inline size_t leaf_offset(const void *address)
+{
+    return map_position(address) % LEAF_SPAN;
+}
+
 static inline struct leaf *leaf_of(const void *address)
 {
-    return load_acquire(&leaves[(uintptr_t)address >> LEAF_BITS]);
+    return load_acquire(&leaves[leaf_number(address)]);
 }
 
 /* For any address. */
-static inline owner owner_at(const void *address)
+ALWAYS_INLINE owner owner_at(const void *address)
 {
-    if (UNLIKELY((uintptr_t)address >> LEAF_BITS >= LEAF_COUNT))
-        return OWNER_NONE;
-    struct leaf *leaf = leaf_of(address);
-    return LIKELY(leaf) ? load_acquire(&leaf->owners[granule_index(address)]) : OWNER_NONE;
+    size_t position = map_position(address);
+    if (LIKELY(position < LEAF_SPAN))
+        return load_acquire(&first_leaf.owners[position / GRANULE]);
+    struct leaf *leaf = (uintptr_t)address >> ADDRESS_BITS ? NULL : leaf_of(address);
+    return leaf ? load_acquire(&leaf->owners[position % LEAF_SPAN / GRANULE]) : OWNER_NONE;
 }
 
 /* Makes room in the map for a span. These two need the growth lock. */

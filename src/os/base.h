@@ -98,6 +98,14 @@ static inline unsigned lowest_bit(uint64_t word)
     return (unsigned)__builtin_ctzl(word);
 }
 
+/* Without a popcnt instruction to count on, the builtin would be a call. */
+static inline unsigned count_bits(uint64_t word)
+{
+    word -= word >> 1 & 0x5555555555555555U;
+    word = (word & 0x3333333333333333U) + (word >> 2 & 0x3333333333333333U);
+    return (unsigned)(((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0fU) * 0x0101010101010101U >> 56);
+}
+
 static inline size_t round_up(size_t value, size_t power_of_two)
 {
     return (value + power_of_two - 1) & -power_of_two;

@@ -7,12 +7,12 @@
 /* There is a state for each 4 KiB. Those of a larger page always agree. */
 static uint8_t *state_at(const char *address)
 {
-    return &leaf_of(address)->page_states[(uintptr_t)address % LEAF_SPAN / LEAST_PAGE];
+    return &leaf_of(address)->page_states[leaf_offset(address) / LEAST_PAGE];
 }
 
 static size_t states_in_first_leaf(struct span span)
 {
-    return min_size(span_size(span), LEAF_SPAN - (uintptr_t)span.start % LEAF_SPAN) / LEAST_PAGE;
+    return min_size(span_size(span), LEAF_SPAN - leaf_offset(span.start)) / LEAST_PAGE;
 }
 
 /* The longest start of `pages` that is all in one state and one leaf. */
@@ -66,7 +66,7 @@ void pages_age(struct span pages)
 
 static atomic_bool *huge_page_refused(const char *address)
 {
-    return &leaf_of(address)->huge_page_refused[(uintptr_t)address % LEAF_SPAN / HUGE_PAGE];
+    return &leaf_of(address)->huge_page_refused[leaf_offset(address) / HUGE_PAGE];
 }
 
 /* The kernel would in time rebuild a huge page of which a part is purged. The advice covers the
