@@ -11,8 +11,8 @@ void _IO_list_resetlock(void);
 
 static void for_each_lock(void (*action)(struct lock *))
 {
-    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++)
-        action(store_lock(i));
+    FOR_EACH_STORE (store)
+        action(&store->lock);
     FOR_EACH_HEAP (heap) {
         if (heap->newest) /* or no thread has a reason to enter its bins */
             bins_for_each_lock(&heap->bins, action);

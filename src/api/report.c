@@ -102,11 +102,12 @@ static void print_lock(struct report *report, const char *kind, size_t size, str
 static void print_lock_profile(struct report *report)
 {
     print(report,
-          "\"calls\":%zu,\"locks\":[{\"name\":\"growth\",\"acquisitions\":%zu,\"held_ns\":%zu}",
-          2 * load_relaxed(&profiled_frees), load_relaxed(&the_growth_lock.acquisitions),
-          load_relaxed(&the_growth_lock.held_ns));
-    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++)
-        print_lock(report, "store", object_size(i), store_lock(i));
+          "\"store_shards\":%zu,\"most_store_shards\":%d,\"calls\":%zu,\"locks\":[{\"name\":"
+          "\"growth\",\"acquisitions\":%zu,\"held_ns\":%zu}",
+          load_relaxed(&shards_in_use), MOST_SHARDS, 2 * load_relaxed(&profiled_frees),
+          load_relaxed(&the_growth_lock.acquisitions), load_relaxed(&the_growth_lock.held_ns));
+    FOR_EACH_STORE (store)
+        print_lock(report, "store", object_size(store_class(store)), &store->lock);
     for (unsigned i = 0; i < CLASS_COUNT; i++)
         print_lock(report, "bin", class_min_size(FIT_CLASSES_FINE, i), &main_heap.bins.bin[i].lock);
     print(report, "],");

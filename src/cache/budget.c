@@ -61,7 +61,7 @@ static void flush_list(struct cache *cache, unsigned object_class, size_t kept)
 {
     struct object_list *list = &cache->lists[object_class];
     if (list_length(list) > kept)
-        store_flush(object_class, list, list_length(list) - kept);
+        stores_take_back(object_class, list, list_length(list) - kept);
 }
 
 void cache_flush(struct cache *cache)
@@ -111,19 +111,17 @@ static void move_to_larger_array(struct cache *cache, unsigned object_class, siz
 {
     struct object_list *list = &cache->lists[object_class];
     size_t size = (size_t)2 << floor_log2(capacity - 1);
-    slot *array = &cache->slots[cache->slots_used];
-    cache->slots_used += size;
+    store_relaxed(&cache->slots[cache->slots_used], NULL);
+    slot *array = &cache->slots[cache->slots_used + 1];
+    cache->slots_used += size + 1;
     cache->array_sizes[object_class] = (uint16_t)size;
     ASSERT(cache->slots_used <= CACHE_SLOTS);
 
     size_t length = list_length(list);
     for (size_t i = 0; i < length; i++)
         store_relaxed(&array[i], load_relaxed(&load_relaxed(&list->base)[i]));
-    store_enter(object_class);
     store_relaxed(&list->base, array);
-    store_relaxed(&list->top, array + length);
-    list->end = array;
-    store_leave(object_class);
+    store_release(&list->top, array + length);
 }
 
 bool cache_widen_list(struct cache *cache, unsigned object_class)

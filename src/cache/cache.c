@@ -112,25 +112,30 @@ struct cache *cache_create(void)
     return cache;
 }
 
+/* Safe while the list's thread goes on: the array that `top` is in stays, and ends in a NULL. */
 static bool list_holds(const struct object_list *list, const void *object)
 {
-    slot *base = load_relaxed(&list->base);
-    for (slot *at = load_acquire(&list->top); at > base;) {
-        if (load_relaxed(--at) == object)
+    slot *at = load_acquire(&list->top);
+    for (void *listed; at && (listed = load_relaxed(--at));) {
+        if (listed == object)
             return true;
     }
     return false;
 }
 
+/* The object may be moving between a list and its slab, so each is searched twice. */
 bool caches_hold(unsigned object_class, void *object)
 {
-    registry_lock();
-    store_enter(object_class); /* so that no batch moves during the search */
-    bool is_held = store_holds(object_class, object);
-    FOR_EACH_CACHE (cache)
-        is_held = is_held || list_holds(&cache->lists[object_class], object);
-    store_leave(object_class);
-    registry_unlock();
+    bool is_held = false;
+    for (int pass = 0; pass < 2 && !is_held; pass++) {
+        is_held = stores_hold(object_class, object);
+        registry_lock();
+        FOR_EACH_CACHE (cache)
+            is_held = is_held || list_holds(&cache->lists[object_class], object);
+        registry_unlock();
+        if (!is_held)
+            os_yield();
+    }
     return is_held;
 }
 

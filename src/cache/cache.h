@@ -9,7 +9,7 @@
 
 /* A list that outgrows its array moves to one twice the size. So only the pages that a thread has
  * needed are touched, and the arrays of one list add up to less than twice the largest. */
-#define CACHE_SLOTS (2 * MOST_LIST_CAPACITY * OBJECT_CLASS_LIMIT)
+#define CACHE_SLOTS ((2 * MOST_LIST_CAPACITY + 16) * OBJECT_CLASS_LIMIT)
 
 /* Written only by its thread, or once that has ended. */
 struct cache {
@@ -39,7 +39,7 @@ INTERNAL struct registry caches;
 
 /* Needs the registry lock or a read section. */
 #define FOR_EACH_CACHE(cache)                                                                      \
-    for (struct cache *cache = registry_first(&caches); (cache);                                   \
+    for (struct cache * (cache) = registry_first(&caches); (cache);                                \
          (cache) = registry_next(&caches, cache))
 
 static inline bool cache_is_blank(const struct cache *cache)

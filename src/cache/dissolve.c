@@ -76,18 +76,18 @@ static void dissolve(struct slab *slab, unsigned object_class, struct block **ho
     address_map_set((struct span){(char *)block, (char *)slab}, OWNER_MAIN_HEAP);
 }
 
-static bool dissolve_round(unsigned object_class)
+static bool dissolve_round(struct store *store)
 {
+    unsigned object_class = store_class(store);
     struct block *holes = NULL;
     bin_enter(&main_heap.bins, UNUSED_CLASS);
-    lock_acquire(store_lock(object_class), RANK_STORE);
+    lock_acquire(&store->lock, RANK_STORE);
     for (unsigned i = 0; i < SLABS_PER_ROUND; i++) {
-        struct slab *slab =
-            shelf_offer_partial(store_shelf(object_class), object_class, can_dissolve);
+        struct slab *slab = shelf_offer_partial(&store->shelf, object_class, can_dissolve);
         if (slab)
             dissolve(slab, object_class, &holes);
     }
-    lock_release(store_lock(object_class));
+    lock_release(&store->lock);
     bin_leave(&main_heap.bins, UNUSED_CLASS);
 
     bool has_freed = holes != NULL;
@@ -103,15 +103,15 @@ static bool dissolve_round(unsigned object_class)
 bool dissolve_some_slabs(void)
 {
     size_t idle = 0;
-    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++)
-        idle += store_free_bytes(i);
+    FOR_EACH_STORE (store)
+        idle += store_free_bytes(store);
     if (idle <
         max_size(load_relaxed(&main_heap.segment_bytes) / IDLE_FRACTION_OF_HEAP, LEAST_IDLE_BYTES))
         return false;
     bool has_freed = false;
-    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
-        if (store_free_bytes(i) >= idle / OBJECT_CLASS_LIMIT)
-            has_freed |= dissolve_round(i);
+    FOR_EACH_STORE (store) {
+        if (store_free_bytes(store) * OBJECT_CLASS_LIMIT * load_relaxed(&shards_in_use) >= idle)
+            has_freed |= dissolve_round(store);
     }
     return has_freed;
 }

@@ -11,6 +11,9 @@
 
 #define FIRST_SLAB_SIZE (4 * KIB)
 
+/* Other CPUs leave a store this much, or they would soon share all its slabs. */
+#define UNSHARED_BYTES (64 * KIB)
+
 static size_t batch_size(const struct object_list *list)
 {
     return min_size((list_capacity(list) + 1) / 2, MOST_BATCH);
@@ -29,29 +32,43 @@ static size_t shortest_slab(unsigned object_class)
     return round_up(shape.slab_size - slab_objects_size(object_class) + 2 * shape.size, GRANULE);
 }
 
-/* Slabs double with their class, so that a class that is hardly used takes hardly any memory. */
-static size_t next_slab_size(unsigned object_class)
+/* Slabs double with their store, so that one that is hardly used takes hardly any memory. */
+static size_t next_slab_size(struct store *store)
 {
-    size_t in_class = load_relaxed(&store_shelf(object_class)->objects) * object_size(object_class);
-    size_t size = max_size(round_up(in_class, GRANULE),
-                           max_size(shortest_slab(object_class), FIRST_SLAB_SIZE));
-    return min_size(size, object_shapes[object_class].slab_size);
+    unsigned object_class = store_class(store);
+    size_t in_store = load_relaxed(&store->shelf.objects) * object_size(object_class);
+    size_t least = max_size(shortest_slab(object_class), FIRST_SLAB_SIZE);
+    return min_size(max_size(round_up(in_store, GRANULE), least),
+                    object_shapes[object_class].slab_size);
+}
+
+/* A misuse handler may use the list at any step, so this is worked out afresh at each. */
+static size_t refill_size(unsigned object_class, const struct object_list *list)
+{
+    size_t batch = min_size(batch_size(list), MOST_REFILL_BYTES / object_size(object_class));
+    return sub_or_zero(batch, list_length(list));
+}
+
+static bool refill_from(struct store *store, struct object_list *list, struct slab *fresh)
+{
+    if (store)
+        store_refill(store, list, refill_size(store_class(store), list), fresh);
+    return list_length(list) > 0;
 }
 
 static bool refill(unsigned object_class, struct object_list *list)
 {
-    size_t wanted = min_size(batch_size(list), MOST_REFILL_BYTES / object_size(object_class));
-    store_refill(object_class, list, wanted, NULL);
-    if (list_length(list) > 0)
+    struct store *store = store_nearby(object_class);
+    if (refill_from(store, list, NULL) ||
+        refill_from(store_with_surplus(store, UNSHARED_BYTES), list, NULL))
         return true;
-
-    struct request request = {.size = next_slab_size(object_class), .alignment = GRANULE};
+    struct request request = {.size = next_slab_size(store), .alignment = GRANULE};
     struct block *block = supply_block(&request, shortest_slab(object_class));
-    struct slab *slab = block ? slab_format(block, request.size, object_class) : NULL;
-    /* A misuse handler may have run meanwhile and used this list. */
-    wanted = min_size(wanted, list_capacity(list) - list_length(list));
-    store_refill(object_class, list, wanted, slab);
-    return list_length(list) > 0;
+    if (!block)
+        return refill_from(store, list, NULL) ||
+               refill_from(store_with_surplus(store, 0), list, NULL);
+    return refill_from(store, list,
+                       slab_format(block, request.size, object_class, store_shard(store)));
 }
 
 void *object_alloc_slowly(unsigned object_class)
@@ -102,7 +119,7 @@ static bool make_room(struct cache *cache, unsigned object_class)
         return true;
     size_t count = min_size(batch_size(list), list_length(list));
     if (count > 0)
-        store_flush(object_class, list, count);
+        stores_take_back(object_class, list, count);
     return list_length(list) < list_capacity(list);
 }
 
@@ -122,5 +139,5 @@ void object_free_slowly(void *object, owner entry)
     slot only = object;
     struct object_list list = list_of_one(&only, 1);
     set_marks(object, mark_for(object));
-    store_flush(object_class, &list, 1);
+    stores_take_back(object_class, &list, 1);
 }

@@ -72,7 +72,7 @@ static struct run *take_runs(struct slab *slab, unsigned object_class, size_t co
         }
         slab->free_bits[word] = left;
         if (taken > 0)
-            *run++ = run_in(slab, object_class, word, bits ^ left, (unsigned)taken);
+            *run++ = run_in(slab, object_class, word, bits ^ left, taken);
         count -= taken;
     }
     return run;

@@ -2,7 +2,7 @@
 #ifndef FITALLOC_CACHE_SHELF_H
 #define FITALLOC_CACHE_SHELF_H
 
-#include "cache/slab.h"
+#include "cache/run.h"
 
 struct slab_list {
     struct slab *first, *last;

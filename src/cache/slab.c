@@ -10,7 +10,7 @@ static uint64_t bits_below(size_t limit, size_t first)
     return limit >= first + 64 ? ~(uint64_t)0 : ((uint64_t)1 << sub_or_zero(limit, first)) - 1;
 }
 
-struct slab *slab_format(struct block *block, size_t size, unsigned object_class)
+struct slab *slab_format(struct block *block, size_t size, unsigned object_class, unsigned shard)
 {
     struct object_shape shape = object_shapes[object_class];
     size_t lacking = shape.slab_size - size;
@@ -28,7 +28,7 @@ struct slab *slab_format(struct block *block, size_t size, unsigned object_class
 
     block_set_state(main_heap.bins.key, block, block_size(block), BLOCK_SLAB);
     address_map_set((struct span){(char *)block, (char *)slab},
-                    owner_of_slab(origin, object_class));
+                    owner_of_slab(origin, object_class, shard));
     return slab;
 }
 

@@ -47,41 +47,8 @@ static inline bool slab_is_intact(const struct slab *slab)
     return slab->guard == (uint32_t)mark_for(slab);
 }
 
-/* Some of the objects that share one word of a slab's bitmap. Objects enter and leave slabs in
- * runs, so that the work for each object is done outside the store's lock. */
-struct run {
-    struct slab *slab;
-    char *base; /* the object of bit 0 */
-    uint64_t bits;
-    unsigned word, count;
-};
-
-static inline struct run run_in(struct slab *slab, unsigned object_class, unsigned word,
-                                uint64_t bits, unsigned count)
-{
-    char *base = slab_origin(slab, object_class) + word * 64 * object_size(object_class);
-    return (struct run){slab, base, bits, word, count};
-}
-
-/* The run that holds just this object. It has no slab if that has been dissolved. */
-static inline struct run run_of(char *object, unsigned object_class)
-{
-    owner entry = owner_at(object);
-    if (UNLIKELY(owner_object_class(entry) != object_class))
-        return (struct run){NULL, object, 1, 0, 1};
-    size_t offset = owner_slab_offset(entry, object);
-    unsigned index = object_index(object_class, offset);
-    struct slab *slab = (struct slab *)(object - offset + slab_objects_size(object_class));
-    return run_in(slab, object_class, index / 64, (uint64_t)1 << index % 64, 1);
-}
-
-static inline char *run_object(struct run run, unsigned object_class, uint64_t bits)
-{
-    return run.base + lowest_bit(bits) * object_size(object_class);
-}
-
 /* Divides a used block of `size` bytes, a whole number of granules, into free objects. */
-struct slab *slab_format(struct block *block, size_t size, unsigned object_class);
+struct slab *slab_format(struct block *block, size_t size, unsigned object_class, unsigned shard);
 
 /* Gives an empty slab back to the main heap. The caller holds no lock. */
 void slab_release(struct slab *slab, unsigned object_class);

@@ -17,10 +17,10 @@ static size_t cached_in_thread(struct cache *cache)
 void cache_amend_stats(fit_stats *stats)
 {
     size_t cached = 0, overhead = 0;
-    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
-        cached += store_free_bytes(i);
-        overhead += load_relaxed(&store_shelf(i)->overhead_bytes);
-        stats_add_lock(stats, store_lock(i));
+    FOR_EACH_STORE (store) {
+        cached += store_free_bytes(store);
+        overhead += load_relaxed(&store->shelf.overhead_bytes);
+        stats_add_lock(stats, &store->lock);
     }
     FOR_EACH_CACHE (cache) {
         cached += cached_in_thread(cache);

@@ -50,7 +50,7 @@ static void loosen(size_t wanted)
     size_t last = load_relaxed(&drained_at_size);
     size_t step = max_size(size / DRAIN_GROWTH_FRACTION, LEAST_DRAIN_STEP);
     if (size >= last && size - last < step && wanted < step) {
-        stores_release_empty_slabs();
+        stores_drain();
         return;
     }
     store_relaxed(&drained_at_size, size);

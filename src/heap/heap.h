@@ -74,6 +74,6 @@ void heap_destroy(fit_heap *heap);
 
 /* Needs the registry lock or a read section. */
 fit_heap *heap_next(fit_heap *heap);
-#define FOR_EACH_HEAP(heap) for (fit_heap *heap = &main_heap; (heap); (heap) = heap_next(heap))
+#define FOR_EACH_HEAP(heap) for (fit_heap * (heap) = &main_heap; (heap); (heap) = heap_next(heap))
 
 #endif

@@ -12,15 +12,17 @@
 
 /* A granule's owner is a heap or a slab:
  *
- *     heap   [ 0 : 16                         | heap number : 16              ]
- *     slab   [ object class : 11 | 0 : 5      | low bits of its origin : 16   ]
+ *     heap   [ 0 : 16                    | heap number : 16                           ]
+ *     slab   [ object class : 11 | 0 : 5 | granule of its origin : 6 | shard : 10     ]
  *
- * The upper half is thereby the offset of the class's list in a thread's cache. */
+ * So the upper half is the offset of the class's list in a thread's cache, and the lower, without
+ * the shard, is the low half of an address. */
 typedef uint32_t owner;
 
 #define OWNER_OF_HEAP(number) ((owner)(number))
 #define MOST_HEAP_NUMBER 0xffffU
 #define OWNER_LIST_BITS 5
+#define MOST_SHARDS 32
 #define OWNER_NONE OWNER_OF_HEAP(0)
 #define OWNER_UNMAPPED OWNER_OF_HEAP(1) /* freed, and then given back to the OS */
 #define OWNER_MAIN_HEAP OWNER_OF_HEAP(2)
@@ -32,15 +34,20 @@ static inline bool owner_is_mapped(owner entry)
     return entry != OWNER_NONE && entry != OWNER_UNMAPPED;
 }
 
-static inline owner owner_of_slab(const void *origin, unsigned object_class)
+static inline owner owner_of_slab(const void *origin, unsigned object_class, unsigned shard)
 {
-    return object_class << (16 + OWNER_LIST_BITS) | (uint16_t)(uintptr_t)origin;
+    return object_class << (16 + OWNER_LIST_BITS) | (uint16_t)(uintptr_t)origin | shard;
 }
 
 /* 0 if the owner is not a slab. */
 static inline unsigned owner_object_class(owner entry)
 {
     return entry >> (16 + OWNER_LIST_BITS);
+}
+
+static inline unsigned owner_shard(owner entry)
+{
+    return entry % MOST_SHARDS;
 }
 
 static inline size_t owner_list_offset(owner entry)
@@ -50,7 +57,7 @@ static inline size_t owner_list_offset(owner entry)
 
 static inline uint32_t owner_slab_offset(owner entry, const void *address)
 {
-    return (uint16_t)((uintptr_t)address - entry);
+    return (uint16_t)((uintptr_t)address - (entry & -GRANULE));
 }
 
 struct leaf {

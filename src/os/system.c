@@ -123,6 +123,12 @@ bool os_thread_is_gone(struct thread_id id)
     return id.process == getpid() && tgkill(id.process, id.thread, 0) != 0 && errno == ESRCH;
 }
 
+unsigned os_current_cpu(void)
+{
+    KEEP_ERRNO;
+    return (unsigned)sched_getcpu();
+}
+
 void os_yield(void)
 {
     sched_yield();

@@ -41,6 +41,7 @@ struct thread_id os_thread_id(void);
 /* False for another process's thread: after a raw fork, that may be the caller by an old name. */
 bool os_thread_is_gone(struct thread_id id);
 
+unsigned os_current_cpu(void);
 void os_yield(void);
 void os_write_error(const char *text, size_t length);
 
