@@ -86,7 +86,7 @@ void *fit_heap_malloc(fit_heap *heap, size_t size)
         return fit_malloc(size);
     if (HAS_CHECKER)
         return watched_alloc(heap, size, heap->policy, BLOCK_ALIGNMENT);
-    return uncached_alloc(heap, heap->bins.is_linear, size, heap->policy);
+    return uncached_alloc(heap, MODE_ANY, size, heap->policy);
 }
 
 void *fit_heap_aligned_alloc(fit_heap *heap, size_t alignment, size_t size)
@@ -114,5 +114,5 @@ void fit_heap_free(fit_heap *heap, void *ptr)
     else if (HAS_CHECKER)
         watched_free(heap, ptr);
     else
-        uncached_free(heap, heap->bins.is_linear, ptr);
+        uncached_free(heap, MODE_ANY, ptr);
 }

@@ -8,7 +8,7 @@ ALWAYS_INLINE void *policy_malloc(size_t size, fit_policy policy)
 {
     if (HAS_CHECKER)
         return watched_alloc(&policy_heap, size, policy, BLOCK_ALIGNMENT);
-    return uncached_alloc(&policy_heap, false, size, policy);
+    return uncached_alloc(&policy_heap, MODE_DEFAULT, size, policy);
 }
 
 void *ff_malloc(size_t size)
@@ -31,7 +31,7 @@ void ff_free(void *ptr)
     if (HAS_CHECKER)
         watched_free(&policy_heap, ptr);
     else
-        uncached_free(&policy_heap, false, ptr);
+        uncached_free(&policy_heap, MODE_DEFAULT, ptr);
 }
 
 void bf_free(void *ptr) __attribute__((alias("ff_free")));

@@ -15,23 +15,28 @@ void *uncached_realloc(fit_heap *heap, void *ptr, size_t size);
 /* Reports any pointer but NULL. */
 void uncached_refuse_free(fit_heap *heap, void *ptr);
 
-ALWAYS_INLINE void *uncached_alloc(fit_heap *heap, bool linear, size_t size, fit_policy policy)
+void *uncached_alloc_alone(fit_heap *heap, size_t size, fit_policy policy);
+
+ALWAYS_INLINE void *uncached_alloc(fit_heap *heap, enum mode mode, size_t size, fit_policy policy)
 {
-    if (!linear && policy != FIT_WORST_FIT && size <= EXACT_LIMIT - 2 * BLOCK_OVERHEAD) {
-        struct block *block = heap_take_exact(heap, block_size_for(size));
-        if (block)
-            return block;
-    }
-    return uncached_alloc_aligned(heap, size, policy, BLOCK_ALIGNMENT);
+    if (UNLIKELY(is_linear(&heap->bins, mode) || !is_single_threaded()))
+        return uncached_alloc_aligned(heap, size, policy, BLOCK_ALIGNMENT);
+    bool may_be_exact = policy != FIT_WORST_FIT && size - 1 < EXACT_LIMIT - 2 * BLOCK_OVERHEAD;
+    struct block *block =
+        may_be_exact ? heap_take_exact(heap, round_up(size + BLOCK_OVERHEAD, BLOCK_ALIGNMENT))
+                     : NULL;
+    return LIKELY(block) ? block : uncached_alloc_alone(heap, size, policy);
 }
 
-ALWAYS_INLINE void uncached_free(fit_heap *heap, bool linear, void *ptr)
+ALWAYS_INLINE void uncached_free(fit_heap *heap, enum mode mode, void *ptr)
 {
     tag head = heap_verify(heap, ptr);
     if (UNLIKELY(!head))
         uncached_refuse_free(heap, ptr);
-    else if (linear || !heap_free_alone(heap, ptr, tag_size(head)))
+    else if (UNLIKELY(is_linear(&heap->bins, mode) || !is_single_threaded()))
         heap_free(heap, ptr, head);
+    else
+        heap_free_alone(heap, ptr, head);
 }
 
 #endif

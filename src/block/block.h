@@ -18,7 +18,7 @@
 
 struct block;
 
-/* [ check : 16 | size : 44 | state : 4 ]. The check is a hash of the other bits and the block's
+/* [ check : 16 | size : 44 | state : 4 ]. The check is a hash of the size and the block's
  * address, keyed for each heap, so data is not taken for a tag, nor one heap's tag for another's.
  */
 typedef uint64_t tag;
@@ -36,18 +36,6 @@ enum block_state {
 #define TAG_STATE_MASK ((tag)BLOCK_ALIGNMENT - 1)
 #define TAG_VALUE_MASK (((tag)1 << ADDRESS_BITS) - 1)
 
-static inline tag tag_make(tag_key key, const struct block *block, size_t size,
-                           enum block_state state)
-{
-    tag value = size | state;
-    return (((value ^ (uintptr_t)block) * key) & ~TAG_VALUE_MASK) | value;
-}
-
-static inline bool tag_is_valid(tag_key key, const struct block *block, tag value)
-{
-    return ((((value & TAG_VALUE_MASK) ^ (uintptr_t)block) * key) ^ value) >> ADDRESS_BITS == 0;
-}
-
 static inline size_t tag_size(tag value)
 {
     return value & TAG_VALUE_MASK & ~TAG_STATE_MASK;
@@ -56,6 +44,33 @@ static inline size_t tag_size(tag value)
 static inline enum block_state tag_state(tag value)
 {
     return (enum block_state)(value & TAG_STATE_MASK);
+}
+
+/* The state is also mixed into the check, in a way that needs no new hash to change it. */
+static inline tag tag_state_bits(enum block_state state)
+{
+    return (tag)state << ADDRESS_BITS | state;
+}
+
+static inline tag tag_restate(tag value, enum block_state from, enum block_state to)
+{
+    return value ^ tag_state_bits(from) ^ tag_state_bits(to);
+}
+
+static inline tag tag_hash(tag_key key, const struct block *block, size_t size)
+{
+    return (size ^ (uintptr_t)block) * key;
+}
+
+static inline tag tag_make(tag_key key, const struct block *block, size_t size,
+                           enum block_state state)
+{
+    return ((tag_hash(key, block, size) & ~TAG_VALUE_MASK) | size) ^ tag_state_bits(state);
+}
+
+static inline bool tag_is_valid(tag_key key, const struct block *block, tag value)
+{
+    return (tag_hash(key, block, tag_size(value)) ^ value) >> ADDRESS_BITS == tag_state(value);
 }
 
 static inline bool tag_is_free(tag value)
@@ -104,12 +119,16 @@ static inline size_t block_size(const struct block *block)
     return tag_size(load_relaxed(block_head(block)));
 }
 
+static inline void block_put_tags(struct block *block, size_t size, tag value)
+{
+    store_relaxed(block_head(block), value);
+    store_relaxed(block_foot(block, size), value);
+}
+
 static inline void block_set_tags(tag_key key, struct block *block, size_t size,
                                   enum block_state state)
 {
-    tag value = tag_make(key, block, size, state);
-    store_relaxed(block_head(block), value);
-    store_relaxed(block_foot(block, size), value);
+    block_put_tags(block, size, tag_make(key, block, size, state));
 }
 
 /* Changes the kind of a taken block. */
@@ -120,11 +139,10 @@ static inline void block_set_state(tag_key key, struct block *block, size_t size
 }
 
 /* Whether the foot agrees with a valid head. */
-static inline bool block_foot_matches(tag_key key, const struct block *block, tag head)
+static inline bool block_foot_matches(const struct block *block, tag head)
 {
-    size_t size = tag_size(head);
-    tag foot = load_relaxed(block_foot(block, size));
-    return foot == head || (!tag_is_free(head) && foot == tag_make(key, block, size, BLOCK_USED));
+    tag foot = load_relaxed(block_foot(block, tag_size(head)));
+    return foot == (tag_is_free(head) ? head : tag_restate(head, tag_state(head), BLOCK_USED));
 }
 
 /* `request` is at most MAX_REQUEST. */

@@ -3,9 +3,12 @@
 #include "heap/purge.h"
 #include "os/settings.h"
 
-/* Left to itself, the budget is a small share of the heap, but enough for a few busy threads. */
+/* Left to itself, the budget is a small share of the heap; or, for a small heap, enough to keep its
+ * threads off the bins. */
 #define AUTO_BUDGET_FRACTION 16
-#define LEAST_AUTO_BUDGET (8 * MIB)
+#define AUTO_BUDGET_BASE (4 * MIB)
+#define AUTO_BUDGET_PER_THREAD (256 * KIB)
+#define AUTO_BUDGET_MOST_THREADS 128
 #define MOST_PER_THREAD (4 * MIB)
 
 /* Idle threads keep what they have claimed. Each thread gets this much even if they have it all. */
@@ -19,6 +22,11 @@
 
 /* A cache that is refused this often halves its lists, for the busy ones to take up the room. */
 #define REFUSALS_BEFORE_REBALANCING 256
+
+/* Some misses remain however many recent blocks are kept, so below this rate no more are. The
+ * credit is bounded, for a change in the program's ways to show soon. */
+#define HITS_PER_TOLERATED_MISS 16
+#define MOST_CREDIT 256
 
 #define DECAY_INTERVAL_MS 1000
 
@@ -34,8 +42,9 @@ static size_t budget(void)
     size_t chosen = load_relaxed(&settings.cache_budget);
     if (chosen != SETTING_UNBOUNDED)
         return chosen;
+    size_t threads = min_size(load_relaxed(&caches.count), AUTO_BUDGET_MOST_THREADS);
     return max_size(load_relaxed(&main_heap.usage.resident) / AUTO_BUDGET_FRACTION,
-                    LEAST_AUTO_BUDGET);
+                    AUTO_BUDGET_BASE + threads * AUTO_BUDGET_PER_THREAD);
 }
 
 static bool claim(struct cache *cache, size_t bytes)
@@ -140,12 +149,16 @@ bool cache_widen_list(struct cache *cache, unsigned object_class)
     return true;
 }
 
-bool cache_widen_recent(struct cache *cache, size_t bytes)
+void cache_note_recent_miss(struct cache *cache, size_t size)
 {
-    if (!claim_or_rebalance(cache, bytes))
-        return false;
-    cache->recent.capacity += bytes;
-    return true;
+    struct recent *recent = &cache->recent;
+    if (recent->credit >= HITS_PER_TOLERATED_MISS) {
+        recent->credit = min_size(recent->credit - HITS_PER_TOLERATED_MISS, MOST_CREDIT);
+        return;
+    }
+    recent->credit = 0;
+    if (claim_or_rebalance(cache, size))
+        recent->capacity += size;
 }
 
 void cache_tick(struct cache *cache)

@@ -5,9 +5,10 @@
 
 #include "cache/cache.h"
 
-/* After a miss. Each returns whether the capacity grew. */
+/* After a miss. Returns whether the capacity grew. */
 bool cache_widen_list(struct cache *cache, unsigned object_class);
-bool cache_widen_recent(struct cache *cache, size_t bytes);
+
+void cache_note_recent_miss(struct cache *cache, size_t size);
 
 /* Passes on everything that the cache holds. The second also gives up its capacity. */
 void cache_flush(struct cache *cache);

@@ -15,6 +15,8 @@
  * copies a linear amount. A surplus no larger than that is not worth splitting off. */
 #define SLACK_FRACTION 4
 
+#define ALIGNED_RECENT_BYTES MIB
+
 static void *fail(int error)
 {
     errno = error;
@@ -24,8 +26,9 @@ static void *fail(int error)
 static NOINLINE void *alloc_from_heap(size_t size, size_t alignment, struct span *zero)
 {
     struct cache *cache = is_recent_size(size) ? cache_get() : NULL;
-    if (cache)
-        cache_widen_recent(cache, size);
+    /* An aligned request often misses among blocks of its size, and more of them would not help. */
+    if (cache && (alignment <= BLOCK_ALIGNMENT || cache->recent.capacity < ALIGNED_RECENT_BYTES))
+        cache_note_recent_miss(cache, size);
     struct request request = {.size = size, .alignment = alignment};
     struct block *block = supply_block(&request, size);
     if (zero)
@@ -54,6 +57,9 @@ void *front_alloc_aligned(size_t alignment, size_t size)
         return fail(ENOMEM);
     if (size <= MAX_OBJECT_SIZE && alignment <= MAX_OBJECT_SIZE)
         return object_alloc(object_class_for(round_up(max_size(size, 1), alignment)));
+    /* What a smaller block left of its page would seldom be used, nor could the block be cached. */
+    if (alignment > MAX_OBJECT_SIZE && alignment <= LEAST_PAGE)
+        size = max_size(size, alignment - BLOCK_OVERHEAD);
     return alloc_block(size, alignment, NULL);
 }
 
@@ -111,7 +117,7 @@ ALWAYS_INLINE void free_block(struct block *block, tag head)
     struct cache *cache = this_cache;
     if (UNLIKELY(tag_state(head) == BLOCK_MAPPED))
         mapped_free(&main_heap, block);
-    else if (!recent_keep(&cache->recent, block, tag_size(head)))
+    else if (!recent_keep(&cache->recent, block, head))
         heap_free(&main_heap, block, head);
     if (!cache_is_blank(cache) && UNLIKELY(--cache->frees_until_tick < 0))
         cache_tick(cache);

@@ -32,13 +32,13 @@ static size_t shortest_slab(unsigned object_class)
     return round_up(shape.slab_size - slab_objects_size(object_class) + 2 * shape.size, GRANULE);
 }
 
-/* Slabs double with their store, so that one that is hardly used takes hardly any memory. */
+/* Slabs grow with their store, so that one that is hardly used takes hardly any memory. */
 static size_t next_slab_size(struct store *store)
 {
     unsigned object_class = store_class(store);
     size_t in_store = load_relaxed(&store->shelf.objects) * object_size(object_class);
     size_t least = max_size(shortest_slab(object_class), FIRST_SLAB_SIZE);
-    return min_size(max_size(round_up(in_store, GRANULE), least),
+    return min_size(max_size(round_up(in_store / 2, GRANULE), least),
                     object_shapes[object_class].slab_size);
 }
 

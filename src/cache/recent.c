@@ -50,7 +50,8 @@ struct block *recent_take(struct recent *recent, size_t size, size_t alignment)
             continue;
         if (!pop(recent, newest, head))
             return NULL;
-        block_set_state(main_heap.bins.key, block, tag_size(head), BLOCK_USED);
+        store_relaxed(block_head(block), tag_restate(head, BLOCK_CACHED, BLOCK_USED));
+        recent->credit++;
         return block;
     }
     return NULL;

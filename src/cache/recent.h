@@ -19,6 +19,7 @@
 struct recent {
     counter bytes;
     size_t capacity;
+    size_t credit; /* hits that have not yet been set against a miss */
     unsigned next_victim;
     struct block *newest[RECENT_CLASSES + RECENT_REACH];
 };
@@ -42,14 +43,15 @@ struct block *recent_take(struct recent *recent, size_t size, size_t alignment);
 void recent_evict(struct recent *recent, size_t bytes);
 
 /* Returns false if the block is not kept. */
-ALWAYS_INLINE bool recent_keep(struct recent *recent, struct block *block, size_t size)
+ALWAYS_INLINE bool recent_keep(struct recent *recent, struct block *block, tag head)
 {
+    size_t size = tag_size(head);
     if (!is_recent_size(size) || size > recent->capacity)
         return false;
     if (load_relaxed(&recent->bytes) + size > recent->capacity)
         recent_evict(recent, recent->capacity - size);
     struct block **newest = &recent->newest[recent_class(size)];
-    block_set_state(main_heap.bins.key, block, size, BLOCK_CACHED);
+    store_relaxed(block_head(block), tag_restate(head, BLOCK_USED, BLOCK_CACHED));
     node_of(block)->next = link_seal(*newest);
     *newest = block;
     counter_add(&recent->bytes, size);

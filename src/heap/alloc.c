@@ -39,13 +39,16 @@ static size_t sure_size(const struct request *request)
 
 /* Returns, locked, the lowest bin from `size_class` up that has blocks (the highest for worst fit),
  * or NO_CLASS. If a bin empties meanwhile, its memory may have moved lower: so begin again. */
-ALWAYS_INLINE unsigned enter_occupied(struct bins *bins, unsigned size_class, fit_policy policy)
+ALWAYS_INLINE unsigned enter_occupied(struct bins *bins, enum mode mode, unsigned size_class,
+                                      fit_policy policy)
 {
     for (;;) {
         unsigned found = policy == FIT_WORST_FIT ? bins_last_occupied(bins)
                                                  : bins_next_occupied(bins, size_class);
         if (found == NO_CLASS || found < size_class || bins_are_damaged(bins))
             return NO_CLASS;
+        if (mode == MODE_ALONE)
+            return found;
         bin_enter(bins, found);
         if (LIKELY(bins->bin[found].first && !bins_are_damaged(bins)))
             return found;
@@ -54,21 +57,22 @@ ALWAYS_INLINE unsigned enter_occupied(struct bins *bins, unsigned size_class, fi
 }
 
 /* Offers the request the free block that the policy chooses for `sought` bytes. */
-ALWAYS_INLINE struct block *take_sought(fit_heap *heap, bool linear, bool aligned,
+ALWAYS_INLINE struct block *take_sought(fit_heap *heap, enum mode mode, bool aligned,
                                         struct request *request, size_t sought, bool *tick)
 {
     struct bins *bins = &heap->bins;
-    unsigned size_class = bins_class(bins, linear, sought);
+    unsigned size_class = bins_class(bins, mode, sought);
     struct block *source;
     for (;; size_class++) {
-        size_class = enter_occupied(bins, size_class, request->policy);
+        size_class = enter_occupied(bins, mode, size_class, request->policy);
         if (size_class == NO_CLASS)
             return NULL;
-        source = bin_find(bins, linear, size_class, sought, request->policy);
+        source = bin_find(bins, mode, size_class, sought, request->policy);
         *tick |= load_relaxed(&bins->bin[size_class].searches) % CALLS_PER_TICK == 0;
         if (LIKELY(source))
             break;
-        bin_leave(bins, size_class);
+        if (!is_alone(mode))
+            bin_leave(bins, size_class);
     }
 
     size_t gap = aligned ? gap_for(source, request->alignment) : 0;
@@ -76,8 +80,9 @@ ALWAYS_INLINE struct block *take_sought(fit_heap *heap, bool linear, bool aligne
                       gap,    block_after(source, gap),  request->size};
     if (aligned && request->takes_all)
         cut.size = max_size(cut.size, sub_or_zero(cut.source_size, gap) & -request->alignment);
-    bool is_taken = gap + cut.size <= cut.source_size && carve(heap, linear, cut, &request->zero);
-    bin_leave(bins, size_class);
+    bool is_taken = gap + cut.size <= cut.source_size && carve(heap, mode, cut, &request->zero);
+    if (!is_alone(mode))
+        bin_leave(bins, size_class);
     return is_taken ? cut.result : NULL;
 }
 
@@ -87,13 +92,13 @@ static NOINLINE struct block *take_aligned(fit_heap *heap, struct request *reque
     size_t tries[] = {request->size, request->size + request->alignment, sure_size(request)};
     struct block *block = NULL;
     for (size_t i = 0; !block && i < sizeof tries / sizeof tries[0]; i++)
-        block = take_sought(heap, heap->bins.is_linear, true, request, tries[i], tick);
+        block = take_sought(heap, MODE_ANY, true, request, tries[i], tick);
     return block;
 }
 
 static NOINLINE struct block *take_linear(fit_heap *heap, struct request *request, bool *tick)
 {
-    return take_sought(heap, true, false, request, request->size, tick);
+    return take_sought(heap, MODE_ANY, false, request, request->size, tick);
 }
 
 ALWAYS_INLINE struct block *take(fit_heap *heap, struct request *request, bool *tick)
@@ -102,17 +107,28 @@ ALWAYS_INLINE struct block *take(fit_heap *heap, struct request *request, bool *
         return take_aligned(heap, request, tick);
     if (UNLIKELY(heap->bins.is_linear))
         return take_linear(heap, request, tick);
-    return take_sought(heap, false, false, request, request->size, tick);
+    return take_sought(heap, MODE_DEFAULT, false, request, request->size, tick);
+}
+
+ALWAYS_INLINE struct block *finish_take(fit_heap *heap, struct block *block, const bool *tick)
+{
+    heap_mend_if_damaged(heap);
+    if (UNLIKELY(*tick))
+        heap_tick(heap, os_now_ms());
+    return block;
 }
 
 struct block *heap_take(fit_heap *heap, struct request *request)
 {
     bool tick = request->size >= ALWAYS_TICK_SIZE;
-    struct block *block = take(heap, request, &tick);
-    heap_mend_if_damaged(heap);
-    if (UNLIKELY(tick))
-        heap_tick(heap, os_now_ms());
-    return block;
+    return finish_take(heap, take(heap, request, &tick), &tick);
+}
+
+struct block *heap_take_alone(fit_heap *heap, size_t size, fit_policy policy)
+{
+    struct request request = {.size = size, .policy = policy};
+    bool tick = size >= ALWAYS_TICK_SIZE;
+    return finish_take(heap, take_sought(heap, MODE_ALONE, false, &request, size, &tick), &tick);
 }
 
 static NOINLINE struct block *take_while_growing(fit_heap *heap, struct request *request)

@@ -16,6 +16,9 @@ struct request {
 /* From the free blocks alone, or NULL. */
 struct block *heap_take(fit_heap *heap, struct request *request);
 
+/* The same, for an unaligned request to bins that are not linear, with no other thread. */
+struct block *heap_take_alone(fit_heap *heap, size_t size, fit_policy policy);
+
 /* After heap_take has failed: searches again under the growth lock, and grows if it must. */
 struct block *heap_grow_and_take(fit_heap *heap, struct request *request);
 
@@ -25,27 +28,28 @@ static inline struct block *heap_alloc(fit_heap *heap, struct request *request)
     return LIKELY(block) ? block : heap_grow_and_take(heap, request);
 }
 
-/* The shortest way: no other thread, and a block of the very size, which is both the first and the
+/* The shortest way, with no other thread: a block of the very size, which is both the first and the
  * best fit. Returns NULL, with nothing changed, in every other case. */
 ALWAYS_INLINE struct block *heap_take_exact(fit_heap *heap, size_t size)
 {
     struct bins *bins = &heap->bins;
     ASSERT(size < EXACT_LIMIT && !bins->is_linear);
     struct bin *bin = &bins->bin[exact_class(size)];
-    if (!is_single_threaded() || !bin->first)
+    if (!bin->first)
         return NULL;
     struct block *block = bin->first;
     struct block *next, *previous;
+    tag head = load_relaxed(block_head(block));
     size_t searches = load_relaxed(&bin->searches) + 1;
     if (UNLIKELY(searches % CALLS_PER_TICK == 0 ||
-                 load_relaxed(block_head(block)) != tag_make(bins->key, block, size, BLOCK_FREE) ||
+                 head != tag_make(bins->key, block, size, BLOCK_FREE) ||
                  !link_unseal(node_of(block)->next, &next) ||
                  !link_unseal(node_of(block)->previous, &previous)))
         return NULL;
     store_relaxed(&bin->searches, searches);
     bin->first = next;
-    bin_count_out(bins, exact_class(size), size);
-    block_set_tags(bins->key, block, size, BLOCK_USED);
+    bin_count_out(bins, MODE_ALONE, exact_class(size), size);
+    block_put_tags(block, size, tag_restate(head, BLOCK_FREE, BLOCK_USED));
     return block;
 }
 

@@ -13,11 +13,11 @@ static inline struct span purgeable_pages(const struct block *block, size_t size
 }
 
 /* Needs the bin's lock. */
-ALWAYS_INLINE void publish_free(fit_heap *heap, bool linear, unsigned size_class,
+ALWAYS_INLINE void publish_free(fit_heap *heap, enum mode mode, unsigned size_class,
                                 struct block *block, size_t size)
 {
     block_set_tags(heap->bins.key, block, size, BLOCK_FREE);
-    bin_insert(&heap->bins, linear, size_class, block, size);
+    bin_insert(&heap->bins, mode, size_class, block, size);
 }
 
 struct cut {
@@ -33,7 +33,7 @@ struct cut {
 void heap_touch_pages(fit_heap *heap, struct cut cut, struct block *end, struct span *zero);
 
 /* Sets `*zero` to pages that are known to be zero. Fails, with the tags unchanged, on damage. */
-ALWAYS_INLINE bool carve(fit_heap *heap, bool linear, struct cut cut, struct span *zero)
+ALWAYS_INLINE bool carve(fit_heap *heap, enum mode mode, struct cut cut, struct span *zero)
 {
     struct bins *bins = &heap->bins;
     struct block *source_end = block_after(cut.source, cut.source_size);
@@ -42,25 +42,27 @@ ALWAYS_INLINE bool carve(fit_heap *heap, bool linear, struct cut cut, struct spa
         rest = 0;
     struct block *end = block_before(source_end, rest);
 
-    unsigned gap_class = cut.gap ? bins_class(bins, linear, cut.gap) : NO_CLASS;
-    unsigned rest_class = rest ? bins_class(bins, linear, rest) : NO_CLASS;
+    unsigned gap_class = cut.gap ? bins_class(bins, mode, cut.gap) : NO_CLASS;
+    unsigned rest_class = rest ? bins_class(bins, mode, rest) : NO_CLASS;
     struct class_set lower = {{gap_class, rest_class, NO_CLASS}};
-    bins_lock(bins, &lower, cut.source_class);
+    if (!is_alone(mode))
+        bins_lock_threaded(bins, &lower, cut.source_class);
 
-    bin_unlink(bins, linear, cut.source_class, cut.source, cut.source_size);
+    bin_unlink(bins, mode, cut.source_class, cut.source, cut.source_size);
     bool is_sound = !bins_are_damaged(bins);
     if (LIKELY(is_sound)) {
         if (cut.source_size > LEAST_PAGE)
             heap_touch_pages(heap, cut, end, zero);
         if (cut.gap)
-            publish_free(heap, linear, gap_class, cut.source, cut.gap);
+            publish_free(heap, mode, gap_class, cut.source, cut.gap);
         protocol_step();
         if (rest)
-            publish_free(heap, linear, rest_class, end, rest);
+            publish_free(heap, mode, rest_class, end, rest);
         block_set_tags(bins->key, cut.result, block_distance(cut.result, end), BLOCK_USED);
-        bin_count_out(bins, cut.source_class, cut.source_size);
+        bin_count_out(bins, mode, cut.source_class, cut.source_size);
     }
-    bins_unlock(bins, &lower);
+    if (!is_alone(mode))
+        bins_unlock_threaded(bins, &lower);
     return is_sound;
 }
 

@@ -97,7 +97,7 @@ static void check_bin(struct check *check, unsigned size_class)
         if (!was_damaged) /* a check only looks */
             store_relaxed(&bins->damage, 0);
     }
-    if (check->blocks != load_relaxed(&bin->blocks) || check->bytes != load_relaxed(&bin->bytes))
+    if (check->blocks != load_relaxed(&bin->blocks) || check->bytes != bin_bytes(bins, size_class))
         fail(check, "a bin's counters disagree with its blocks", NULL);
     if ((check->blocks != 0) != (bins_next_occupied(bins, size_class) == size_class))
         fail(check, "the bitmap disagrees with a bin", NULL);

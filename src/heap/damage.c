@@ -94,8 +94,7 @@ static bool reinsert(struct piece piece, void *context)
     if (!piece.is_intact && (!rebuild->culprit || piece.block == rebuild->suspect))
         rebuild->culprit = piece.block;
     if (piece.is_intact && piece.state == BLOCK_FREE)
-        bin_insert(bins, bins->is_linear, class_of(bins->scheme, piece.size), piece.block,
-                   piece.size);
+        bin_insert(bins, MODE_ANY, class_of(bins->scheme, piece.size), piece.block, piece.size);
     return true;
 }
 

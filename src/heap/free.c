@@ -42,26 +42,34 @@ static NOINLINE enum claim claim(const fit_heap *heap, struct merge merge, tag h
 }
 
 /* The classes are those of the left neighbour, the right neighbour and the merged block. */
-ALWAYS_INLINE void join(fit_heap *heap, bool linear, struct merge merge, struct class_set classes)
+ALWAYS_INLINE void join(fit_heap *heap, enum mode mode, struct merge merge,
+                        struct class_set classes)
 {
     struct bins *bins = &heap->bins;
     struct block *start = block_before(merge.block, merge.left);
     if (merge.left) {
-        bin_unlink(bins, linear, classes.member[0], start, merge.left);
+        bin_unlink(bins, mode, classes.member[0], start, merge.left);
         store_relaxed(block_head(merge.block), 0); /* or a second free would find it valid */
     }
     if (merge.right)
-        bin_unlink(bins, linear, classes.member[1], block_after(merge.block, merge.size),
+        bin_unlink(bins, mode, classes.member[1], block_after(merge.block, merge.size),
                    merge.right);
     protocol_step();
-    publish_free(heap, linear, classes.member[2], start, merged_size(merge));
+    publish_free(heap, mode, classes.member[2], start, merged_size(merge));
     if (merge.left)
-        bin_count_out(bins, classes.member[0], merge.left);
+        bin_count_out(bins, mode, classes.member[0], merge.left);
     if (merge.right)
-        bin_count_out(bins, classes.member[1], merge.right);
+        bin_count_out(bins, mode, classes.member[1], merge.right);
 }
 
-ALWAYS_INLINE bool merge_and_insert(fit_heap *heap, bool linear, struct block *block, tag head)
+ALWAYS_INLINE bool neighbours_are_valid(tag_key key, struct block *block, size_t size, tag left,
+                                        tag right)
+{
+    return tag_is_valid(key, block_before(block, tag_size(left)), left) &&
+           tag_is_valid(key, block_after(block, size), right);
+}
+
+ALWAYS_INLINE bool merge_and_insert(fit_heap *heap, enum mode mode, struct block *block, tag head)
 {
     struct bins *bins = &heap->bins;
     struct merge merge = {.block = block, .size = tag_size(head)};
@@ -75,12 +83,12 @@ ALWAYS_INLINE bool merge_and_insert(fit_heap *heap, bool linear, struct block *b
             merge.right = tag_free_size(right);
         }
         struct class_set classes = {{
-            merge.left ? bins_class(bins, linear, merge.left) : NO_CLASS,
-            merge.right ? bins_class(bins, linear, merge.right) : NO_CLASS,
-            bins_class(bins, linear, merged_size(merge)),
+            merge.left ? bins_class(bins, mode, merge.left) : NO_CLASS,
+            merge.right ? bins_class(bins, mode, merge.right) : NO_CLASS,
+            bins_class(bins, mode, merged_size(merge)),
         }};
-        if (is_single_threaded()) {
-            join(heap, linear, merge, classes);
+        if (is_alone(mode)) {
+            join(heap, mode, merge, classes);
             return true;
         }
 
@@ -88,7 +96,7 @@ ALWAYS_INLINE bool merge_and_insert(fit_heap *heap, bool linear, struct block *b
         bins_lock_threaded(bins, &locked, NO_CLASS);
         enum claim outcome = claim(heap, merge, head);
         if (LIKELY(outcome == CLAIMED))
-            join(heap, linear, merge, classes);
+            join(heap, mode, merge, classes);
         bins_unlock_threaded(bins, &locked);
         if (LIKELY(outcome != NEIGHBOURS_CHANGED))
             return outcome == CLAIMED;
@@ -97,19 +105,29 @@ ALWAYS_INLINE bool merge_and_insert(fit_heap *heap, bool linear, struct block *b
 
 static NOINLINE bool merge_linear(fit_heap *heap, struct block *block, tag head)
 {
-    return merge_and_insert(heap, true, block, head);
+    return merge_and_insert(heap, MODE_ANY, block, head);
 }
 
 bool heap_merge(fit_heap *heap, struct block *block, tag head)
 {
     if (UNLIKELY(heap->bins.is_linear))
         return merge_linear(heap, block, head);
-    return merge_and_insert(heap, false, block, head);
+    return merge_and_insert(heap, MODE_DEFAULT, block, head);
+}
+
+ALWAYS_INLINE void finish_free(fit_heap *heap, struct block *block, bool is_merged)
+{
+    if (UNLIKELY(!is_merged))
+        heap_report_pointer(heap, block, CALL_FREE);
+    heap_mend_if_damaged(heap);
 }
 
 void heap_free(fit_heap *heap, struct block *block, tag head)
 {
-    if (UNLIKELY(!heap_merge(heap, block, head)))
-        heap_report_pointer(heap, block, CALL_FREE);
-    heap_mend_if_damaged(heap);
+    finish_free(heap, block, heap_merge(heap, block, head));
+}
+
+void heap_merge_alone(fit_heap *heap, struct block *block, tag head)
+{
+    finish_free(heap, block, merge_and_insert(heap, MODE_ALONE, block, head));
 }

@@ -11,30 +11,28 @@ bool heap_merge(fit_heap *heap, struct block *block, tag head);
 /* The same, but reports any misuse. The caller holds no lock. */
 void heap_free(fit_heap *heap, struct block *block, tag head);
 
-ALWAYS_INLINE bool neighbours_are_valid(tag_key key, struct block *block, size_t size, tag left,
-                                        tag right)
-{
-    return tag_is_valid(key, block_before(block, tag_size(left)), left) &&
-           tag_is_valid(key, block_after(block, size), right);
-}
+/* These two are the same again, for bins that are not linear, with no other thread. */
+void heap_merge_alone(fit_heap *heap, struct block *block, tag head);
 
-/* The shortest way: no other thread, a small block, and nothing to merge with. Returns false, with
- * nothing changed, in every other case. */
-ALWAYS_INLINE bool heap_free_alone(fit_heap *heap, struct block *block, size_t size)
+/* The shortest way is for a small block with nothing to merge with. The head on its right need not
+ * be validated: nothing is done with it, and an overrun would have met our foot first. */
+ALWAYS_INLINE void heap_free_alone(fit_heap *heap, struct block *block, tag head)
 {
     struct bins *bins = &heap->bins;
-    ASSERT(!bins->is_linear);
-    if (!is_single_threaded() || size >= EXACT_LIMIT)
-        return false;
+    size_t size = tag_size(head);
     tag left = load_relaxed(block_left_foot(block));
-    tag right = load_relaxed(block_head(block_after(block, size)));
-    if (tag_is_free(left | right) ||
-        UNLIKELY(!neighbours_are_valid(bins->key, block, size, left, right)))
-        return false;
-    block_set_tags(bins->key, block, size, BLOCK_FREE);
-    list_push(&bins->bin[exact_class(size)], block);
-    bin_count_in(bins, exact_class(size), size);
-    return true;
+    size_t left_size = tag_size(left);
+    if (UNLIKELY(size >= EXACT_LIMIT) ||
+        UNLIKELY(tag_is_free(load_relaxed(block_head(block_after(block, size))))) ||
+        UNLIKELY(left !=
+                 tag_make(bins->key, block_before(block, left_size), left_size, BLOCK_USED))) {
+        heap_merge_alone(heap, block, head);
+        return;
+    }
+    block_put_tags(block, size, tag_restate(head, BLOCK_USED, BLOCK_FREE));
+    struct bin *bin = &bins->bin[exact_class(size)];
+    list_push(bin, block);
+    bin_count_in(bins, MODE_ALONE, exact_class(size), size);
 }
 
 #endif

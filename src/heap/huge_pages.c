@@ -3,7 +3,7 @@
 #include "os/settings.h"
 
 /* A heap's last huge page is half empty on average. From here on that is a small share. */
-#define LEAST_HEAP_FOR_HUGE_PAGES (8 * MIB)
+#define LEAST_HEAP_FOR_HUGE_PAGES (16 * MIB)
 
 /* One dense probe is good until the heap is this many times larger. */
 #define GROWTH_PER_PROBE 4

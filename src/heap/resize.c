@@ -37,7 +37,7 @@ static bool absorb_right(fit_heap *heap, struct block *block, size_t size, struc
         struct span zero = {NULL, NULL};
         bin_enter(bins, cut.source_class);
         bool is_unchanged = load_relaxed(block_head(right)) == head;
-        bool is_absorbed = is_unchanged && carve(heap, bins->is_linear, cut, &zero);
+        bool is_absorbed = is_unchanged && carve(heap, MODE_ANY, cut, &zero);
         bin_leave(bins, cut.source_class);
         if (is_unchanged)
             return is_absorbed;

@@ -114,10 +114,10 @@ static void lengthen_last(fit_heap *heap, tag foot, size_t size)
     struct class_set locked = {{old_class, size_class, NO_CLASS}};
     bins_lock(bins, &locked, NO_CLASS);
     if (load_relaxed(block_foot(last, old_size)) == foot) {
-        bin_unlink(bins, bins->is_linear, old_class, last, old_size);
+        bin_unlink(bins, MODE_ANY, old_class, last, old_size);
         advance_end(heap, size - old_size);
-        publish_free(heap, bins->is_linear, size_class, last, size);
-        bin_count_out(bins, old_class, old_size);
+        publish_free(heap, MODE_ANY, size_class, last, size);
+        bin_count_out(bins, MODE_ANY, old_class, old_size);
     }
     bins_unlock(bins, &locked);
 }
@@ -218,10 +218,10 @@ static size_t cut_last(fit_heap *heap, struct block *last, size_t old_size, size
     }
     clean += touch(block_left_foot(end), end);
     unsigned old_class = class_of(bins->scheme, old_size);
-    bin_unlink(bins, bins->is_linear, old_class, last, old_size);
+    bin_unlink(bins, MODE_ANY, old_class, last, old_size);
     set_end(heap, end);
-    publish_free(heap, bins->is_linear, class_of(bins->scheme, size), last, size);
-    bin_count_out(bins, old_class, old_size);
+    publish_free(heap, MODE_ANY, class_of(bins->scheme, size), last, size);
+    bin_count_out(bins, MODE_ANY, old_class, old_size);
     counter_sub(&heap->segment_bytes, bytes);
     usage_change(heap, -bytes, clean - bytes);
     return sub_or_zero(bytes, clean);

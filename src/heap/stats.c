@@ -7,7 +7,7 @@ fit_bin_stats heap_bin_stats(fit_heap *heap, unsigned size_class)
     return (fit_bin_stats){
         .min_block_size = class_min_size(heap->bins.scheme, size_class),
         .blocks = load_relaxed(&bin->blocks),
-        .bytes = load_relaxed(&bin->bytes),
+        .bytes = bin_bytes(&heap->bins, size_class),
         .searches = searches,
         .search_steps = searches + load_relaxed(&bin->extra_steps),
         .lock_acquisitions = load_relaxed(&bin->lock.acquisitions),

@@ -15,7 +15,7 @@ static struct piece piece_at(tag_key key, struct block *block, struct block *end
     tag head = load_relaxed(block_head(block));
     if (head_is_plausible(key, block, head, end))
         return (struct piece){block, tag_size(head), tag_state(head),
-                              block_foot_matches(key, block, head)};
+                              block_foot_matches(block, head)};
 
     /* The head is lost. The piece ends at the foot that leads back here, or at a sound block. */
     struct block *next = block_after(block, BLOCK_ALIGNMENT);
@@ -23,7 +23,7 @@ static struct piece piece_at(tag_key key, struct block *block, struct block *end
         tag foot = load_relaxed(block_left_foot(next));
         head = load_relaxed(block_head(next));
         if ((tag_size(foot) == block_distance(block, next) && tag_is_valid(key, block, foot)) ||
-            (head_is_plausible(key, next, head, end) && block_foot_matches(key, next, head)))
+            (head_is_plausible(key, next, head, end) && block_foot_matches(next, head)))
             break;
     }
     return (struct piece){block, block_distance(block, next), BLOCK_USED, false};
@@ -44,8 +44,7 @@ void heap_for_each_piece(fit_heap *heap, piece_visitor *visit, void *context)
         struct block *block = mapping_block(mapping);
         size_t size = block_distance(block, (struct block *)mapping->span.end);
         tag head = tag_make(key, block, size, BLOCK_MAPPED);
-        bool is_intact =
-            load_relaxed(block_head(block)) == head && block_foot_matches(key, block, head);
+        bool is_intact = load_relaxed(block_head(block)) == head && block_foot_matches(block, head);
         if (!visit((struct piece){block, size, BLOCK_MAPPED, is_intact}, context))
             return;
     }

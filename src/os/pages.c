@@ -4,6 +4,8 @@
 
 #include <string.h>
 
+#define ALL_FOUR_DIRTY (PAGE_DIRTY * 0x01010101U)
+
 /* There is a state for each 4 KiB. Those of a larger page always agree. */
 static uint8_t *state_at(const char *address)
 {
@@ -34,15 +36,15 @@ static void set_run(struct span run, enum page_state state)
 }
 
 #define FOR_EACH_RUN(run, pages)                                                                   \
-    for (struct span run; (pages).start < (pages).end && (run = first_run(pages), true);           \
-         (pages).start = run.end)
+    for (struct span(run); (pages).start < (pages).end && ((run) = first_run(pages), true);        \
+         (pages).start = (run).end)
 
-size_t pages_touch(struct span pages, struct span *zero)
+static NOINLINE size_t touch_runs(struct span pages, struct span *zero)
 {
     size_t clean = 0;
     FOR_EACH_RUN (run, pages) {
         uint8_t state = *state_at(run.start);
-        if (LIKELY(state == PAGE_DIRTY))
+        if (state == PAGE_DIRTY)
             continue;
         set_run(run, PAGE_DIRTY);
         if (state != PAGE_CLEAN)
@@ -54,6 +56,25 @@ size_t pages_touch(struct span pages, struct span *zero)
             *zero = run;
     }
     return clean;
+}
+
+size_t pages_touch(struct span pages, struct span *zero)
+{
+    /* In a busy heap they are nearly always dirty already. */
+    size_t count = span_size(pages) / LEAST_PAGE;
+    if (count == 0 || count != states_in_first_leaf(pages))
+        return touch_runs(pages, zero);
+    const uint8_t *states = state_at(pages.start);
+    if (count < sizeof(uint32_t))
+        return states[0] & states[count / 2] & states[count - 1] & PAGE_DIRTY
+                   ? 0
+                   : touch_runs(pages, zero);
+    uint32_t four, all = ALL_FOUR_DIRTY;
+    for (size_t i = 0; i < count; i += sizeof four) {
+        memcpy(&four, &states[min_size(i, count - sizeof four)], sizeof four);
+        all &= four;
+    }
+    return all == ALL_FOUR_DIRTY ? 0 : touch_runs(pages, zero);
 }
 
 void pages_age(struct span pages)

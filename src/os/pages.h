@@ -10,7 +10,7 @@
 enum page_state {
     PAGE_CLEAN, /* fresh or purged: reads as zero */
     PAGE_IDLE,  /* was free at the last sweep, and has been ever since */
-    PAGE_DIRTY
+    PAGE_DIRTY  /* a bit that the others lack */
 };
 
 /* Makes the pages dirty. Returns the bytes that were clean, and sets `*zero` to their longest run.

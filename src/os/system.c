@@ -20,14 +20,12 @@ static void restore_errno(const int *saved)
 
 #define KEEP_ERRNO __attribute__((cleanup(restore_errno), unused)) const int saved_errno = errno
 
-size_t os_page_size(void)
+_Atomic size_t os_known_page_size;
+
+size_t os_learn_page_size(void)
 {
-    static _Atomic size_t known; /* every writer stores the same value */
-    size_t size = load_relaxed(&known);
-    if (UNLIKELY(size == 0)) {
-        size = (size_t)sysconf(_SC_PAGESIZE);
-        store_relaxed(&known, size);
-    }
+    size_t size = (size_t)sysconf(_SC_PAGESIZE);
+    store_relaxed(&os_known_page_size, size);
     return size;
 }
 

@@ -9,7 +9,14 @@
 #define LEAST_PAGE (4 * KIB)
 #define HUGE_PAGE (2 * MIB)
 
-size_t os_page_size(void);
+INTERNAL _Atomic size_t os_known_page_size; /* every writer stores the same value */
+size_t os_learn_page_size(void);
+
+static inline size_t os_page_size(void)
+{
+    size_t size = load_relaxed(&os_known_page_size);
+    return LIKELY(size) ? size : os_learn_page_size();
+}
 
 /* Each of these three returns NULL on failure. */
 char *os_map(void *hint, size_t size);

@@ -110,6 +110,6 @@ size_t bins_free_bytes(struct bins *bins)
 {
     size_t bytes = 0;
     for (unsigned i = 0; (i = bins_next_occupied(bins, i)) != NO_CLASS; i++)
-        bytes += load_relaxed(&bins->bin[i].bytes);
+        bytes += bin_bytes(bins, i);
     return bytes;
 }

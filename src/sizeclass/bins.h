@@ -1,6 +1,4 @@
-/* What a heap does with its bins: insert, remove, search, and lock several at once.
- *
- * `linear` repeats bins->is_linear, so that a caller can have it folded away as a constant. */
+/* What a heap does with its bins: insert, remove, search, and lock several at once. */
 #ifndef FITALLOC_SIZECLASS_BINS_H
 #define FITALLOC_SIZECLASS_BINS_H
 
@@ -9,9 +7,26 @@
 
 #define NO_CLASS (~0U)
 
-ALWAYS_INLINE unsigned bins_class(const struct bins *bins, bool linear, size_t size)
+/* What a caller knows for sure. It passes a constant, and the tests that it answers fold away. */
+enum mode {
+    MODE_ANY,
+    MODE_DEFAULT, /* the bins are not linear */
+    MODE_ALONE    /* nor is there any other thread */
+};
+
+ALWAYS_INLINE bool is_linear(const struct bins *bins, enum mode mode)
 {
-    return linear ? class_of(bins->scheme, size) : fine_class(size);
+    return mode == MODE_ANY && bins->is_linear;
+}
+
+ALWAYS_INLINE bool is_alone(enum mode mode)
+{
+    return mode == MODE_ALONE || is_single_threaded();
+}
+
+ALWAYS_INLINE unsigned bins_class(const struct bins *bins, enum mode mode, size_t size)
+{
+    return is_linear(bins, mode) ? class_of(bins->scheme, size) : fine_class(size);
 }
 
 /* The lowest class from `size_class` up whose bin has blocks, or NO_CLASS. Needs no lock. */
@@ -37,70 +52,87 @@ ALWAYS_INLINE unsigned bins_last_occupied(struct bins *bins)
     return NO_CLASS;
 }
 
-ALWAYS_INLINE void bins_flip_occupied(struct bins *bins, unsigned size_class)
+ALWAYS_INLINE void bins_flip_occupied(struct bins *bins, enum mode mode, unsigned size_class)
 {
     _Atomic uint64_t *word = &bins->occupied[size_class / 64];
     uint64_t bit = (uint64_t)1 << size_class % 64;
-    if (is_single_threaded())
+    if (is_alone(mode))
         store_relaxed(word, load_relaxed(word) ^ bit);
     else
         atomic_fetch_xor_explicit(word, bit, memory_order_relaxed);
+}
+
+/* Such a bin is a list of blocks of one size, and need not count their bytes. */
+ALWAYS_INLINE bool bin_is_exact(const struct bins *bins, enum mode mode, unsigned size_class)
+{
+    return !is_linear(bins, mode) && size_class < EXACT_CLASSES;
+}
+
+static inline size_t bin_bytes(const struct bins *bins, unsigned size_class)
+{
+    struct bin *bin = &bins->bin[size_class];
+    if (bin_is_exact(bins, MODE_ANY, size_class))
+        return load_relaxed(&bin->blocks) * size_class * BLOCK_ALIGNMENT;
+    return load_relaxed(&bin->bytes);
 }
 
 /* The next five need the bin's lock. */
 
 /* Moving a block is link, count in, count out, in that order: a thread that scans the bitmap
  * meanwhile must not find the memory in neither bin. */
-ALWAYS_INLINE void bin_count_in(struct bins *bins, unsigned size_class, size_t size)
+ALWAYS_INLINE void bin_count_in(struct bins *bins, enum mode mode, unsigned size_class, size_t size)
 {
     struct bin *bin = &bins->bin[size_class];
-    counter_add(&bin->bytes, size);
+    if (!bin_is_exact(bins, mode, size_class))
+        counter_add(&bin->bytes, size);
     if (counter_add(&bin->blocks, 1) == 1)
-        bins_flip_occupied(bins, size_class);
+        bins_flip_occupied(bins, mode, size_class);
 }
 
-ALWAYS_INLINE void bin_count_out(struct bins *bins, unsigned size_class, size_t size)
+ALWAYS_INLINE void bin_count_out(struct bins *bins, enum mode mode, unsigned size_class,
+                                 size_t size)
 {
     struct bin *bin = &bins->bin[size_class];
-    counter_sub(&bin->bytes, size);
+    if (!bin_is_exact(bins, mode, size_class))
+        counter_sub(&bin->bytes, size);
     if (counter_sub(&bin->blocks, 1) == 0)
-        bins_flip_occupied(bins, size_class);
+        bins_flip_occupied(bins, mode, size_class);
 }
 
 /* The block's tags must already say that it is free. */
-ALWAYS_INLINE void bin_insert(struct bins *bins, bool linear, unsigned size_class,
+ALWAYS_INLINE void bin_insert(struct bins *bins, enum mode mode, unsigned size_class,
                               struct block *block, size_t size)
 {
     if (bins_are_damaged(bins))
         return;
-    if (linear)
+    if (is_linear(bins, mode))
         list_insert_in_order(bins, &bins->bin[size_class], block, size);
     else if (size_class < EXACT_CLASSES)
         list_push(&bins->bin[size_class], block);
     else
         tree_insert(bins, size_class, block, size);
-    bin_count_in(bins, size_class, size);
+    bin_count_in(bins, mode, size_class, size);
 }
 
 /* The caller counts the block out once its memory has been counted in elsewhere. */
-ALWAYS_INLINE void bin_unlink(struct bins *bins, bool linear, unsigned size_class,
+ALWAYS_INLINE void bin_unlink(struct bins *bins, enum mode mode, unsigned size_class,
                               struct block *block, size_t size)
 {
     if (bins_are_damaged(bins))
         return;
-    if (linear || size_class < EXACT_CLASSES)
+    if (is_linear(bins, mode) || size_class < EXACT_CLASSES)
         list_remove(bins, &bins->bin[size_class], block);
     else
         tree_remove(bins, size_class, block, size);
 }
 
 /* The block that `policy` chooses for `size` in a bin that is not empty, or NULL. */
-ALWAYS_INLINE struct block *bin_find(struct bins *bins, bool linear, unsigned size_class,
+ALWAYS_INLINE struct block *bin_find(struct bins *bins, enum mode mode, unsigned size_class,
                                      size_t size, fit_policy policy)
 {
     struct bin *bin = &bins->bin[size_class];
     counter_add(&bin->searches, 1);
-    if (linear)
+    if (is_linear(bins, mode))
         return list_find(bins, bin, size, policy);
     return size_class < EXACT_CLASSES ? bin->first : tree_find(bins, size_class, size, policy);
 }

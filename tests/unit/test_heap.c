@@ -56,26 +56,26 @@ TEST(the_check_finds_a_damaged_link)
 
 TEST(the_check_finds_unmerged_neighbours)
 {
-    publish_free(heap, false, exact_class(BLOCK_BYTES), blocks[0], BLOCK_BYTES);
+    publish_free(heap, MODE_ANY, exact_class(BLOCK_BYTES), blocks[0], BLOCK_BYTES);
     assert_check_finds("two free blocks are adjacent", blocks[1]);
 }
 
 TEST(the_check_finds_a_free_block_in_no_bin)
 {
-    bin_unlink(&heap->bins, false, exact_class(BLOCK_BYTES), blocks[1], BLOCK_BYTES);
-    bin_count_out(&heap->bins, exact_class(BLOCK_BYTES), BLOCK_BYTES);
+    bin_unlink(&heap->bins, MODE_ANY, exact_class(BLOCK_BYTES), blocks[1], BLOCK_BYTES);
+    bin_count_out(&heap->bins, MODE_ANY, exact_class(BLOCK_BYTES), BLOCK_BYTES);
     assert_check_finds("a free block is in no bin", NULL);
 }
 
 TEST(the_check_finds_a_wrong_counter)
 {
-    counter_add(&the_bin()->bytes, BLOCK_ALIGNMENT);
+    counter_add(&the_bin()->blocks, 1);
     assert_check_finds("a bin's counters disagree with its blocks", NULL);
 }
 
 TEST(the_check_finds_a_wrong_bitmap)
 {
-    bins_flip_occupied(&heap->bins, exact_class(BLOCK_BYTES));
+    bins_flip_occupied(&heap->bins, MODE_ANY, exact_class(BLOCK_BYTES));
     assert_check_finds("the bitmap disagrees with a bin", NULL);
 }
 
