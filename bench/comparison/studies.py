@@ -97,7 +97,9 @@ def parse_lock_profile(stderr: str) -> Json:
         locks = [lock for found in find_key(statistics, "locks") for lock in found]
         calls = sum(find_key(statistics, "calls"))
         if locks and calls:
-            return {"calls": calls, "locks": [lock for lock in locks if lock["acquisitions"]]}
+            return {"calls": calls, "locks": [lock for lock in locks if lock["acquisitions"]],
+                    "store_spread": statistics.get("most_store_shards", 1)
+                    / statistics.get("store_shards", 1)}
     raise Failure("the statistics hold no lock times; is FITALLOC_LOCK_PROFILE on in that build?")
 
 

@@ -91,13 +91,18 @@ def add_scaling(report: Report, results: Json) -> None:
 
 def project(profile: Json) -> Json:
     """A lock that is held for 1/N of the work's CPU time is always held at N cores."""
-    busiest = max(profile["locks"], key=lambda lock: int(lock["held_ns"]))
+    def load_ns(lock: Json) -> float:
+        """On a larger machine, the work of the stores is spread over more of them."""
+        is_store = lock["name"].startswith("store")
+        return float(lock["held_ns"] / (profile["store_spread"] if is_store else 1))
+
+    busiest = max(profile["locks"], key=load_ns)
     acquisitions = sum(lock["acquisitions"] for lock in profile["locks"])
     return {"per_thousand_calls": 1000 * acquisitions / profile["calls"],
             "mean_hold_ns": sum(lock["held_ns"] for lock in profile["locks"]) / acquisitions,
             "busiest": busiest["name"],
             "busiest_hold_ns": busiest["held_ns"] / busiest["acquisitions"],
-            "cores": profile["cpu_seconds"] * NS_PER_SECOND / busiest["held_ns"]}
+            "cores": profile["cpu_seconds"] * NS_PER_SECOND / load_ns(busiest)}
 
 
 def add_locks(report: Report, results: Json) -> None:

@@ -79,6 +79,15 @@ class Studies(unittest.TestCase):
         self.assertEqual(report.tables[0].rows, [["w", "long", "400000", "49000", "20.00", "50"]])
         self.assertFalse(report.verdicts[0].met)
 
+    def test_a_store_lock_is_spread_over_the_shards_of_a_larger_machine(self):
+        profile = parse_lock_profile(
+            '{"calls": 50000, "store_shards": 2, "most_store_shards": 32, "locks": ['
+            '{"name": "store 64", "acquisitions": 100, "held_ns": 320000000},'
+            '{"name": "bin 48", "acquisitions": 100, "held_ns": 10000000}]}')
+        report = report_of(STUDY_REPORTS["locks"], {"w": [{**profile, "cpu_seconds": 2}]})
+        row = report.tables[0].rows[0]
+        self.assertEqual((row[1], row[-1]), ("store 64", "100"))
+
     def test_statistics_without_lock_times_are_refused(self):
         with self.assertRaisesRegex(Failure, "FITALLOC_LOCK_PROFILE"):
             parse_lock_profile('{"mapped_bytes": 1}')

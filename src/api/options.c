@@ -91,7 +91,7 @@ struct text {
 /* By hand, as this runs before libc has set up its locale. */
 static char lower_case(char letter)
 {
-    return letter >= 'A' && letter <= 'Z' ? (char)(letter - 'A' + 'a') : letter;
+    return (char)(letter >= 'A' && letter <= 'Z' ? letter - 'A' + 'a' : letter);
 }
 
 static bool text_is(struct text text, const char *word)

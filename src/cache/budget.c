@@ -7,8 +7,8 @@
  * threads off the bins. */
 #define AUTO_BUDGET_FRACTION 16
 #define AUTO_BUDGET_BASE (4 * MIB)
-#define AUTO_BUDGET_PER_THREAD (256 * KIB)
-#define AUTO_BUDGET_MOST_THREADS 128
+#define AUTO_BUDGET_PER_THREAD (64 * KIB)
+#define AUTO_BUDGET_MOST_THREADS 512
 #define MOST_PER_THREAD (4 * MIB)
 
 /* Idle threads keep what they have claimed. Each thread gets this much even if they have it all. */

@@ -2,6 +2,7 @@
 
 #include "heap/carve.h"
 #include "heap/damage.h"
+#include "heap/huge_pages.h"
 #include "heap/segment.h"
 #include "os/pages.h"
 
@@ -148,7 +149,10 @@ struct block *heap_grow_and_take(fit_heap *heap, struct request *request)
         while (!(block = take_while_growing(heap, request)) && can_grow &&
                !bins_are_damaged(&heap->bins))
             can_grow = heap_grow(heap, sure_size(request));
+        char *next_fault = huge_pages_next_fault(heap);
         growth_unlock();
+        if (next_fault)
+            os_populate(next_fault);
     } while (heap_mend_if_damaged(heap) && !block);
     return block;
 }

@@ -46,3 +46,12 @@ void huge_pages_consider(fit_heap *heap, struct span fetched)
         os_advise_huge_pages(fetched, true);
     heap->density_probe = is_trusted ? (struct span){NULL, NULL} : fetched;
 }
+
+char *huge_pages_next_fault(fit_heap *heap)
+{
+    if (is_single_threaded() || !heap->newest || heap->density_probe.start || !is_large(heap))
+        return NULL;
+    char *end = (char *)heap->newest->end;
+    char *next = align_up(end, HUGE_PAGE);
+    return next < end + heap->least_growth && next < heap->newest->region.span.end ? next : NULL;
+}

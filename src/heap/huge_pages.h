@@ -2,7 +2,7 @@
  * heap gets them only when it is large and the program has been filling what it takes.
  *
  * Huge pages hide how much is touched. So from time to time one fetch goes without them, as a
- * probe. Both functions need the growth lock. */
+ * probe. Every function needs the growth lock. */
 #ifndef FITALLOC_HEAP_HUGE_PAGES_H
 #define FITALLOC_HEAP_HUGE_PAGES_H
 
@@ -12,5 +12,9 @@
 size_t huge_pages_round_fetch(const fit_heap *heap, const char *start, size_t wanted);
 
 void huge_pages_consider(fit_heap *heap, struct span fetched);
+
+/* Clearing a huge page takes as long as a thousand calls, and the next growth would do it under the
+ * growth lock. Returns the page to fault in once that is released, or NULL. */
+char *huge_pages_next_fault(fit_heap *heap);
 
 #endif

@@ -4,8 +4,8 @@
 #include "heap/huge_pages.h"
 #include "os/pages.h"
 
-/* The OS is asked ahead by an eighth of the heap, so that system calls are few. */
-#define FETCH_FRACTION 8
+/* The OS is asked ahead by a quarter of the heap, so that system calls are few. */
+#define FETCH_FRACTION 4
 #define LEAST_FETCH (256 * KIB)
 #define MOST_FETCH_AHEAD (64 * MIB)
 

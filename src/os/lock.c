@@ -1,50 +1,11 @@
 #include "os/lock.h"
 
-#include "os/settings.h"
-#include "os/system.h"
+#include "os/lock_probes.h"
 
 /* A few microseconds: longer than a running holder needs, shorter than a sleep and a wake-up. */
 #define SPIN_LIMIT 100
 
 static _Atomic pthread_t bypassing_thread; /* written under the growth lock; 0 for none */
-
-#if FITALLOC_DEBUG
-#define MOST_LOCKS_HELD 8
-
-static _Thread_local __attribute__((tls_model("initial-exec"))) struct {
-    struct {
-        const struct lock *lock;
-        unsigned rank;
-    } held[MOST_LOCKS_HELD];
-    unsigned depth;
-    uint64_t random;
-} debug;
-
-static void note_acquire(const struct lock *lock, unsigned rank)
-{
-    ASSERT(debug.depth < MOST_LOCKS_HELD);
-    ASSERT(debug.depth == 0 || rank < debug.held[debug.depth - 1].rank);
-    debug.held[debug.depth].lock = lock;
-    debug.held[debug.depth++].rank = rank;
-}
-
-static void note_release(const struct lock *lock)
-{
-    ASSERT(debug.depth > 0 && debug.held[debug.depth - 1].lock == lock);
-    debug.depth--;
-}
-
-void protocol_step(void)
-{
-    size_t one_in = load_relaxed(&settings.yield_one_in);
-    debug.random = debug.random * 6364136223846793005U + ((uintptr_t)&debug | 1);
-    if (one_in != 0 && (debug.random >> 33) % one_in == 0)
-        os_yield();
-}
-#else
-#define note_acquire(lock, rank) ((void)(rank))
-#define note_release(lock) ((void)0)
-#endif
 
 static void cpu_relax(void)
 {
@@ -82,24 +43,21 @@ void lock_acquire_threaded(struct lock *lock, unsigned rank)
         return;
     note_acquire(lock, rank);
     protocol_step();
+    profile_prepare();
     if (pthread_mutex_trylock(&lock->mutex) != 0) {
         wait_for(lock);
         counter_add(&lock->contended, 1);
     }
     store_relaxed(&lock->held, true);
     counter_add(&lock->acquisitions, 1);
-#if FITALLOC_LOCK_PROFILE
-    lock->since_ns = os_now_ns();
-#endif
+    profile_begin(lock);
 }
 
 void lock_release_threaded(struct lock *lock)
 {
     if (locks_are_bypassed())
         return;
-#if FITALLOC_LOCK_PROFILE
-    counter_add(&lock->held_ns, os_now_ns() - lock->since_ns);
-#endif
+    profile_end(lock);
     note_release(lock);
     store_relaxed(&lock->held, false);
     pthread_mutex_unlock(&lock->mutex);

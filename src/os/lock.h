@@ -16,8 +16,8 @@ struct lock {
     atomic_bool held;                /* a hint, so that a waiter can spin without writing */
     counter acquisitions, contended; /* guarded by mutex */
 #if FITALLOC_LOCK_PROFILE
-    uint64_t since_ns; /* guarded by mutex */
-    counter held_ns;   /* guarded by mutex */
+    uint64_t since_ns, since_cpu_ns; /* guarded by mutex */
+    counter held_ns;                 /* guarded by mutex */
 #endif
 };
 

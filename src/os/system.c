@@ -11,6 +11,10 @@
 #include <time.h>
 #include <unistd.h>
 
+#ifndef MADV_POPULATE_WRITE
+#define MADV_POPULATE_WRITE 23 /* Linux 5.14; an older one refuses it */
+#endif
+
 #define DENSITY_SAMPLE_PAGES 512 /* one huge page's worth, and little stack */
 
 static void restore_errno(const int *saved)
@@ -65,6 +69,12 @@ bool os_purge(struct span pages)
     return madvise(pages.start, span_size(pages), MADV_DONTNEED) == 0;
 }
 
+void os_populate(void *page)
+{
+    KEEP_ERRNO;
+    madvise(page, os_page_size(), MADV_POPULATE_WRITE);
+}
+
 void os_advise_huge_pages(struct span pages, bool wanted)
 {
     KEEP_ERRNO;
@@ -85,18 +95,26 @@ unsigned os_resident_percent(struct span pages)
     return (unsigned)(100 * found / count);
 }
 
-uint64_t os_now_ms(void)
+static uint64_t read_clock(clockid_t clock)
 {
     struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
-    return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
+    clock_gettime(clock, &now);
+    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
+uint64_t os_now_ms(void)
+{
+    return read_clock(CLOCK_MONOTONIC_COARSE) / 1000000;
 }
 
 uint64_t os_now_ns(void)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+    return read_clock(CLOCK_MONOTONIC);
+}
+
+uint64_t os_thread_cpu_ns(void)
+{
+    return read_clock(CLOCK_THREAD_CPUTIME_ID);
 }
 
 uint64_t os_random(void)

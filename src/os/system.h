@@ -28,14 +28,17 @@ void os_unmap(void *start, size_t size);
 /* On success the pages read as zero. Fails on locked pages. */
 bool os_purge(struct span pages);
 
+/* Faults a page in, without reading or writing it. Harmless if it is no longer mapped. */
+void os_populate(void *page);
+
 void os_advise_huge_pages(struct span pages, bool wanted);
 
 /* How much of a sample from the end of `pages` is resident. */
 unsigned os_resident_percent(struct span pages);
 
-/* Monotonic, coarse and cheap. */
-uint64_t os_now_ms(void);
+uint64_t os_now_ms(void); /* monotonic, coarse and cheap */
 uint64_t os_now_ns(void);
+uint64_t os_thread_cpu_ns(void);
 
 uint64_t os_random(void);
 

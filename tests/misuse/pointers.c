@@ -138,6 +138,7 @@ MISTAKE(a_free_of_a_copied_block_is_caught, VIA_ALL, VALUES(TAGGED_SIZE, MAPPED_
 /* The old tags are still there, inside the new block. */
 MISTAKE(a_stale_pointer_into_a_newer_block_is_caught, VIA_ALL, VALUES(CACHED_SIZE, TAGGED_SIZE))
 {
+    fit_purge(); /* or a slab from start-up might be released beside the first */
     unsigned char *first = api->take(value), *second = api->take(value);
     block_take(value);
     api->give(second);

@@ -28,6 +28,7 @@ static enum hole chosen_hole(void)
 {
     static const size_t sizes[HOLES] = {66000, 66500, 4 * MIB};
     void *holes[HOLES];
+    fit_purge(); /* or a slab from start-up might be released beside a hole */
     for (size_t i = 0; i < HOLES; i++) {
         holes[i] = api->take(sizes[i]);
         CHECK(holes[i] && api->take(sizes[i])); /* keeps the holes apart */
@@ -96,15 +97,16 @@ ISOLATED(a_short_delay_purges_sooner, EITHER_LIBRARY, .options = "purge_delay=20
     CHECK(is_purged_within(200));
 }
 
-/* Whether the kernel lists `flag` for the mapping in the midst of a large, dense heap. */
+/* Whether the kernel lists `flag` for the mappings in the midst of a large, dense heap. Two places
+ * are tried, as one may be in the stretch that goes without huge pages to measure the density. */
 static bool dense_heap_has_flag(const char *flag)
 {
     if (access("/sys/kernel/mm/transparent_hugepage", F_OK) != 0) {
         puts("This kernel has no huge pages.");
         exit(EXIT_SUCCESS);
     }
-    chain_take(48, MIB);
-    uintptr_t address = (uintptr_t)chain_take(1, MIB);
+    uintptr_t address = (uintptr_t)chain_take(40, MIB);
+    uintptr_t later = (uintptr_t)chain_take(12, MIB);
     FILE *file = fopen("/proc/self/smaps", "r");
     CHECK(file);
     char line[4096];
@@ -112,8 +114,10 @@ static bool dense_heap_has_flag(const char *flag)
     while (fgets(line, sizeof line, file)) {
         char *rest;
         uintptr_t start = strtoul(line, &rest, 16);
-        if (*rest == '-')
-            is_ours = start <= address && address < strtoul(rest + 1, NULL, 16);
+        if (*rest == '-') {
+            uintptr_t size = strtoul(rest + 1, NULL, 16) - start;
+            is_ours = address - start < size || later - start < size;
+        }
         has_flag |= is_ours && strstr(line, "VmFlags:") && strstr(line, flag);
     }
     fclose(file);

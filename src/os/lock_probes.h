@@ -1,0 +1,82 @@
+/* What special builds add to each lock operation. For lock.c alone. */
+#ifndef FITALLOC_OS_LOCK_PROBES_H
+#define FITALLOC_OS_LOCK_PROBES_H
+
+#include "os/lock.h"
+#include "os/settings.h"
+#include "os/system.h"
+
+#if FITALLOC_DEBUG
+#define MOST_LOCKS_HELD 8
+
+static _Thread_local __attribute__((tls_model("initial-exec"))) struct {
+    struct {
+        const struct lock *lock;
+        unsigned rank;
+    } held[MOST_LOCKS_HELD];
+    unsigned depth;
+    uint64_t random;
+} debug;
+
+static void note_acquire(const struct lock *lock, unsigned rank)
+{
+    ASSERT(debug.depth < MOST_LOCKS_HELD);
+    ASSERT(debug.depth == 0 || rank < debug.held[debug.depth - 1].rank);
+    debug.held[debug.depth].lock = lock;
+    debug.held[debug.depth++].rank = rank;
+}
+
+static void note_release(const struct lock *lock)
+{
+    ASSERT(debug.depth > 0 && debug.held[debug.depth - 1].lock == lock);
+    debug.depth--;
+}
+
+void protocol_step(void)
+{
+    size_t one_in = load_relaxed(&settings.yield_one_in);
+    debug.random = debug.random * 6364136223846793005U + ((uintptr_t)&debug | 1);
+    if (one_in != 0 && (debug.random >> 33) % one_in == 0)
+        os_yield();
+}
+#else
+#define note_acquire(lock, rank) ((void)(rank))
+#define note_release(lock) ((void)0)
+#endif
+
+#if FITALLOC_LOCK_PROFILE
+/* With more threads than cores, a long hold is mostly time spent off the core. The thread's own
+ * clock shows that, but takes a system call: so it is read at most once in this time. */
+#define LONG_HOLD_NS 20000
+
+static _Thread_local __attribute__((tls_model("initial-exec"))) uint64_t cpu_ns, cpu_read_at_ns;
+
+static void profile_prepare(void)
+{
+    uint64_t now_ns = os_now_ns();
+    if (now_ns - cpu_read_at_ns > LONG_HOLD_NS) {
+        cpu_ns = os_thread_cpu_ns();
+        cpu_read_at_ns = now_ns;
+    }
+}
+
+static void profile_begin(struct lock *lock)
+{
+    lock->since_cpu_ns = cpu_ns;
+    lock->since_ns = os_now_ns();
+}
+
+static void profile_end(struct lock *lock)
+{
+    uint64_t held_ns = os_now_ns() - lock->since_ns;
+    if (held_ns > LONG_HOLD_NS)
+        held_ns = min_size(held_ns, os_thread_cpu_ns() - lock->since_cpu_ns);
+    counter_add(&lock->held_ns, held_ns);
+}
+#else
+#define profile_prepare() ((void)0)
+#define profile_begin(lock) ((void)0)
+#define profile_end(lock) ((void)0)
+#endif
+
+#endif
