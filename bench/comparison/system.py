@@ -17,7 +17,7 @@ Command = Sequence[str | Path]
 TIMEOUT_SECONDS = 600
 SHOWN_OUTPUT = 2000
 BUILD_PACKAGES = ["build-essential", "cmake", "pkg-config", "liburcu-dev", "libcmocka-dev",
-                  "libbenchmark-dev", "libjansson-dev", "uthash-dev"]
+                  "libbenchmark-dev", "libjansson-dev", "uthash-dev", "python3"]
 
 
 class Failure(Exception):
