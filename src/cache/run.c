@@ -15,6 +15,15 @@ slot *spread_runs(unsigned object_class, const struct run *runs, size_t count, s
     return top;
 }
 
+/* Where the part of the run's word that is surely in its slab begins. The front of a short slab's
+ * word may lie in other memory. The map is read only once, as the slab may be dissolved by now. */
+static char *known_start(struct run run, unsigned object_class, const char *object)
+{
+    owner entry = owner_of_slab(slab_origin(run.slab, object_class), object_class, run.shard);
+    char *granule = align_down(object, GRANULE);
+    return granule <= run.base || owner_at(run.base) == entry ? run.base : granule;
+}
+
 size_t gather_runs(unsigned object_class, slot *bottom, slot **top, struct run *runs)
 {
     size_t word_span = 64 * object_size(object_class);
@@ -27,9 +36,7 @@ size_t gather_runs(unsigned object_class, slot *bottom, slot **top, struct run *
         __builtin_prefetch(run.slab, 1);
         size_t end = min_size(word_span, sub_or_zero((uintptr_t)run.slab, (uintptr_t)run.base));
         if (at > bottom && (size_t)((char *)load_relaxed(at - 1) - run.base) < end) {
-            /* The front of a short slab's word may lie in other memory. */
-            char *floor =
-                owner_at(run.base) == owner_at(first) ? run.base : align_down(first, GRANULE);
+            char *floor = known_start(run, object_class, first);
             size_t span = (size_t)(run.base + end - floor);
             size_t bias = (size_t)(floor - run.base) * multiplier;
             for (size_t offset;
