@@ -3,7 +3,6 @@
 #include "cache/budget.h"
 #include "cache/dissolve.h"
 #include "heap/mapped.h"
-#include "heap/resize.h"
 #include "heap/segment.h"
 #include "os/settings.h"
 
@@ -13,7 +12,16 @@
 #define DRAIN_GROWTH_FRACTION 32
 #define LEAST_DRAIN_STEP (512 * KIB)
 
-static _Atomic size_t drained_at_size;
+/* A request of a step or more also drains them, but only so often while the heap does not grow. */
+#define MOST_DRAINS_AT_ONE_SIZE 8
+
+/* A request may fit none of the holes that dissolving makes. So that it does not stall for the
+ * whole heap, its rounds are in proportion to its size, until memory runs out. */
+#define LEAST_DISSOLVE_ROUNDS 8
+#define BYTES_PER_DISSOLVE_ROUND (256 * KIB)
+
+/* Hints, with no lock. */
+static _Atomic size_t drained_at_size, drains_at_that_size;
 
 static void drain(void)
 {
@@ -49,23 +57,28 @@ static void loosen(size_t wanted)
     size_t size = load_relaxed(&main_heap.segment_bytes);
     size_t last = load_relaxed(&drained_at_size);
     size_t step = max_size(size / DRAIN_GROWTH_FRACTION, LEAST_DRAIN_STEP);
-    if (size >= last && size - last < step && wanted < step) {
+    size_t drains = size == last ? load_relaxed(&drains_at_that_size) : 0;
+    if (size >= last && size - last < step &&
+        (wanted < step || drains >= MOST_DRAINS_AT_ONE_SIZE)) {
         stores_drain();
         return;
     }
     store_relaxed(&drained_at_size, size);
+    store_relaxed(&drains_at_that_size, drains + 1);
     drain();
 }
 
-/* All the whole granules of the largest free block, which is too small for the request. */
+/* The whole granules of the largest free block. That was too small for the request a moment ago,
+ * but another thread may since have freed one of any size. */
 static struct block *take_shorter(struct request *request, size_t least_size)
 {
-    struct request shorter = {least_size, GRANULE, FIT_WORST_FIT, true, {NULL, NULL}};
+    struct request shorter = {.size = least_size,
+                              .alignment = GRANULE,
+                              .policy = FIT_WORST_FIT,
+                              .most_size = request->size};
     struct block *block = heap_take(&main_heap, &shorter);
-    if (!block)
-        return NULL;
-    request->size = min_size(request->size, block_size(block) / GRANULE * GRANULE);
-    heap_shrink_block(&main_heap, block, request->size);
+    if (block)
+        request->size = block_size(block) / GRANULE * GRANULE;
     return block;
 }
 
@@ -76,13 +89,13 @@ static struct block *take(struct request *request, size_t least_size)
 }
 
 /* From the memory that the process already has. */
-static struct block *reuse(struct request *request, size_t least_size)
+static struct block *reuse(struct request *request, size_t least_size, size_t dissolve_rounds)
 {
     struct block *block = heap_take(&main_heap, request);
     if (LIKELY(block))
         return block;
     loosen(request->size);
-    while (!(block = take(request, least_size)) && dissolve_some_slabs())
+    while (!(block = take(request, least_size)) && dissolve_rounds-- > 0 && dissolve_some_slabs())
         continue;
     return block;
 }
@@ -102,12 +115,13 @@ static struct block *obtain(struct request *request)
 struct block *supply_block(struct request *request, size_t least_size)
 {
     request->policy = (fit_policy)load_relaxed(&settings.policy);
-    struct block *block = reuse(request, least_size);
+    size_t dissolve_rounds = LEAST_DISSOLVE_ROUNDS + request->size / BYTES_PER_DISSOLVE_ROUND;
+    struct block *block = reuse(request, least_size, dissolve_rounds);
     if (!block)
         block = obtain(request);
     if (UNLIKELY(!block)) {
         supply_make_room(request->size);
-        block = reuse(request, least_size);
+        block = reuse(request, least_size, SIZE_MAX);
         block = block ? block : obtain(request);
     }
     if (span_size(request->zero) != 0)

@@ -79,8 +79,10 @@ ALWAYS_INLINE struct block *take_sought(fit_heap *heap, enum mode mode, bool ali
     size_t gap = aligned ? gap_for(source, request->alignment) : 0;
     struct cut cut = {source, listed_size(bins, source), size_class,
                       gap,    block_after(source, gap),  request->size};
-    if (aligned && request->takes_all)
-        cut.size = max_size(cut.size, sub_or_zero(cut.source_size, gap) & -request->alignment);
+    if (aligned) {
+        size_t room = sub_or_zero(cut.source_size, gap) & -request->alignment;
+        cut.size = max_size(cut.size, min_size(room, request->most_size));
+    }
     bool is_taken = gap + cut.size <= cut.source_size && carve(heap, mode, cut, &request->zero);
     if (!is_alone(mode))
         bin_leave(bins, size_class);

@@ -9,7 +9,7 @@ struct request {
     size_t size;      /* of the block, tags included */
     size_t alignment; /* a power of two; up to BLOCK_ALIGNMENT it asks for nothing */
     fit_policy policy;
-    bool takes_all; /* `size` is a least: it is raised to all whole alignments of the block found */
+    size_t most_size; /* if aligned: `size` is raised by whole alignments towards this, as fits */
     struct span zero; /* the answer: addresses that are known to read as zero */
 };
 

@@ -1,4 +1,5 @@
 /* What the public interface cannot set up: a heap that is wrong inside, and the clock. */
+#include "heap/alloc.h"
 #include "heap/carve.h"
 #include "heap/purge.h"
 #include "unit.h"
@@ -133,6 +134,17 @@ TEST(after_a_long_quiet_one_sweep_is_enough)
 
 #define WITH_HEAP(test) cmocka_unit_test_setup_teardown(test, make_heap, destroy_heap)
 
+TEST(a_request_that_can_stretch_takes_whole_alignments_up_to_its_most)
+{
+    fit_heap *own = fit_heap_create(NULL, NULL);
+    fit_heap_free(own, fit_heap_malloc(own, 20 * KIB));
+    struct request request = {.size = KIB, .alignment = KIB, .most_size = 16 * KIB};
+    assert_int_equal(block_size(heap_take(own, &request)), 16 * KIB);
+    assert_int_equal(block_size(heap_take(own, &request)), 3 * KIB);
+    assert_int_equal(fit_heap_check(own, NULL), 0);
+    fit_heap_destroy(own);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -145,6 +157,7 @@ int main(void)
         WITH_HEAP(a_page_is_purged_at_the_second_sweep_that_finds_it_free),
         WITH_HEAP(a_page_that_is_used_between_sweeps_is_never_purged),
         WITH_HEAP(after_a_long_quiet_one_sweep_is_enough),
+        cmocka_unit_test(a_request_that_can_stretch_takes_whole_alignments_up_to_its_most),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

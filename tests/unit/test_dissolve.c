@@ -1,0 +1,112 @@
+#include "cache/front.h"
+#include "unit.h"
+
+#include <string.h>
+
+#define WAVE_BYTES (16 * MIB)
+#define SPACING (16 * KIB) /* between survivors: about one in each slab */
+#define SURVIVORS (WAVE_BYTES / SPACING)
+#define WAVES 8
+
+static unsigned char *survivors[WAVES][SURVIVORS];
+
+static fit_stats main_stats(void)
+{
+    fit_stats stats = {.size = sizeof stats};
+    assert_int_equal(fit_get_stats(fit_main_heap(), &stats), 0);
+    return stats;
+}
+
+static void run_wave(size_t wave, size_t size)
+{
+    void **chain = NULL;
+    for (size_t i = 0; i < SURVIVORS; i++) {
+        for (size_t bytes = size; bytes < SPACING; bytes += size) {
+            void **link = front_alloc(size);
+            *link = chain;
+            chain = link;
+        }
+        survivors[wave][i] = memset(front_alloc(size), (int)(i % 256), size);
+    }
+    for (void **next; chain; chain = next) {
+        next = *chain;
+        front_free(chain);
+    }
+}
+
+static int free_survivors(__attribute__((unused)) void **state)
+{
+    for (size_t wave = 0; wave < WAVES; wave++) {
+        for (size_t i = 0; i < SURVIVORS; i++)
+            front_free(survivors[wave][i]);
+    }
+    memset(survivors, 0, sizeof survivors);
+    fit_purge();
+    fit_stats stats = main_stats();
+    return fit_heap_check(fit_main_heap(), NULL) != 0 || stats.live_bytes + stats.cached_bytes != 0;
+}
+
+static size_t tagged_survivors(size_t wave)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < SURVIVORS; i++)
+        count += owner_at(survivors[wave][i]) == OWNER_MAIN_HEAP;
+    return count;
+}
+
+TEST(survivors_keep_their_contents_and_usable_size)
+{
+    static const size_t sizes[] = {64, 208, MAX_OBJECT_SIZE, 576};
+    size_t waves = sizeof sizes / sizeof sizes[0];
+    for (size_t wave = 0; wave < waves; wave++)
+        run_wave(wave, sizes[wave]);
+    for (size_t wave = 0; wave < waves - 1; wave++) {
+        assert_true(tagged_survivors(wave) > 0);
+        for (size_t i = 0; i < SURVIVORS; i++) {
+            unsigned char expected[MAX_OBJECT_SIZE];
+            memset(expected, (int)(i % 256), sizes[wave]);
+            assert_memory_equal(survivors[wave][i], expected, sizes[wave]);
+            assert_int_equal(front_usable_size(survivors[wave][i]), sizes[wave]);
+        }
+    }
+}
+
+/* Each wave would otherwise pin as much again. */
+TEST(the_heap_stays_bounded_while_sizes_shift)
+{
+    for (size_t wave = 0; wave < WAVES; wave++)
+        run_wave(wave, 64 + 16 * wave);
+    assert_in_range(main_stats().segment_bytes, WAVE_BYTES, 2 * WAVE_BYTES);
+}
+
+TEST(a_request_that_fits_no_hole_does_not_dissolve_every_slab)
+{
+    run_wave(0, 128);
+    fit_purge();
+    front_free(front_alloc(MIB));
+    assert_in_range(tagged_survivors(0), 1, SURVIVORS / 2);
+}
+
+TEST(at_the_limit_every_slab_may_be_dissolved)
+{
+    run_wave(0, 128);
+    fit_purge();
+    assert_int_equal(fit_set_options("limit=1"), 0);
+    void *refused = front_alloc(MIB);
+    assert_int_equal(fit_set_options("limit=0"), 0);
+    assert_null(refused);
+    assert_in_range(tagged_survivors(0), SURVIVORS * 7 / 8, SURVIVORS);
+}
+
+#define WITH_CLEANUP(test) cmocka_unit_test_teardown(test, free_survivors)
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        WITH_CLEANUP(survivors_keep_their_contents_and_usable_size),
+        WITH_CLEANUP(the_heap_stays_bounded_while_sizes_shift),
+        WITH_CLEANUP(a_request_that_fits_no_hole_does_not_dissolve_every_slab),
+        WITH_CLEANUP(at_the_limit_every_slab_may_be_dissolved),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
