@@ -167,6 +167,11 @@ bool entry_is_available(const entry *wanted, const settings *chosen)
     return wanted->open != malloc_open || chosen->drop_in;
 }
 
+bool entry_has_slabs(const entry *wanted)
+{
+    return wanted->allocate == family_allocate;
+}
+
 const entry entries[] = {
     {"policy", policy_open, policy_allocate, fit_heap_realloc, policy_release},
     {"fit", fit_open, family_allocate, family_resize, family_release},

@@ -80,7 +80,8 @@ static bool run_and_report(const settings *chosen)
 static bool is_wanted(const settings *asked, const scenario *what, const entry *how)
 {
     return (!asked->scenario || asked->scenario == what) &&
-           (!asked->entry || asked->entry == how) && entry_is_available(how, asked);
+           (!asked->entry || asked->entry == how) && entry_is_available(how, asked) &&
+           (!what->needs_slabs || entry_has_slabs(how));
 }
 
 static size_t count_runs(const settings *asked)
@@ -108,6 +109,7 @@ int main(int argc, char **argv)
         mmap(NULL, sizeof(outcome), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     REQUIRE(shared_outcome != MAP_FAILED, "cannot map a page: %m");
 
+    REQUIRE(count_runs(&asked) > 0, "that scenario needs slabs: use --entry fit or malloc");
     settings next = asked;
     next.seconds /= (double)count_runs(&asked);
     for (next.scenario = scenarios; next.scenario->name; next.scenario++) {

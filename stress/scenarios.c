@@ -39,7 +39,7 @@ static void step_one_bin(worker *self, size_t step)
     slot_toggle(self, &self->slots[step % SLOTS_PER_WORKER], common_size);
 }
 
-static void empty_all(worker *self)
+void empty_all(worker *self)
 {
     for (size_t i = 0; i < run.settings.threads * SLOTS_PER_WORKER; i++)
         slot_empty(self, &run.slots[i]);
@@ -134,6 +134,8 @@ const scenario scenarios[] = {
     {"threads", "threads start and exit while others read statistics", .step = step_threads},
     {"heaps", "heaps come and go while others read statistics and purge", .step = step_heaps},
     {"fork", "fork during traffic; the child uses the heap", .step = step_fork},
+    {"shift", "sizes shift and a few objects survive, so slabs are dissolved", .step = step_shift,
+     .steps = SHIFT_WAVES + 1, .prepare = prepare_shift, .needs_slabs = true},
     {"footprint", "the segment stays within 1.1x of the same work behind one lock",
      .step = step_footprint, .steps = SLOTS_PER_WORKER, .against_one_lock = true},
     {0},

@@ -21,6 +21,7 @@ enum {
     SLOTS_PER_WORKER = 64, /* few, so that the workers keep meeting in the same blocks */
     TAG_BYTES = 16,
     MIN_ALIGNMENT = 16,
+    SHIFT_WAVES = 3,
 };
 
 /* One way into the library. `choice` is random, and picks among the entry point's calls. */
@@ -54,6 +55,7 @@ typedef struct scenario {
     size_t steps; /* by each worker in a round; 0 shares a fixed total among them */
     void (*prepare)(worker *self); /* before each round, with the workers at rest; may be NULL */
     bool against_one_lock;         /* do fixed work twice, and compare the segments */
+    bool needs_slabs;              /* so it is for the main heap only */
 } scenario;
 
 typedef struct settings {
@@ -90,6 +92,7 @@ extern const entry entries[];
 extern const scenario scenarios[];
 bool malloc_is_fitalloc(void);
 bool entry_is_available(const entry *wanted, const settings *chosen);
+bool entry_has_slabs(const entry *wanted);
 fit_heap *create_random_heap(uint64_t seed, void *buffer, size_t buffer_size);
 
 /* slots.c */
@@ -111,7 +114,12 @@ void step_threads(worker *self, size_t step);
 void step_heaps(worker *self, size_t step);
 void step_fork(worker *self, size_t step);
 
+/* shift.c: a step for each wave, and one to clear up. */
+void prepare_shift(worker *self);
+void step_shift(worker *self, size_t step);
+
 /* scenarios.c */
+void empty_all(worker *self);
 void step_mixed(worker *self, size_t step);
 
 /* checks.c */
