@@ -25,6 +25,7 @@ struct segment {
 
 #define SEGMENT_OVERHEAD (sizeof(struct segment) + BLOCK_OVERHEAD)
 
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): each group has its own cache lines
 struct fit_heap {
     struct bins bins;
 
