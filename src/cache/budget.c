@@ -20,8 +20,10 @@
 #define LEAST_LIST_CAPACITY 4
 #define MOST_LIST_BYTES (32 * KIB)
 
-/* A cache that is refused this often halves its lists, for the busy ones to take up the room. */
-#define REFUSALS_BEFORE_REBALANCING 256
+/* A cache that is refused this often halves its lists, for the busy ones to take up the room.
+ * A list misses once for a whole batch, so its refusals weigh more. */
+#define REFUSALS_BEFORE_REBALANCING 4096
+#define LIST_REFUSAL_WEIGHT 16
 
 /* Some misses remain however many recent blocks are kept, so below this rate no more are. The
  * credit is bounded, for a change in the program's ways to show soon. */
@@ -107,11 +109,11 @@ void cache_give_up(struct cache *cache)
     narrow(cache, 0);
 }
 
-static bool claim_or_rebalance(struct cache *cache, size_t bytes)
+static bool claim_or_rebalance(struct cache *cache, size_t bytes, unsigned weight)
 {
     if (claim(cache, bytes))
         return true;
-    if (++cache->refusals == REFUSALS_BEFORE_REBALANCING)
+    if ((cache->refusals += weight) >= REFUSALS_BEFORE_REBALANCING)
         narrow(cache, 1);
     return false;
 }
@@ -141,7 +143,8 @@ bool cache_widen_list(struct cache *cache, unsigned object_class)
     size_t least = max_size(FIRST_LIST_BYTES / size, LEAST_LIST_CAPACITY);
     size_t most = min_size(MOST_LIST_BYTES / size, MOST_LIST_CAPACITY);
     size_t capacity = min_size(max_size(2 * old_capacity, least), most);
-    if (capacity == old_capacity || !claim_or_rebalance(cache, (capacity - old_capacity) * size))
+    if (capacity == old_capacity ||
+        !claim_or_rebalance(cache, (capacity - old_capacity) * size, LIST_REFUSAL_WEIGHT))
         return false;
     if (capacity > cache->array_sizes[object_class])
         move_to_larger_array(cache, object_class, capacity);
@@ -157,7 +160,7 @@ void cache_note_recent_miss(struct cache *cache, size_t size)
         return;
     }
     recent->credit = 0;
-    if (claim_or_rebalance(cache, size))
+    if (claim_or_rebalance(cache, size, 1))
         recent->capacity += size;
 }
 

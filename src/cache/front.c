@@ -179,6 +179,15 @@ static void *move_block(struct block *block, tag head, size_t size)
     return moved;
 }
 
+/* A little extra saves a block that grows by a few bytes at a time a trip to the bins for each. */
+static bool extend_block(struct block *block, size_t old_size, size_t size)
+{
+    size_t roomy =
+        old_size + round_up(min_size(old_size / SLACK_FRACTION / 2, LEAST_PAGE), BLOCK_ALIGNMENT);
+    return (roomy > size && heap_extend_block(&main_heap, block, roomy)) ||
+           heap_extend_block(&main_heap, block, size);
+}
+
 static NOINLINE void *realloc_block(struct block *block, size_t request)
 {
     tag head = verify_block(block, CALL_REALLOC);
@@ -202,7 +211,7 @@ static NOINLINE void *realloc_block(struct block *block, size_t request)
             heap_shrink_block(&main_heap, block, size);
         return moved ? moved : block;
     }
-    if (!is_mapped && heap_extend_block(&main_heap, block, size))
+    if (!is_mapped && extend_block(block, old_size, size))
         return block;
     size_t roomy = round_up(old_size + old_size / SLACK_FRACTION, BLOCK_ALIGNMENT);
     void *moved = roomy > size ? move_block(block, head, roomy) : NULL;

@@ -3,11 +3,24 @@
 #include "block/misuse.h"
 #include "heap/free.h"
 
-/* The way to the rest of the list is lost, so those blocks stay taken for good. */
-static COLD void abandon(struct recent *recent, struct block **newest, fit_misuse kind)
+ALWAYS_INLINE void set_newest(struct recent *recent, unsigned size_class, struct block *block)
 {
-    struct block *block = *newest;
-    *newest = NULL;
+    recent->newest[size_class] = block;
+    recent->occupied[size_class / 64] ^= (uint64_t)(block == NULL) << size_class % 64;
+}
+
+/* Bit i tells whether class `first` + i has blocks. */
+ALWAYS_INLINE uint64_t occupied_from(const struct recent *recent, unsigned first)
+{
+    const uint64_t *words = &recent->occupied[first / 64];
+    return words[0] >> first % 64 | words[1] << 1 << (63 - first % 64);
+}
+
+/* The way to the rest of the list is lost, so those blocks stay taken for good. */
+static COLD void abandon(struct recent *recent, unsigned size_class, fit_misuse kind)
+{
+    struct block *block = recent->newest[size_class];
+    set_newest(recent, size_class, NULL);
     size_t bytes = 0;
     for (unsigned i = 0; i < RECENT_CLASSES; i++) {
         for (struct block *kept = recent->newest[i]; kept;) {
@@ -21,34 +34,36 @@ static COLD void abandon(struct recent *recent, struct block **newest, fit_misus
 }
 
 /* Unlinks a class's newest block, whose head is `head`. Fails if it has been written over. */
-ALWAYS_INLINE bool pop(struct recent *recent, struct block **newest, tag head)
+ALWAYS_INLINE bool pop(struct recent *recent, unsigned size_class, tag head)
 {
-    struct block *block = *newest;
+    struct block *block = recent->newest[size_class];
     struct block *next;
     if (UNLIKELY(head != tag_make(main_heap.bins.key, block, tag_size(head), BLOCK_CACHED))) {
-        abandon(recent, newest, FIT_MISUSE_DAMAGED_TAG);
+        abandon(recent, size_class, FIT_MISUSE_DAMAGED_TAG);
         return false;
     }
     if (UNLIKELY(!link_unseal(node_of(block)->next, &next))) {
-        abandon(recent, newest, FIT_MISUSE_WRITE_AFTER_FREE);
+        abandon(recent, size_class, FIT_MISUSE_WRITE_AFTER_FREE);
         return false;
     }
-    *newest = next;
+    set_newest(recent, size_class, next);
     counter_sub(&recent->bytes, tag_size(head));
     return true;
 }
 
 struct block *recent_take(struct recent *recent, size_t size, size_t alignment)
 {
-    struct block **newest = &recent->newest[recent_class(size)];
-    for (struct block **last = newest + RECENT_REACH; newest <= last; newest++) {
-        struct block *block = *newest;
-        if (!block || !is_aligned(block, alignment))
+    unsigned own_class = recent_class(size);
+    uint64_t within_reach = occupied_from(recent, own_class) & ((2U << RECENT_REACH) - 1);
+    for (; within_reach != 0; within_reach &= within_reach - 1) {
+        unsigned size_class = own_class + lowest_bit(within_reach);
+        struct block *block = recent->newest[size_class];
+        if (!is_aligned(block, alignment))
             continue;
         tag head = load_relaxed(block_head(block));
         if (tag_size(head) < size && tag_state(head) == BLOCK_CACHED)
             continue;
-        if (!pop(recent, newest, head))
+        if (!pop(recent, size_class, head))
             return NULL;
         store_relaxed(block_head(block), tag_restate(head, BLOCK_CACHED, BLOCK_USED));
         recent->credit++;
@@ -57,18 +72,27 @@ struct block *recent_take(struct recent *recent, size_t size, size_t alignment)
     return NULL;
 }
 
+/* Going round the classes clears out sizes that the program no longer asks for. */
+static bool advance_victim(struct recent *recent)
+{
+    unsigned first = recent->victim + 1;
+    for (unsigned tries = 0; tries <= RECENT_CLASSES / 32; tries++, first += 64) {
+        first = first < RECENT_CLASSES ? first : 0;
+        uint64_t ahead = occupied_from(recent, first);
+        if (ahead) {
+            recent->victim = first + lowest_bit(ahead);
+            return true;
+        }
+    }
+    return false;
+}
+
 void recent_evict(struct recent *recent, size_t bytes)
 {
-    /* Going round the classes clears out sizes that the program no longer asks for. */
-    for (unsigned empty = 0; load_relaxed(&recent->bytes) > bytes && empty < RECENT_CLASSES;) {
-        recent->next_victim = (recent->next_victim + 1) % RECENT_CLASSES;
-        struct block **newest = &recent->newest[recent->next_victim];
-        struct block *block = *newest;
-        empty = block ? 0 : empty + 1;
-        if (!block)
-            continue;
+    while (load_relaxed(&recent->bytes) > bytes && advance_victim(recent)) {
+        struct block *block = recent->newest[recent->victim];
         tag head = load_relaxed(block_head(block));
-        if (pop(recent, newest, head))
+        if (pop(recent, recent->victim, head))
             heap_free(&main_heap, block, head);
     }
 }

@@ -12,16 +12,17 @@
 #define RECENT_STEP_BITS 4
 #define RECENT_CLASSES ((RECENT_LIMIT_BITS - EXACT_BITS) << RECENT_STEP_BITS)
 
-/* A request may be served from this many classes above its own, which wastes at most a fifth. */
-#define RECENT_REACH 2
+/* A request may be served from this many classes above its own, which wastes at most a quarter. */
+#define RECENT_REACH 4
 
 /* Written only by its thread. */
 struct recent {
     counter bytes;
     size_t capacity;
     size_t credit; /* hits that have not yet been set against a miss */
-    unsigned next_victim;
-    struct block *newest[RECENT_CLASSES + RECENT_REACH];
+    unsigned victim;
+    uint64_t occupied[RECENT_CLASSES / 64 + 1]; /* a bit for each class that has blocks */
+    struct block *newest[RECENT_CLASSES];
 };
 
 static inline bool is_recent_size(size_t size)
@@ -50,7 +51,9 @@ ALWAYS_INLINE bool recent_keep(struct recent *recent, struct block *block, tag h
         return false;
     if (load_relaxed(&recent->bytes) + size > recent->capacity)
         recent_evict(recent, recent->capacity - size);
-    struct block **newest = &recent->newest[recent_class(size)];
+    unsigned size_class = recent_class(size);
+    struct block **newest = &recent->newest[size_class];
+    recent->occupied[size_class / 64] |= (uint64_t)1 << size_class % 64;
     store_relaxed(block_head(block), tag_restate(head, BLOCK_USED, BLOCK_CACHED));
     node_of(block)->next = link_seal(*newest);
     *newest = block;

@@ -25,7 +25,6 @@ struct segment {
 
 #define SEGMENT_OVERHEAD (sizeof(struct segment) + BLOCK_OVERHEAD)
 
-// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): each group has its own cache lines
 struct fit_heap {
     struct bins bins;
 
@@ -48,6 +47,8 @@ struct fit_heap {
     counter mapping_count, mapping_bytes, mapped_block_bytes; /* see mapped.h */
     struct span density_probe;                                /* see huge_pages.h */
     size_t huge_pages_until;
+    size_t filled_mapping_size;
+    unsigned trusted_mappings;
 
     /* Atomic, with no lock. */
     _Alignas(CACHE_LINE) struct usage usage;

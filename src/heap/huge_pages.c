@@ -8,6 +8,8 @@
 /* One dense probe is good until the heap is this many times larger. */
 #define GROWTH_PER_PROBE 4
 
+#define MAPPINGS_PER_PROBE 16
+
 /* The policy heap writes tags at a new place with nearly every call. Unless its blocks span dozens
  * of pages, that soon touches them all, whatever the program does. */
 static unsigned dense_percent(const fit_heap *heap)
@@ -45,6 +47,27 @@ void huge_pages_consider(fit_heap *heap, struct span fetched)
     if (is_trusted)
         os_advise_huge_pages(fetched, true);
     heap->density_probe = is_trusted ? (struct span){NULL, NULL} : fetched;
+}
+
+bool huge_pages_consider_mapping(fit_heap *heap, struct span mapping)
+{
+    bool is_refused = load_relaxed(&settings.no_huge_pages);
+    bool is_trusted = !is_refused && heap->trusted_mappings > 0 &&
+                      span_size(mapping) <= heap->filled_mapping_size * GROWTH_PER_PROBE;
+    heap->trusted_mappings -= is_trusted;
+    if (is_trusted || is_refused)
+        os_advise_huge_pages(mapping, is_trusted);
+    return is_trusted;
+}
+
+void huge_pages_learn_from_mapping(fit_heap *heap, struct span mapping)
+{
+    /* Buffers fill from the front, and may have room to spare at the end. */
+    struct span front = {mapping.start,
+                         align_down(mapping.end - span_size(mapping) / 4, os_page_size())};
+    heap->filled_mapping_size = span_size(mapping);
+    heap->trusted_mappings =
+        os_resident_percent(front) >= dense_percent(heap) ? MAPPINGS_PER_PROBE : 0;
 }
 
 char *huge_pages_next_fault(fit_heap *heap)

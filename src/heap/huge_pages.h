@@ -13,6 +13,11 @@ size_t huge_pages_round_fetch(const fit_heap *heap, const char *start, size_t wa
 
 void huge_pages_consider(fit_heap *heap, struct span fetched);
 
+/* For blocks with their own mappings, the evidence is the last one that went without: as it is
+ * freed or resized, see how much of it was filled. The first returns whether it asked. */
+bool huge_pages_consider_mapping(fit_heap *heap, struct span mapping);
+void huge_pages_learn_from_mapping(fit_heap *heap, struct span mapping);
+
 /* Clearing a huge page takes as long as a thousand calls, and the next growth would do it under the
  * growth lock. Returns the page to fault in once that is released, or NULL. */
 char *huge_pages_next_fault(fit_heap *heap);

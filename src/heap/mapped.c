@@ -1,8 +1,8 @@
 #include "heap/mapped.h"
 
 #include "block/misuse.h"
+#include "heap/huge_pages.h"
 #include "heap/segment.h"
-#include "os/settings.h"
 
 static struct mapping *mapping_of(struct block *block)
 {
@@ -23,7 +23,7 @@ static void account(fit_heap *heap, size_t mapping_bytes, size_t block_bytes)
 }
 
 /* Needs the growth lock, and a prepared address map. The block runs to the end of the span. */
-static void enlist(fit_heap *heap, struct block *block, struct span span)
+static void enlist(fit_heap *heap, struct block *block, struct span span, bool has_huge_pages)
 {
     size_t size = (size_t)(span.end - (char *)block);
     block_set_tags(heap->bins.key, block, size, BLOCK_USED);
@@ -32,7 +32,8 @@ static void enlist(fit_heap *heap, struct block *block, struct span span)
     address_map_set(head_span(block), heap->owner);
 
     struct mapping *mapping = mapping_of(block);
-    *mapping = (struct mapping){.next = heap->mappings, .span = span};
+    *mapping =
+        (struct mapping){.next = heap->mappings, .span = span, .has_huge_pages = has_huge_pages};
     if (mapping->next)
         mapping->next->previous = mapping;
     heap->mappings = mapping;
@@ -47,6 +48,8 @@ static struct span delist(fit_heap *heap, struct block *block)
     *(mapping->previous ? &mapping->previous->next : &heap->mappings) = mapping->next;
     if (mapping->next)
         mapping->next->previous = mapping->previous;
+    if (!mapping->has_huge_pages)
+        huge_pages_learn_from_mapping(heap, mapping->span);
     address_map_set(head_span(block), OWNER_UNMAPPED);
     counter_sub(&heap->mapping_count, 1);
     account(heap, -span_size(mapping->span), -block_size(block));
@@ -66,8 +69,6 @@ static struct block *map_aligned(size_t size, size_t alignment, struct span *spa
     span->end = align_up(block_after(block, size), page);
     os_unmap(start, (size_t)(span->start - start));
     os_unmap(span->end, (size_t)(start + length - span->end));
-    if (load_relaxed(&settings.no_huge_pages))
-        os_advise_huge_pages(*span, false);
     return block;
 }
 
@@ -78,7 +79,7 @@ struct block *mapped_alloc(fit_heap *heap, size_t size, size_t alignment)
     heap_prepare(heap);
     struct block *block = map_aligned(size, max_size(alignment, BLOCK_ALIGNMENT), &span);
     if (block)
-        enlist(heap, block, span);
+        enlist(heap, block, span, huge_pages_consider_mapping(heap, span));
     growth_unlock();
     return block;
 }
@@ -86,6 +87,7 @@ struct block *mapped_alloc(fit_heap *heap, size_t size, size_t alignment)
 struct block *mapped_resize(fit_heap *heap, struct block *block, size_t size)
 {
     growth_lock();
+    bool had_huge_pages = mapping_of(block)->has_huge_pages;
     struct span span = delist(heap, block);
     size_t offset = (size_t)((char *)block - span.start);
     size_t length = round_up(offset + size, os_page_size());
@@ -95,7 +97,7 @@ struct block *mapped_resize(fit_heap *heap, struct block *block, size_t size)
         span = (struct span){start, start + length};
         block = (struct block *)(start + offset);
     }
-    enlist(heap, block, span);
+    enlist(heap, block, span, had_huge_pages || huge_pages_consider_mapping(heap, span));
     growth_unlock();
     return start ? block : NULL;
 }

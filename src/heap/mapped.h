@@ -7,8 +7,10 @@
 
 /* Just before the block's head. Guarded by the growth lock. */
 struct mapping {
-    struct mapping *next, *previous;
+    _Alignas(BLOCK_ALIGNMENT) struct mapping *next;
+    struct mapping *previous;
     struct span span;
+    bool has_huge_pages;
 };
 
 #define MAPPING_OVERHEAD (sizeof(struct mapping) + BLOCK_OVERHEAD)
