@@ -76,14 +76,15 @@ function(fitalloc_static name)
 endfunction()
 
 fitalloc_objects(fitalloc_core
-    os/address_map.c os/gate.c os/growth.c os/lock.c os/pages.c os/rcu.c os/registry.c
-    os/settings.c os/system.c
+    os/address_map.c os/gate.c os/growth.c os/lock.c os/pages.c os/rcu.c os/registry.c os/settings.c
+    os/system.c
     block/misuse.c block/seal.c
     sizeclass/bins.c sizeclass/classes.c sizeclass/list.c sizeclass/tree.c
     heap/alloc.c heap/check.c heap/damage.c heap/free.c heap/heap.c heap/huge_pages.c heap/mapped.c
     heap/purge.c heap/resize.c heap/segment.c heap/stats.c heap/usage.c heap/walk.c
-    cache/budget.c cache/cache.c cache/dissolve.c cache/front.c cache/object_class.c cache/objects.c cache/recent.c
-    cache/run.c cache/shelf.c cache/slab.c cache/stats.c cache/store.c cache/supply.c
+    cache/budget.c cache/cache.c cache/dissolve.c cache/front.c cache/object_class.c cache/objects.c
+    cache/realloc.c cache/recent.c cache/run.c cache/shelf.c cache/slab.c cache/spare.c
+    cache/stats.c cache/store.c cache/supply.c cache/tagged.c
     pool/pool.c
     api/fit_malloc.c api/fork.c api/heaps.c api/inspect.c api/lifetime.c api/my_malloc.c
     api/options.c api/pool_report.c api/report.c api/uncached.c api/watched.c)

@@ -80,6 +80,7 @@ void cache_flush(struct cache *cache)
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++)
         flush_list(cache, i, 0);
     recent_evict(&cache->recent, 0);
+    spare_release(&cache->spare);
 }
 
 /* Scales every capacity by `halves` / 2. */
@@ -87,7 +88,10 @@ static void narrow(struct cache *cache, size_t halves)
 {
     cache->recent.capacity = cache->recent.capacity * halves / 2;
     recent_evict(&cache->recent, cache->recent.capacity);
-    cache->capacity = cache->recent.capacity;
+    cache->spare.capacity = cache->spare.capacity * halves / 2;
+    if (load_relaxed(&cache->spare.size) > cache->spare.capacity)
+        spare_release(&cache->spare);
+    cache->capacity = cache->recent.capacity + cache->spare.capacity;
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
         struct object_list *list = &cache->lists[i];
         size_t capacity = list_capacity(list) * halves / 2;
@@ -160,8 +164,11 @@ void cache_note_recent_miss(struct cache *cache, size_t size)
         return;
     }
     recent->credit = 0;
-    if (claim_or_rebalance(cache, size, 1))
-        recent->capacity += size;
+    if (!claim_or_rebalance(cache, size, 1))
+        return;
+    bool is_for_spare =
+        cache->spare.capacity + size <= min_size(recent->capacity / 4, MOST_SPARE_SIZE);
+    *(is_for_spare ? &cache->spare.capacity : &recent->capacity) += size;
 }
 
 void cache_tick(struct cache *cache)

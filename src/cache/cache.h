@@ -3,6 +3,7 @@
 #define FITALLOC_CACHE_CACHE_H
 
 #include "cache/recent.h"
+#include "cache/spare.h"
 #include "cache/store.h"
 
 #define MOST_LIST_CAPACITY 1024
@@ -16,8 +17,9 @@ struct cache {
     struct object_list lists[OBJECT_CLASS_LIMIT];
     int frees_until_tick;
     struct recent recent;
+    struct spare spare;
 
-    size_t capacity; /* in bytes, of all the lists and `recent` */
+    size_t capacity; /* in bytes, of all the lists, `recent` and `spare` */
     size_t claimed;  /* the part of that which counts against the process's budget */
     unsigned refusals;
     uint64_t last_decay_ms;

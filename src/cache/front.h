@@ -4,8 +4,8 @@
 #define FITALLOC_CACHE_FRONT_H
 
 #include "cache/objects.h"
+#include "cache/tagged.h"
 
-void *front_alloc_block(size_t size);
 void front_free_slowly(void *ptr, owner entry);
 size_t front_block_usable_size(const void *ptr);
 
@@ -13,7 +13,7 @@ ALWAYS_INLINE void *front_alloc(size_t size)
 {
     if (LIKELY(size <= MAX_OBJECT_SIZE))
         return object_alloc(object_class_for(size));
-    return front_alloc_block(size);
+    return tagged_alloc(size);
 }
 
 ALWAYS_INLINE void front_free(void *ptr)

@@ -43,14 +43,14 @@ struct block *recent_take(struct recent *recent, size_t size, size_t alignment);
 /* Frees blocks into the heap until no more than `bytes` remain. */
 void recent_evict(struct recent *recent, size_t bytes);
 
-/* Returns false if the block is not kept. */
-ALWAYS_INLINE bool recent_keep(struct recent *recent, struct block *block, tag head)
+static inline bool recent_has_room(const struct recent *recent, size_t size)
+{
+    return is_recent_size(size) && load_relaxed(&recent->bytes) + size <= recent->capacity;
+}
+
+ALWAYS_INLINE void recent_keep(struct recent *recent, struct block *block, tag head)
 {
     size_t size = tag_size(head);
-    if (!is_recent_size(size) || size > recent->capacity)
-        return false;
-    if (load_relaxed(&recent->bytes) + size > recent->capacity)
-        recent_evict(recent, recent->capacity - size);
     unsigned size_class = recent_class(size);
     struct block **newest = &recent->newest[size_class];
     recent->occupied[size_class / 64] |= (uint64_t)1 << size_class % 64;
@@ -58,7 +58,6 @@ ALWAYS_INLINE bool recent_keep(struct recent *recent, struct block *block, tag h
     node_of(block)->next = link_seal(*newest);
     *newest = block;
     counter_add(&recent->bytes, size);
-    return true;
 }
 
 #endif

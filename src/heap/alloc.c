@@ -79,7 +79,7 @@ ALWAYS_INLINE struct block *take_sought(fit_heap *heap, enum mode mode, bool ali
     size_t gap = aligned ? gap_for(source, request->alignment) : 0;
     struct cut cut = {source, listed_size(bins, source), size_class,
                       gap,    block_after(source, gap),  request->size};
-    if (aligned) {
+    if (UNLIKELY(request->most_size != 0)) {
         size_t room = sub_or_zero(cut.source_size, gap) & -request->alignment;
         cut.size = max_size(cut.size, min_size(room, request->most_size));
     }

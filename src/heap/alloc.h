@@ -9,7 +9,7 @@ struct request {
     size_t size;      /* of the block, tags included */
     size_t alignment; /* a power of two; up to BLOCK_ALIGNMENT it asks for nothing */
     fit_policy policy;
-    size_t most_size; /* if aligned: `size` is raised by whole alignments towards this, as fits */
+    size_t most_size; /* if set, the block takes whole alignments up to this, as fits */
     struct span zero; /* the answer: addresses that are known to read as zero */
 };
 

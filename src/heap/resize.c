@@ -4,21 +4,46 @@
 #include "heap/free.h"
 #include "heap/segment.h"
 
-void heap_shrink_block(fit_heap *heap, struct block *block, size_t size)
+/* Retagging taken blocks needs no bin's lock; but being inside the gate keeps a walk from seeing
+ * half of the new tags. So any bin will do, and a different one for each CPU is least contended. */
+static unsigned enter_any_bin(struct bins *bins)
+{
+    unsigned size_class =
+        bins->is_linear || is_single_threaded() ? 0 : os_current_cpu() % EXACT_CLASSES;
+    bin_enter(bins, size_class);
+    return size_class;
+}
+
+void heap_split_taken(fit_heap *heap, struct block *block, size_t size, enum block_state rest_state)
 {
     struct bins *bins = &heap->bins;
-    size_t rest = block_size(block) - size;
-    if (rest < heap->split_threshold)
-        return;
-    struct block *tail = block_after(block, size);
-
-    /* Any bin will do: being inside the gate keeps a walk from seeing half of the new tags. */
-    unsigned size_class = class_of(bins->scheme, rest);
-    bin_enter(bins, size_class);
-    block_set_tags(bins->key, tail, rest, BLOCK_USED);
+    struct block *rest = block_after(block, size);
+    size_t rest_size = block_size(block) - size;
+    unsigned size_class = enter_any_bin(bins);
     block_set_tags(bins->key, block, size, BLOCK_USED);
+    block_set_tags(bins->key, rest, rest_size, BLOCK_USED);
+    block_set_state(bins->key, rest, rest_size, rest_state);
     bin_leave(bins, size_class);
-    heap_free(heap, tail, tag_make(bins->key, tail, rest, BLOCK_USED));
+}
+
+void heap_join_taken(fit_heap *heap, struct block *left, size_t size, enum block_state state)
+{
+    struct bins *bins = &heap->bins;
+    struct block *right = block_after(left, block_size(left));
+    unsigned size_class = enter_any_bin(bins);
+    store_relaxed(block_head(right), 0); /* or a second free would find it valid */
+    block_set_tags(bins->key, left, size, BLOCK_USED);
+    block_set_state(bins->key, left, size, state);
+    bin_leave(bins, size_class);
+}
+
+void heap_shrink_block(fit_heap *heap, struct block *block, size_t size)
+{
+    if (block_size(block) - size < heap->split_threshold)
+        return;
+    heap_split_taken(heap, block, size, BLOCK_USED);
+    struct block *tail = block_after(block, size);
+    heap_free(heap, tail, load_relaxed(block_head(tail)));
 }
 
 /* Sets `*reach` to the end of the free block on the right, or of the block itself. */

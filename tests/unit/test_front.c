@@ -66,6 +66,50 @@ TEST(a_warm_cache_does_not_search_the_bins)
     assert_in_range(main_stats().searches - searches, 0, 20); /* a cache ages once a second */
 }
 
+enum { ROW = 4000, ROW_SIZE = 4096 };
+static char *row[ROW];
+
+static void take_and_free_a_row(void)
+{
+    for (size_t i = 0; i < ROW; i++)
+        row[i] = memset(fit_malloc(ROW_SIZE), (int)i, ROW_SIZE);
+    assert_int_equal(fit_heap_check(fit_main_heap(), NULL), 0);
+    for (size_t i = 0; i < ROW; i++) {
+        assert_int_equal(row[i][0] & row[i][ROW_SIZE - 1], (char)i);
+        fit_free(row[i]);
+    }
+}
+
+TEST(blocks_that_are_taken_in_a_row_share_their_trips_to_the_bins)
+{
+    fit_purge();
+    uint64_t searches = main_stats().searches;
+    take_and_free_a_row();
+    assert_in_range(main_stats().searches - searches, 1, ROW / 4);
+    assert_int_equal(main_stats().live_bytes, 0);
+    fit_flush_cache();
+    assert_int_equal(main_stats().cached_bytes, 0);
+}
+
+static void expect_double_free(fit_misuse kind, const void *address, const char *message)
+{
+    assert_int_equal(kind, FIT_MISUSE_FREED_BLOCK);
+    assert_non_null(strstr(message, "double free"));
+    check_expected_ptr(address);
+}
+
+TEST(a_block_that_has_joined_the_spare_cannot_be_freed_again)
+{
+    take_and_free_a_row();
+    fit_set_misuse_handler(expect_double_free);
+    for (size_t i = ROW - 100; i < ROW; i++) {
+        expect_value(expect_double_free, address, row[i]);
+        fit_free(row[i]);
+    }
+    fit_set_misuse_handler(NULL);
+    assert_int_equal(fit_heap_check(fit_main_heap(), NULL), 0);
+}
+
 TEST(realloc_shrinks_and_grows_in_place)
 {
     char *ptr = memset(fit_malloc(MIB), 7, MIB);
@@ -92,6 +136,8 @@ int main(void)
         cmocka_unit_test(every_size_around_every_class_boundary_works),
         cmocka_unit_test(empty_slabs_go_back_to_the_bins),
         cmocka_unit_test(a_warm_cache_does_not_search_the_bins),
+        cmocka_unit_test(blocks_that_are_taken_in_a_row_share_their_trips_to_the_bins),
+        cmocka_unit_test(a_block_that_has_joined_the_spare_cannot_be_freed_again),
         cmocka_unit_test(realloc_shrinks_and_grows_in_place),
         cmocka_unit_test(the_last_block_of_a_heap_grows_with_it),
     };
