@@ -110,7 +110,9 @@ ALSO_AS(cfree, free);
 static __attribute__((constructor(102))) void find_out_if_sole_malloc(void)
 {
     char *from_libc = strdup("");
-    if (from_libc && owner_is_mapped(owner_at(from_libc)))
+    if (!from_libc)
+        return;
+    if (owner_is_mapped(owner_at(from_libc)))
         growth_note_sole_malloc();
     free(from_libc);
 }
