@@ -18,7 +18,7 @@
     512 /* a few cache lines, so that two threads' objects seldom share one                        \
          */
 #define LEAST_LIST_CAPACITY 4
-#define MOST_LIST_BYTES (32 * KIB)
+#define MOST_LIST_BYTES (64 * KIB)
 
 /* A cache that is refused this often halves its lists, for the busy ones to take up the room.
  * A list misses once for a whole batch, so its refusals weigh more. */

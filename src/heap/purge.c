@@ -13,7 +13,7 @@
 
 /* At a peak, this fraction of the heap may be free and resident. A smaller one costs page faults
  * in a heap that is merely fragmented. The peak is looked at each time that it has risen a step. */
-#define IDLE_AT_PEAK_FRACTION 4
+#define IDLE_AT_PEAK_FRACTION 6
 #define PEAK_STEP_FRACTION 32
 #define LEAST_PEAK_TO_HOLD (8 * MIB)
 
