@@ -14,9 +14,9 @@
 /* Idle threads keep what they have claimed. Each thread gets this much even if they have it all. */
 #define ASSURED_PER_THREAD (32 * KIB)
 
-#define FIRST_LIST_BYTES                                                                           \
-    512 /* a few cache lines, so that two threads' objects seldom share one                        \
-         */
+/* A list starts with a few cache lines, so that two threads' objects seldom share one. Beyond the
+ * most, longer lists gained less time than they cost in footprint. */
+#define FIRST_LIST_BYTES 512
 #define LEAST_LIST_CAPACITY 4
 #define MOST_LIST_BYTES (64 * KIB)
 

@@ -9,7 +9,7 @@
 #define MOST_BATCH 256
 #define MOST_REFILL_BYTES (16 * KIB)
 
-#define FIRST_SLAB_SIZE (4 * KIB)
+#define FIRST_SLAB_SIZE LEAST_PAGE /* a smaller one would save no resident memory */
 
 /* Other CPUs leave a store this much, or they would soon share all its slabs. */
 #define UNSHARED_BYTES (64 * KIB)
@@ -75,13 +75,13 @@ void *object_alloc_slowly(unsigned object_class)
 {
     struct cache *cache = cache_get();
     slot only = NULL;
-    struct object_list spare = list_of_one(&only, 0);
+    struct object_list single = list_of_one(&only, 0);
     for (;;) {
-        struct object_list *list = cache ? &cache->lists[object_class] : &spare;
+        struct object_list *list = cache ? &cache->lists[object_class] : &single;
         if (cache && list_length(list) == 0)
             cache_widen_list(cache, object_class);
         if (list_capacity(list) == 0)
-            list = &spare;
+            list = &single;
         if (list_length(list) == 0 && !refill(object_class, list)) {
             errno = ENOMEM;
             return NULL;
@@ -129,7 +129,7 @@ void object_free_slowly(void *object, owner entry)
         return;
     unsigned object_class = owner_object_class(entry);
     struct cache *cache = cache_get();
-    if (cache && cache->frees_until_tick < 0)
+    if (cache && --cache->frees_until_tick < 0)
         cache_tick(cache);
     if (LIKELY(cache && make_room(cache, object_class))) {
         struct object_list *list = &cache->lists[object_class];

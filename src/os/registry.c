@@ -55,7 +55,13 @@ static void *take_spare(struct registry *registry)
 void *registry_obtain(struct registry *registry)
 {
     void *spare = take_spare(registry);
-    return spare ? spare : os_map(NULL, mapping_size(registry));
+    if (spare)
+        return spare;
+    /* Little of a descriptor is touched, and neighbours could otherwise share a huge page. */
+    char *fresh = os_map(NULL, mapping_size(registry));
+    if (fresh)
+        os_advise_huge_pages((struct span){fresh, fresh + mapping_size(registry)}, false);
+    return fresh;
 }
 
 void registry_drop_spares(struct registry *registry)

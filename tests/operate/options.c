@@ -92,6 +92,12 @@ static bool free_pages_stay(void)
 }
 OPTION("purge_delay=never", free_pages_stay, VIA_MAIN)
 
+ISOLATED(pages_are_purged_even_with_no_cache, EITHER_LIBRARY,
+         .options = "purge_delay=20,cache_budget=0")
+{
+    CHECK(is_purged_within(200));
+}
+
 ISOLATED(a_short_delay_purges_sooner, EITHER_LIBRARY, .options = "purge_delay=20")
 {
     CHECK(is_purged_within(200));
