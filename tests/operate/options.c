@@ -92,10 +92,16 @@ static bool free_pages_stay(void)
 }
 OPTION("purge_delay=never", free_pages_stay, VIA_MAIN)
 
+/* The traffic is small objects from one slab, so only the count of frees leads to the clock. */
 ISOLATED(pages_are_purged_even_with_no_cache, EITHER_LIBRARY,
          .options = "purge_delay=20,cache_budget=0")
 {
-    CHECK(is_purged_within(200));
+    block_take(16);
+    chain_give(chain_take(16, MIB));
+    usleep(100 * 1000);
+    for (int i = 0; i < 200; i++)
+        block_give(block_take(16));
+    CHECK(heap_stats().free_bytes < 8 * MIB);
 }
 
 ISOLATED(a_short_delay_purges_sooner, EITHER_LIBRARY, .options = "purge_delay=20")
