@@ -128,5 +128,4 @@ void step_shift(worker *self, size_t step)
     }
     if (self->index == 0)
         end_round(self);
-    fit_flush_cache(); /* to a walk, a survivor in a list looks like a lost block */
 }

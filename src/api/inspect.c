@@ -71,7 +71,10 @@ int fit_get_bin_stats(fit_heap *heap, size_t bin, fit_bin_stats *stats)
 
 int fit_heap_walk(fit_heap *heap, fit_visitor *visit, void *context)
 {
-    return heap && visit ? heap_walk(heap, visit, context) : EINVAL;
+    if (!heap || !visit)
+        return EINVAL;
+    return heap == &main_heap ? cache_walk_main_heap(visit, context)
+                              : heap_walk(heap, visit, context);
 }
 
 int fit_heap_check(fit_heap *heap, fit_check *result)

@@ -123,16 +123,22 @@ static bool list_holds(const struct object_list *list, const void *object)
     return false;
 }
 
+bool caches_list(unsigned object_class, const void *object)
+{
+    bool is_listed = false;
+    registry_lock();
+    FOR_EACH_CACHE (cache)
+        is_listed = is_listed || list_holds(&cache->lists[object_class], object);
+    registry_unlock();
+    return is_listed;
+}
+
 /* The object may be moving between a list and its slab, so each is searched twice. */
 bool caches_hold(unsigned object_class, void *object)
 {
     bool is_held = false;
     for (int pass = 0; pass < 2 && !is_held; pass++) {
-        is_held = stores_hold(object_class, object);
-        registry_lock();
-        FOR_EACH_CACHE (cache)
-            is_held = is_held || list_holds(&cache->lists[object_class], object);
-        registry_unlock();
+        is_held = stores_hold(object_class, object) || caches_list(object_class, object);
         if (!is_held)
             os_yield();
     }

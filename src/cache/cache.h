@@ -61,6 +61,9 @@ static inline struct cache *cache_get(void)
 /* Empties and retires the caches of threads that ended without doing so. */
 void caches_reap(void);
 
+/* Whether the object is in some thread's list. */
+bool caches_list(unsigned object_class, const void *object);
+
 /* Whether an object that bears its mark is really free: the program may have stored those bytes. */
 bool caches_hold(unsigned object_class, void *object);
 

@@ -1,6 +1,5 @@
 #include "cache/dissolve.h"
 
-#include "cache/store.h"
 #include "heap/free.h"
 #include "heap/verify.h"
 
@@ -16,6 +15,8 @@
 /* No block has this class. Its bin is a quiet way through the gate, which keeps a walk from seeing
  * half of the new tags. */
 #define UNUSED_CLASS 0
+
+static atomic_bool has_ever_dissolved; /* until then, no list need be searched for strays */
 
 /* Returns their number. They are few enough. */
 static size_t find_survivors(const struct slab *slab, unsigned object_class, char **survivors)
@@ -66,6 +67,7 @@ static void dissolve(struct slab *slab, unsigned object_class, struct block **ho
     struct block *block = slab_block(slab, object_class);
     char *end = (char *)block_after(block, block_size(block));
     char *next = (char *)block;
+    store_relaxed(&has_ever_dissolved, true);
     for (size_t i = 0; i < count; i++) {
         add_hole(holes, next, survivors[i]);
         block_set_tags(main_heap.bins.key, (struct block *)survivors[i], size, BLOCK_USED);
@@ -114,4 +116,17 @@ bool dissolve_some_slabs(void)
             has_freed |= dissolve_round(store);
     }
     return has_freed;
+}
+
+size_t count_strays(unsigned object_class)
+{
+    size_t strays = 0;
+    if (!load_relaxed(&has_ever_dissolved))
+        return 0;
+    FOR_EACH_CACHE (cache) {
+        slot *at = load_acquire(&cache->lists[object_class].top);
+        for (void *object; at && (object = load_relaxed(--at));)
+            strays += owner_object_class(owner_at(object)) == 0;
+    }
+    return strays;
 }

@@ -7,4 +7,7 @@
 /* Moves the cache's share out of the main heap's live bytes. Needs a read section. */
 void cache_amend_stats(fit_stats *stats);
 
+/* As fit_heap_walk. */
+int cache_walk_main_heap(fit_visitor *visit, void *context);
+
 #endif
