@@ -26,10 +26,16 @@ static void *leave_survivors(void)
     return survivors[SURVIVORS / 2].ptr;
 }
 
-static int find_tagged(void *ptr, size_t size, fit_block_state state, void *wanted)
+struct sought {
+    void *ptr;
+    fit_block_state state;
+};
+
+static int find_tagged(void *ptr, size_t size, fit_block_state state, void *context)
 {
-    if (ptr == *(void **)wanted && state == FIT_BLOCK_USED && size == value)
-        *(void **)wanted = NULL;
+    struct sought *sought = context;
+    if (ptr == sought->ptr && state == sought->state && size == value)
+        sought->ptr = NULL;
     return 0;
 }
 
@@ -40,17 +46,18 @@ static void *miss_the_bins(void *unused)
 }
 
 /* On another thread, so that this one's lists stay as they are. */
-static void dissolve_slab_of(void *survivor)
+static void dissolve_slab_of(void *survivor, fit_block_state state)
 {
+    struct sought sought = {survivor, state};
     thread_join(thread_start(miss_the_bins, NULL));
-    CHECK(fit_heap_walk(api->heap(), find_tagged, &survivor) == 0);
-    CHECK(survivor == NULL);
+    CHECK(fit_heap_walk(api->heap(), find_tagged, &sought) == 0);
+    CHECK(sought.ptr == NULL);
 }
 
 static void *dissolved_survivor(void)
 {
     void *ptr = leave_survivors();
-    dissolve_slab_of(ptr);
+    dissolve_slab_of(ptr, FIT_BLOCK_USED);
     return ptr;
 }
 
@@ -58,7 +65,7 @@ static void *listed_survivor(void)
 {
     void *ptr = leave_survivors();
     api->give(ptr);
-    dissolve_slab_of(ptr);
+    dissolve_slab_of(ptr, FIT_BLOCK_CACHED);
     return ptr;
 }
 
