@@ -76,9 +76,11 @@ function(fitalloc_static name)
 endfunction()
 
 fitalloc_objects(fitalloc_core
-    os/address_map.c os/gate.c os/growth.c os/lock.c os/pages.c os/rcu.c os/registry.c os/settings.c
+    base/settings.c
     os/system.c
-    block/misuse.c block/seal.c
+    sync/gate.c sync/lock.c sync/rcu.c sync/registry.c
+    pages/page_map.c pages/region.c pages/states.c
+    block/misuse.c block/encoding.c
     sizeclass/bins.c sizeclass/classes.c sizeclass/list.c sizeclass/tree.c
     heap/alloc.c heap/check.c heap/damage.c heap/free.c heap/heap.c heap/huge_pages.c heap/mapped.c
     heap/purge.c heap/resize.c heap/segment.c heap/stats.c heap/usage.c heap/walk.c

@@ -1,7 +1,7 @@
 #include "api/fork.h"
 
 #include "cache/cache.h"
-#include "os/rcu.h"
+#include "sync/rcu.h"
 
 /* glibc takes its lock on the list of streams after the fork handlers. A thread can hold that lock
  * while it waits for one that is stopped in malloc; so we take it first. It is recursive. */

@@ -5,9 +5,9 @@
 
 #include <errno.h>
 
-#define LEAST_BUFFER_SIZE 128
+#define MIN_BUFFER_SIZE 128
 
-_Static_assert(LEAST_BUFFER_SIZE >= BLOCK_ALIGNMENT + SEGMENT_OVERHEAD + MIN_BLOCK_SIZE,
+_Static_assert(MIN_BUFFER_SIZE >= BLOCK_ALIGNMENT + SEGMENT_OVERHEAD + MIN_BLOCK_SIZE,
                "the least buffer holds a block");
 
 /* Returns what is wrong, or NULL. */
@@ -36,7 +36,7 @@ static const char *read_options(const fit_heap_options *given, fit_heap_options 
         return "limit must be at least 32, the size of the smallest block";
     if (!options->buffer)
         return options->buffer_size != 0 ? "buffer is NULL, but has a size" : NULL;
-    if (options->buffer_size < LEAST_BUFFER_SIZE)
+    if (options->buffer_size < MIN_BUFFER_SIZE)
         return "buffer_size must be at least 128";
     if (options->buffer_size > sub_or_zero(TAG_VALUE_MASK, (uintptr_t)options->buffer))
         return "buffer_size reaches past the end of the address space";

@@ -1,9 +1,9 @@
 /* What happens when the library is loaded and unloaded. No call depends on either having run. */
 #include "api/fork.h"
 #include "api/report.h"
+#include "base/settings.h"
 #include "cache/cache.h"
-#include "os/rcu.h"
-#include "os/settings.h"
+#include "sync/rcu.h"
 
 #include <string.h>
 #include <sys/auxv.h>

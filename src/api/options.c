@@ -1,6 +1,6 @@
 /* The syntax of FITALLOC_OPTIONS and fit_set_options. */
+#include "base/settings.h"
 #include "fitalloc.h"
-#include "os/settings.h"
 #include "os/system.h"
 
 #include <errno.h>

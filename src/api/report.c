@@ -104,7 +104,7 @@ static void print_lock_profile(struct report *report)
     print(report,
           "\"store_shards\":%zu,\"most_store_shards\":%d,\"calls\":%zu,\"locks\":[{\"name\":"
           "\"growth\",\"acquisitions\":%zu,\"held_ns\":%zu}",
-          load_relaxed(&shards_in_use), MOST_SHARDS, 2 * load_relaxed(&profiled_frees),
+          load_relaxed(&shards_in_use), MAX_SHARDS, 2 * load_relaxed(&profiled_frees),
           load_relaxed(&the_growth_lock.acquisitions), load_relaxed(&the_growth_lock.held_ns));
     FOR_EACH_STORE (store)
         print_lock(report, "store", object_size(store_class(store)), &store->lock);

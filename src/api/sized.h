@@ -2,17 +2,17 @@
 #ifndef FITALLOC_API_SIZED_H
 #define FITALLOC_API_SIZED_H
 
-#include "os/base.h"
+#include "base/base.h"
 
 #include <string.h>
 
 /* Anything larger is a field that was never set. */
-#define MOST_STRUCT_SIZE 4096
+#define MAX_STRUCT_SIZE 4096
 
 static inline bool sized_is_valid(const void *theirs)
 {
     size_t size = theirs ? *(const size_t *)theirs : 0;
-    return size >= sizeof(size_t) && size <= MOST_STRUCT_SIZE && size % sizeof(size_t) == 0;
+    return size >= sizeof(size_t) && size <= MAX_STRUCT_SIZE && size % sizeof(size_t) == 0;
 }
 
 /* Fills the fields that the caller knows of. Those that we do not know of become zero. */

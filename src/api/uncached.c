@@ -31,10 +31,10 @@ void *uncached_alloc_aligned(fit_heap *heap, size_t size, fit_policy policy, siz
     return block;
 }
 
-void *uncached_alloc_alone(fit_heap *heap, size_t size, fit_policy policy)
+void *uncached_alloc_unlocked(fit_heap *heap, size_t size, fit_policy policy)
 {
     struct block *block =
-        size <= MAX_REQUEST ? heap_take_alone(heap, block_size_for(size), policy) : NULL;
+        size <= MAX_REQUEST ? heap_take_unlocked(heap, block_size_for(size), policy) : NULL;
     return LIKELY(block) ? block : uncached_alloc_aligned(heap, size, policy, BLOCK_ALIGNMENT);
 }
 

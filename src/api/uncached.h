@@ -15,7 +15,7 @@ void *uncached_realloc(fit_heap *heap, void *ptr, size_t size);
 /* Reports any pointer but NULL. */
 void uncached_refuse_free(fit_heap *heap, void *ptr);
 
-void *uncached_alloc_alone(fit_heap *heap, size_t size, fit_policy policy);
+void *uncached_alloc_unlocked(fit_heap *heap, size_t size, fit_policy policy);
 
 ALWAYS_INLINE void *uncached_alloc(fit_heap *heap, enum mode mode, size_t size, fit_policy policy)
 {
@@ -25,7 +25,7 @@ ALWAYS_INLINE void *uncached_alloc(fit_heap *heap, enum mode mode, size_t size, 
     struct block *block =
         may_be_exact ? heap_take_exact(heap, round_up(size + BLOCK_OVERHEAD, BLOCK_ALIGNMENT))
                      : NULL;
-    return LIKELY(block) ? block : uncached_alloc_alone(heap, size, policy);
+    return LIKELY(block) ? block : uncached_alloc_unlocked(heap, size, policy);
 }
 
 ALWAYS_INLINE void uncached_free(fit_heap *heap, enum mode mode, void *ptr)
@@ -36,7 +36,7 @@ ALWAYS_INLINE void uncached_free(fit_heap *heap, enum mode mode, void *ptr)
     else if (UNLIKELY(is_linear(&heap->bins, mode) || !is_single_threaded()))
         heap_free(heap, ptr, head);
     else
-        heap_free_alone(heap, ptr, head);
+        heap_free_unlocked(heap, ptr, head);
 }
 
 #endif

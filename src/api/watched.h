@@ -3,8 +3,8 @@
 #ifndef FITALLOC_API_WATCHED_H
 #define FITALLOC_API_WATCHED_H
 
+#include "base/checker.h"
 #include "heap/heap.h"
-#include "os/checker.h"
 
 void *watched_alloc(fit_heap *heap, size_t size, fit_policy policy, size_t alignment);
 void *watched_realloc(fit_heap *heap, void *ptr, size_t size);

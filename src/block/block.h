@@ -8,7 +8,7 @@
 #ifndef FITALLOC_BLOCK_BLOCK_H
 #define FITALLOC_BLOCK_BLOCK_H
 
-#include "os/base.h"
+#include "base/base.h"
 
 #define BLOCK_ALIGNMENT ((size_t)16)
 #define TAG_SIZE sizeof(tag)

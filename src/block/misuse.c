@@ -1,6 +1,6 @@
 #include "block/misuse.h"
 
-#include "os/settings.h"
+#include "base/settings.h"
 #include "os/system.h"
 
 #include <stdlib.h>

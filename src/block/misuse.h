@@ -2,8 +2,8 @@
 #ifndef FITALLOC_BLOCK_MISUSE_H
 #define FITALLOC_BLOCK_MISUSE_H
 
+#include "base/base.h"
 #include "fitalloc.h"
-#include "os/base.h"
 
 /* What the program asked for, which the message names. */
 enum call { CALL_FREE, CALL_REALLOC, CALL_SIZE_QUERY };

@@ -1,15 +1,15 @@
 #include "cache/budget.h"
 
+#include "base/settings.h"
 #include "heap/purge.h"
-#include "os/settings.h"
 
 /* Left to itself, the budget is a small share of the heap; or, for a small heap, enough to keep its
  * threads off the bins. */
 #define AUTO_BUDGET_FRACTION 16
 #define AUTO_BUDGET_BASE (4 * MIB)
 #define AUTO_BUDGET_PER_THREAD (64 * KIB)
-#define AUTO_BUDGET_MOST_THREADS 512
-#define MOST_PER_THREAD (4 * MIB)
+#define AUTO_BUDGET_MAX_THREADS 512
+#define MAX_PER_THREAD (4 * MIB)
 
 /* Idle threads keep what they have claimed. Each thread gets this much even if they have it all. */
 #define ASSURED_PER_THREAD (32 * KIB)
@@ -17,8 +17,8 @@
 /* A list starts with a few cache lines, so that two threads' objects seldom share one. Beyond the
  * most, longer lists gained less time than they cost in footprint. */
 #define FIRST_LIST_BYTES 512
-#define LEAST_LIST_CAPACITY 4
-#define MOST_LIST_BYTES (64 * KIB)
+#define MIN_LIST_CAPACITY 4
+#define MAX_LIST_BYTES (64 * KIB)
 
 /* A cache that is refused this often halves its lists, for the busy ones to take up the room.
  * A list misses once for a whole batch, so its refusals weigh more. */
@@ -28,7 +28,7 @@
 /* Some misses remain however many recent blocks are kept, so below this rate no more are. The
  * credit is bounded, for a change in the program's ways to show soon. */
 #define HITS_PER_TOLERATED_MISS 16
-#define MOST_CREDIT 256
+#define MAX_CREDIT 256
 
 #define DECAY_INTERVAL_MS 1000
 
@@ -44,7 +44,7 @@ static size_t budget(void)
     size_t chosen = load_relaxed(&settings.cache_budget);
     if (chosen != SETTING_UNBOUNDED)
         return chosen;
-    size_t threads = min_size(load_relaxed(&caches.count), AUTO_BUDGET_MOST_THREADS);
+    size_t threads = min_size(load_relaxed(&caches.count), AUTO_BUDGET_MAX_THREADS);
     return max_size(load_relaxed(&main_heap.usage.resident) / AUTO_BUDGET_FRACTION,
                     AUTO_BUDGET_BASE + threads * AUTO_BUDGET_PER_THREAD);
 }
@@ -53,7 +53,7 @@ static bool claim(struct cache *cache, size_t bytes)
 {
     size_t total = budget();
     size_t assured = min_size(ASSURED_PER_THREAD, total);
-    size_t share = min_size(total / max_size(load_relaxed(&caches.count), 1), MOST_PER_THREAD);
+    size_t share = min_size(total / max_size(load_relaxed(&caches.count), 1), MAX_PER_THREAD);
     size_t capacity = cache->capacity + bytes;
     if (capacity > max_size(share, assured))
         return false;
@@ -144,8 +144,8 @@ bool cache_widen_list(struct cache *cache, unsigned object_class)
     struct object_list *list = &cache->lists[object_class];
     size_t size = object_size(object_class);
     size_t old_capacity = list_capacity(list);
-    size_t least = max_size(FIRST_LIST_BYTES / size, LEAST_LIST_CAPACITY);
-    size_t most = min_size(MOST_LIST_BYTES / size, MOST_LIST_CAPACITY);
+    size_t least = max_size(FIRST_LIST_BYTES / size, MIN_LIST_CAPACITY);
+    size_t most = min_size(MAX_LIST_BYTES / size, MAX_LIST_CAPACITY);
     size_t capacity = min_size(max_size(2 * old_capacity, least), most);
     if (capacity == old_capacity ||
         !claim_or_rebalance(cache, (capacity - old_capacity) * size, LIST_REFUSAL_WEIGHT))
@@ -160,14 +160,14 @@ void cache_note_recent_miss(struct cache *cache, size_t size)
 {
     struct recent *recent = &cache->recent;
     if (recent->credit >= HITS_PER_TOLERATED_MISS) {
-        recent->credit = min_size(recent->credit - HITS_PER_TOLERATED_MISS, MOST_CREDIT);
+        recent->credit = min_size(recent->credit - HITS_PER_TOLERATED_MISS, MAX_CREDIT);
         return;
     }
     recent->credit = 0;
     if (!claim_or_rebalance(cache, size, 1))
         return;
     bool is_for_spare =
-        cache->spare.capacity + size <= min_size(recent->capacity / 4, MOST_SPARE_SIZE);
+        cache->spare.capacity + size <= min_size(recent->capacity / 4, MAX_SPARE_SIZE);
     *(is_for_spare ? &cache->spare.capacity : &recent->capacity) += size;
 }
 

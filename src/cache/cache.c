@@ -9,9 +9,9 @@
 #define FIRST_ALLOCATING_KEY 32
 
 /* The reaper runs when the caches have doubled, so its cost for each new thread is constant. */
-#define LEAST_CACHES_TO_REAP 16
+#define MIN_CACHES_TO_REAP 16
 
-#define MOST_SPARE_CACHES 16 /* enough for a server that starts a thread for each request */
+#define MAX_SPARE_CACHES 16 /* enough for a server that starts a thread for each request */
 
 static struct cache not_yet_made, thread_has_ended;
 
@@ -20,13 +20,13 @@ _Thread_local struct cache *this_cache = &not_yet_made;
 struct registry caches = {
     .descriptor_size = sizeof(struct cache) + CACHE_SLOTS * sizeof(slot),
     .entry_offset = offsetof(struct cache, entry),
-    .most_spares = MOST_SPARE_CACHES,
+    .max_spares = MAX_SPARE_CACHES,
 };
 
 /* Guarded by the registry lock. */
 static enum { KEY_NOT_MADE, KEY_USABLE, KEY_UNUSABLE } exit_key_state;
 static pthread_key_t exit_key;
-static size_t reap_at = LEAST_CACHES_TO_REAP;
+static size_t reap_at = MIN_CACHES_TO_REAP;
 
 static void retire(struct cache *cache)
 {
@@ -80,7 +80,7 @@ void caches_reap(void)
         cache->next_dead = dead;
         dead = cache;
     }
-    reap_at = max_size(2 * alive, LEAST_CACHES_TO_REAP);
+    reap_at = max_size(2 * alive, MIN_CACHES_TO_REAP);
     registry_unlock();
 
     while (dead) {

@@ -6,11 +6,11 @@
 #include "cache/spare.h"
 #include "cache/store.h"
 
-#define MOST_LIST_CAPACITY 1024
+#define MAX_LIST_CAPACITY 1024
 
 /* A list that outgrows its array moves to one twice the size. So only the pages that a thread has
  * needed are touched, and the arrays of one list add up to less than twice the largest. */
-#define CACHE_SLOTS ((2 * MOST_LIST_CAPACITY + 16) * OBJECT_CLASS_LIMIT)
+#define CACHE_SLOTS ((2 * MAX_LIST_CAPACITY + 16) * OBJECT_CLASS_LIMIT)
 
 /* Written only by its thread, or once that has ended. */
 struct cache {

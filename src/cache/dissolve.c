@@ -6,9 +6,9 @@
 /* Slabs are dissolved only while the stores hold much idle memory, and only those with few
  * survivors: between more of them the holes would be too small to use. */
 #define IDLE_FRACTION_OF_HEAP 16
-#define LEAST_IDLE_BYTES MIB
+#define MIN_IDLE_BYTES MIB
 #define SURVIVOR_FRACTION 8
-#define MOST_SURVIVORS (MOST_SLAB_WORDS * 64 / SURVIVOR_FRACTION)
+#define MAX_SURVIVORS (MAX_SLAB_WORDS * 64 / SURVIVOR_FRACTION)
 
 #define SLABS_PER_ROUND 32
 
@@ -38,7 +38,7 @@ static bool can_dissolve(const struct slab *slab, unsigned object_class)
     if (count > max_size(slab->count / SURVIVOR_FRACTION, 1) ||
         !heap_verify_state(&main_heap, block, BLOCK_SLAB))
         return false;
-    char *survivors[MOST_SURVIVORS];
+    char *survivors[MAX_SURVIVORS];
     count = find_survivors(slab, object_class, survivors);
     char *next = (char *)block;
     for (size_t i = 0; i < count; i++) {
@@ -55,13 +55,13 @@ static void add_hole(struct block **holes, char *start, char *end)
     if (start == end)
         return;
     block_set_tags(main_heap.bins.key, (struct block *)start, (size_t)(end - start), BLOCK_USED);
-    node_of((struct block *)start)->next = link_seal(*holes);
+    node_of((struct block *)start)->next = link_encode(*holes);
     *holes = (struct block *)start;
 }
 
 static void dissolve(struct slab *slab, unsigned object_class, struct block **holes)
 {
-    char *survivors[MOST_SURVIVORS];
+    char *survivors[MAX_SURVIVORS];
     size_t count = find_survivors(slab, object_class, survivors);
     size_t size = object_size(object_class) + BLOCK_OVERHEAD;
     struct block *block = slab_block(slab, object_class);
@@ -75,7 +75,7 @@ static void dissolve(struct slab *slab, unsigned object_class, struct block **ho
     }
     add_hole(holes, next, end);
     /* Last, so that a thread that is freeing a survivor finds either an object or a whole block. */
-    address_map_set((struct span){(char *)block, (char *)slab}, OWNER_MAIN_HEAP);
+    page_map_set((struct span){(char *)block, (char *)slab}, OWNER_MAIN_HEAP);
 }
 
 static bool dissolve_round(struct store *store)
@@ -95,7 +95,7 @@ static bool dissolve_round(struct store *store)
     bool has_freed = holes != NULL;
     while (holes) {
         struct block *hole = holes;
-        if (!link_unseal(node_of(hole)->next, &holes))
+        if (!link_decode(node_of(hole)->next, &holes))
             holes = NULL;
         heap_free(&main_heap, hole, load_relaxed(block_head(hole)));
     }
@@ -108,7 +108,7 @@ bool dissolve_some_slabs(void)
     FOR_EACH_STORE (store)
         idle += store_free_bytes(store);
     if (idle <
-        max_size(load_relaxed(&main_heap.segment_bytes) / IDLE_FRACTION_OF_HEAP, LEAST_IDLE_BYTES))
+        max_size(load_relaxed(&main_heap.segment_bytes) / IDLE_FRACTION_OF_HEAP, MIN_IDLE_BYTES))
         return false;
     bool has_freed = false;
     FOR_EACH_STORE (store) {

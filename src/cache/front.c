@@ -2,10 +2,10 @@
 
 #include <string.h>
 
-void front_free_slowly(void *ptr, owner entry)
+void front_free_slow(void *ptr, owner entry)
 {
     if (owner_object_class(entry) != 0)
-        object_free_slowly(ptr, entry);
+        object_free_slow(ptr, entry);
     else if (ptr)
         tagged_verify_and_free(ptr);
 }

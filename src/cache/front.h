@@ -6,7 +6,7 @@
 #include "cache/objects.h"
 #include "cache/tagged.h"
 
-void front_free_slowly(void *ptr, owner entry);
+void front_free_slow(void *ptr, owner entry);
 size_t front_block_usable_size(const void *ptr);
 
 ALWAYS_INLINE void *front_alloc(size_t size)
@@ -20,7 +20,7 @@ ALWAYS_INLINE void front_free(void *ptr)
 {
     owner entry = owner_at(ptr);
     if (UNLIKELY(!object_try_free(ptr, entry)))
-        front_free_slowly(ptr, entry);
+        front_free_slow(ptr, entry);
 }
 
 ALWAYS_INLINE size_t front_usable_size(const void *ptr)

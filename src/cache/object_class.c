@@ -10,12 +10,12 @@
 /* A smaller slab is likelier to empty; a larger one loses less to its header, and goes to the heap
  * less often. The extra granule leaves room for the header. */
 #define USUAL_SLAB_SIZE (16 * KIB)
-#define LEAST_OBJECTS 31
+#define MIN_OBJECTS 31
 #define LESSER(a, b) ((a) < (b) ? (a) : (b))
 #define GREATER(a, b) ((a) > (b) ? (a) : (b))
 #define SLAB_SIZE(size)                                                                            \
-    LESSER(GREATER(USUAL_SLAB_SIZE, ((size)*LEAST_OBJECTS / GRANULE + 1) * GRANULE),               \
-           (size)*MOST_SLAB_WORDS * 64)
+    LESSER(GREATER(USUAL_SLAB_SIZE, ((size)*MIN_OBJECTS / GRANULE + 1) * GRANULE),                 \
+           (size)*MAX_SLAB_WORDS * 64)
 #define BITMAP_SIZE(size) ((SLAB_SIZE(size) / (size) + 63) / 64 * sizeof(uint64_t))
 #define COUNT(size)                                                                                \
     ((SLAB_SIZE(size) - BLOCK_OVERHEAD - sizeof(struct slab) - BITMAP_SIZE(size)) / (size))
@@ -31,7 +31,7 @@
 #define SIXTEEN(f, n) FOUR(f, n), FOUR(f, (n) + 4), FOUR(f, (n) + 8), FOUR(f, (n) + 12)
 
 _Static_assert(SIZE_OF(OBJECT_CLASS_LIMIT - 1) == MAX_OBJECT_SIZE, "the last class");
-_Static_assert(SLAB_SIZE(MAX_OBJECT_SIZE) <= UINT16_MAX, "the address map holds a 16-bit offset");
+_Static_assert(SLAB_SIZE(MAX_OBJECT_SIZE) <= UINT16_MAX, "the page map holds a 16-bit offset");
 
 // NOLINTBEGIN(bugprone-branch-clone): neighbouring ranges agree at their common end
 const struct object_shape object_shapes[OBJECT_CLASS_LIMIT] = {

@@ -6,17 +6,17 @@
 #include <errno.h>
 
 /* Enough to spread the cost of a lock thinly. More would only sit in the thread. */
-#define MOST_BATCH 256
-#define MOST_REFILL_BYTES (16 * KIB)
+#define MAX_BATCH 256
+#define MAX_REFILL_BYTES (16 * KIB)
 
-#define FIRST_SLAB_SIZE LEAST_PAGE /* a smaller one would save no resident memory */
+#define FIRST_SLAB_SIZE MIN_PAGE /* a smaller one would save no resident memory */
 
 /* Other CPUs leave a store this much, or they would soon share all its slabs. */
 #define UNSHARED_BYTES (64 * KIB)
 
 static size_t batch_size(const struct object_list *list)
 {
-    return min_size((list_capacity(list) + 1) / 2, MOST_BATCH);
+    return min_size((list_capacity(list) + 1) / 2, MAX_BATCH);
 }
 
 /* For a thread that has no cache, or no room in it. */
@@ -45,7 +45,7 @@ static size_t next_slab_size(struct store *store)
 /* A misuse handler may use the list at any step, so this is worked out afresh at each. */
 static size_t refill_size(unsigned object_class, const struct object_list *list)
 {
-    size_t batch = min_size(batch_size(list), MOST_REFILL_BYTES / object_size(object_class));
+    size_t batch = min_size(batch_size(list), MAX_REFILL_BYTES / object_size(object_class));
     return sub_or_zero(batch, list_length(list));
 }
 
@@ -71,7 +71,7 @@ static bool refill(unsigned object_class, struct object_list *list)
                        slab_format(block, request.size, object_class, store_shard(store)));
 }
 
-void *object_alloc_slowly(unsigned object_class)
+void *object_alloc_slow(unsigned object_class)
 {
     struct cache *cache = cache_get();
     slot only = NULL;
@@ -89,8 +89,8 @@ void *object_alloc_slowly(unsigned object_class)
         slot *top = load_relaxed(&list->top) - 1;
         void *object = load_relaxed(top);
         store_relaxed(&list->top, top);
-        if (LIKELY(marks_are_intact(object))) {
-            set_marks(object, 0);
+        if (LIKELY(canaries_are_intact(object))) {
+            set_canaries(object, 0);
             return object;
         }
         /* Someone is still using it, so it is never handed out again. */
@@ -98,7 +98,7 @@ void *object_alloc_slowly(unsigned object_class)
     }
 }
 
-bool object_verify_slowly(const void *ptr, owner entry, enum call call)
+bool object_verify_slow(const void *ptr, owner entry, enum call call)
 {
     unsigned object_class = owner_object_class(entry);
     struct object_shape shape = object_shapes[object_class];
@@ -123,7 +123,7 @@ static bool make_room(struct cache *cache, unsigned object_class)
     return list_length(list) < list_capacity(list);
 }
 
-void object_free_slowly(void *object, owner entry)
+void object_free_slow(void *object, owner entry)
 {
     if (!object_verify(object, entry, CALL_FREE))
         return;
@@ -138,6 +138,6 @@ void object_free_slowly(void *object, owner entry)
     }
     slot only = object;
     struct object_list list = list_of_one(&only, 1);
-    set_marks(object, mark_for(object));
+    set_canaries(object, canary_for(object));
     stores_take_back(object_class, &list, 1);
 }

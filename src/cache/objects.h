@@ -7,18 +7,18 @@
 #include "cache/cache.h"
 
 /* Returns NULL, with errno set, if there is no memory. */
-void *object_alloc_slowly(unsigned object_class);
+void *object_alloc_slow(unsigned object_class);
 
-void object_free_slowly(void *object, owner entry);
+void object_free_slow(void *object, owner entry);
 
 /* Whether `ptr`, which is in a slab, is an object in use. Reports it if not. */
-bool object_verify_slowly(const void *ptr, owner entry, enum call call);
+bool object_verify_slow(const void *ptr, owner entry, enum call call);
 
 ALWAYS_INLINE bool object_verify(const void *ptr, owner entry, enum call call)
 {
     struct offset_test test = object_shapes[owner_object_class(entry)].test;
     return LIKELY(offset_is_object(test, owner_slab_offset(entry, ptr)) && !seems_free(ptr)) ||
-           object_verify_slowly(ptr, entry, call);
+           object_verify_slow(ptr, entry, call);
 }
 
 /* Returns NULL, with nothing changed, if the list is empty or its newest object is damaged. */
@@ -30,22 +30,22 @@ ALWAYS_INLINE void *object_try_alloc(unsigned object_class)
     if (UNLIKELY(top == load_relaxed(&list->base)))
         return NULL;
     void *object = load_relaxed(top - 1);
-    if (UNLIKELY(!marks_are_intact(object)))
+    if (UNLIKELY(!canaries_are_intact(object)))
         return NULL;
     store_relaxed(&list->top, top - 1);
-    set_marks(object, 0);
+    set_canaries(object, 0);
     return object;
 }
 
 ALWAYS_INLINE void *object_alloc(unsigned object_class)
 {
     void *object = object_try_alloc(object_class);
-    return LIKELY(object) ? object : object_alloc_slowly(object_class);
+    return LIKELY(object) ? object : object_alloc_slow(object_class);
 }
 
 ALWAYS_INLINE void list_append(struct object_list *list, slot *top, void *object)
 {
-    set_marks(object, mark_for(object));
+    set_canaries(object, canary_for(object));
     store_relaxed(top, object);
     store_release(&list->top, top + 1);
 }

@@ -13,7 +13,7 @@ static void *realloc_object(void *object, owner entry, size_t size)
     if (!object_verify(object, entry, CALL_REALLOC))
         return fail(EINVAL);
     if (UNLIKELY(size == 0)) {
-        object_free_slowly(object, entry);
+        object_free_slow(object, entry);
         return NULL;
     }
     size_t old_size = object_size(owner_object_class(entry));
@@ -24,7 +24,7 @@ static void *realloc_object(void *object, owner entry, size_t size)
         return size <= old_size ? object : NULL;
     memcpy(moved, object, min_size(size, old_size));
     if (!object_try_free(object, entry))
-        object_free_slowly(object, entry);
+        object_free_slow(object, entry);
     return moved;
 }
 
@@ -48,7 +48,7 @@ static void *move_block(struct block *block, tag head, size_t size)
 static bool extend_block(struct block *block, size_t old_size, size_t size)
 {
     size_t roomy =
-        old_size + round_up(min_size(old_size / SLACK_FRACTION / 2, LEAST_PAGE), BLOCK_ALIGNMENT);
+        old_size + round_up(min_size(old_size / SLACK_FRACTION / 2, MIN_PAGE), BLOCK_ALIGNMENT);
     return (roomy > size && heap_extend_block(&main_heap, block, roomy)) ||
            heap_extend_block(&main_heap, block, size);
 }

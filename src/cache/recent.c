@@ -25,7 +25,7 @@ static COLD void abandon(struct recent *recent, unsigned size_class, fit_misuse 
     for (unsigned i = 0; i < RECENT_CLASSES; i++) {
         for (struct block *kept = recent->newest[i]; kept;) {
             bytes += min_size(block_size(kept), RECENT_LIMIT);
-            if (!link_unseal(node_of(kept)->next, &kept))
+            if (!link_decode(node_of(kept)->next, &kept))
                 break;
         }
     }
@@ -42,7 +42,7 @@ ALWAYS_INLINE bool pop(struct recent *recent, unsigned size_class, tag head)
         abandon(recent, size_class, FIT_MISUSE_DAMAGED_TAG);
         return false;
     }
-    if (UNLIKELY(!link_unseal(node_of(block)->next, &next))) {
+    if (UNLIKELY(!link_decode(node_of(block)->next, &next))) {
         abandon(recent, size_class, FIT_MISUSE_WRITE_AFTER_FREE);
         return false;
     }

@@ -55,7 +55,7 @@ ALWAYS_INLINE void recent_keep(struct recent *recent, struct block *block, tag h
     struct block **newest = &recent->newest[size_class];
     recent->occupied[size_class / 64] |= (uint64_t)1 << size_class % 64;
     store_relaxed(block_head(block), tag_restate(head, BLOCK_USED, BLOCK_CACHED));
-    node_of(block)->next = link_seal(*newest);
+    node_of(block)->next = link_encode(*newest);
     *newest = block;
     counter_add(&recent->bytes, size);
 }

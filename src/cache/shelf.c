@@ -83,7 +83,7 @@ size_t shelf_take(struct shelf *shelf, unsigned object_class, size_t wanted, str
 {
     struct run *run = runs;
     size_t missing = wanted;
-    while (missing > 0 && run + MOST_SLAB_WORDS <= runs + room) {
+    while (missing > 0 && run + MAX_SLAB_WORDS <= runs + room) {
         struct slab_list *list = shelf->partial.first ? &shelf->partial : &shelf->empty;
         struct slab *slab = list->first;
         if (!slab)

@@ -10,9 +10,9 @@
 #ifndef FITALLOC_CACHE_SLAB_H
 #define FITALLOC_CACHE_SLAB_H
 
-#include "block/seal.h"
+#include "block/encoding.h"
 #include "cache/object_class.h"
-#include "os/address_map.h"
+#include "pages/page_map.h"
 
 struct slab {
     /* Constant. */
@@ -24,7 +24,7 @@ struct slab {
     uint64_t free_bits[];
 };
 
-#define MOST_SLAB_WORDS 4 /* of its bitmap */
+#define MAX_SLAB_WORDS 4 /* of its bitmap */
 
 static inline size_t slab_objects_size(unsigned object_class)
 {
@@ -44,7 +44,7 @@ static inline struct block *slab_block(const struct slab *slab, unsigned object_
 
 static inline bool slab_is_intact(const struct slab *slab)
 {
-    return slab->guard == (uint32_t)mark_for(slab);
+    return slab->guard == (uint32_t)canary_for(slab);
 }
 
 /* Divides a used block of `size` bytes, a whole number of granules, into free objects. */

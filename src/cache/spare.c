@@ -5,12 +5,12 @@
 #include "heap/resize.h"
 #include "heap/verify.h"
 
-#define LEAST_CUTS 4       /* a spare that serves fewer requests is not worth making */
+#define MIN_CUTS 4         /* a spare that serves fewer requests is not worth making */
 #define CLOSE_FIT_FACTOR 2 /* a hole of up to this many times the request is used first */
 
 bool spare_suits(const struct spare *spare, size_t size)
 {
-    return size <= spare->capacity / LEAST_CUTS &&
+    return size <= spare->capacity / MIN_CUTS &&
            bins_next_occupied(&main_heap.bins, fine_class(size)) >=
                fine_class(CLOSE_FIT_FACTOR * size);
 }

@@ -6,7 +6,7 @@
 
 #include "heap/heap.h"
 
-#define MOST_SPARE_SIZE (256 * KIB) /* dozens of usual blocks, and little to strand in a thread */
+#define MAX_SPARE_SIZE (256 * KIB) /* dozens of usual blocks, and little to strand in a thread */
 
 /* Written only by its thread. */
 struct spare {

@@ -9,7 +9,7 @@ static size_t cached_in_thread(struct cache *cache)
     size_t bytes = load_relaxed(&cache->recent.bytes) + load_relaxed(&cache->spare.size);
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
         size_t length = list_length(&cache->lists[i]);
-        if (length <= MOST_LIST_CAPACITY) /* or it was read as it moved to another array */
+        if (length <= MAX_LIST_CAPACITY) /* or it was read as it moved to another array */
             bytes += length * object_size(i);
     }
     return bytes;

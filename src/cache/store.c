@@ -1,16 +1,16 @@
 #include "cache/store.h"
 
+#include "base/settings.h"
 #include "heap/damage.h"
 #include "heap/free.h"
 #include "heap/verify.h"
-#include "os/settings.h"
 
 /* A store's empty slabs wait to be used again until the heap needs the room, or for a second.
  * Releasing this much of them takes under a millisecond. */
-#define MOST_EMPTY_BYTES (32 * MIB)
+#define MAX_EMPTY_BYTES (32 * MIB)
 #define RELEASES_PER_HOLD 16
 
-struct store stores[MOST_SHARDS * OBJECT_CLASS_LIMIT];
+struct store stores[MAX_SHARDS * OBJECT_CLASS_LIMIT];
 _Atomic size_t shards_in_use;
 
 static struct store *store_at(size_t shard, unsigned object_class)
@@ -39,7 +39,7 @@ static void report(unsigned object_class, struct findings findings)
 
 struct store *store_nearby(unsigned object_class)
 {
-    size_t shard = is_single_threaded() ? 0 : os_current_cpu() % MOST_SHARDS;
+    size_t shard = is_single_threaded() ? 0 : os_current_cpu() % MAX_SHARDS;
     if (UNLIKELY(shard >= load_relaxed(&shards_in_use))) {
         growth_lock(); /* so that no store comes into use behind the back of a fork */
         store_relaxed(&shards_in_use, max_size(shard + 1, load_relaxed(&shards_in_use)));
@@ -134,7 +134,7 @@ static void put_runs(unsigned object_class, struct run *runs, size_t count)
     for (size_t i = 0; i < strays; i++)
         free_strays(runs[i], object_class);
     report(object_class, findings);
-    size_t most_empty = min_size(MOST_EMPTY_BYTES, load_relaxed(&settings.cache_budget));
+    size_t most_empty = min_size(MAX_EMPTY_BYTES, load_relaxed(&settings.cache_budget));
     if (empty_bytes > most_empty)
         release_empty_slabs(store, most_empty / object_shapes[object_class].slab_size);
 }

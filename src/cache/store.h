@@ -5,7 +5,7 @@
 #define FITALLOC_CACHE_STORE_H
 
 #include "cache/shelf.h"
-#include "os/lock.h"
+#include "sync/lock.h"
 
 /* A thread's free objects of one class: an array, so that moving a batch touches none of them.
  * Only its thread writes it. The slot below `base` holds NULL. */
@@ -32,7 +32,7 @@ struct store {
 };
 
 /* Shard by shard. Those of class 0 stay empty. */
-INTERNAL struct store stores[MOST_SHARDS * OBJECT_CLASS_LIMIT];
+INTERNAL struct store stores[MAX_SHARDS * OBJECT_CLASS_LIMIT];
 INTERNAL _Atomic size_t shards_in_use; /* only grows, under the growth lock */
 
 #define FOR_EACH_STORE(store)                                                                      \

@@ -1,23 +1,23 @@
 #include "cache/supply.h"
 
+#include "base/settings.h"
 #include "cache/budget.h"
 #include "cache/dissolve.h"
 #include "heap/mapped.h"
 #include "heap/segment.h"
-#include "os/settings.h"
 
 /* Cached objects pin slabs that might have served a request. They are drained each time that the
  * heap has grown by a step. Draining whenever the bins ran short could stop it from ever growing to
  * hold the caches, and make every call a miss. */
 #define DRAIN_GROWTH_FRACTION 32
-#define LEAST_DRAIN_STEP (512 * KIB)
+#define MIN_DRAIN_STEP (512 * KIB)
 
 /* A request of a step or more also drains them, but only so often while the heap does not grow. */
-#define MOST_DRAINS_AT_ONE_SIZE 8
+#define MAX_DRAINS_AT_ONE_SIZE 8
 
 /* A request may fit none of the holes that dissolving makes. So that it does not stall for the
  * whole heap, its rounds are in proportion to its size, until memory runs out. */
-#define LEAST_DISSOLVE_ROUNDS 8
+#define MIN_DISSOLVE_ROUNDS 8
 #define BYTES_PER_DISSOLVE_ROUND (256 * KIB)
 
 /* Hints, with no lock. */
@@ -56,10 +56,9 @@ static void loosen(size_t wanted)
 {
     size_t size = load_relaxed(&main_heap.segment_bytes);
     size_t last = load_relaxed(&drained_at_size);
-    size_t step = max_size(size / DRAIN_GROWTH_FRACTION, LEAST_DRAIN_STEP);
+    size_t step = max_size(size / DRAIN_GROWTH_FRACTION, MIN_DRAIN_STEP);
     size_t drains = size == last ? load_relaxed(&drains_at_that_size) : 0;
-    if (size >= last && size - last < step &&
-        (wanted < step || drains >= MOST_DRAINS_AT_ONE_SIZE)) {
+    if (size >= last && size - last < step && (wanted < step || drains >= MAX_DRAINS_AT_ONE_SIZE)) {
         stores_drain();
         return;
     }
@@ -75,7 +74,7 @@ static struct block *take_shorter(struct request *request, size_t least_size)
     struct request shorter = {.size = least_size,
                               .alignment = GRANULE,
                               .policy = FIT_WORST_FIT,
-                              .most_size = request->size};
+                              .max_size_wanted = request->size};
     struct block *block = heap_take(&main_heap, &shorter);
     if (block)
         request->size = block_size(block) / GRANULE * GRANULE;
@@ -102,7 +101,7 @@ static struct block *reuse(struct request *request, size_t least_size, size_t di
 
 static struct block *obtain(struct request *request)
 {
-    if (request->size + request->alignment >= LEAST_MAPPED_SIZE) {
+    if (request->size + request->alignment >= MIN_MAPPED_SIZE) {
         struct block *block = mapped_alloc(&main_heap, request->size, request->alignment);
         if (block) {
             request->zero = (struct span){(char *)block, (char *)block + request->size};
@@ -115,7 +114,7 @@ static struct block *obtain(struct request *request)
 struct block *supply_block(struct request *request, size_t least_size)
 {
     request->policy = (fit_policy)load_relaxed(&settings.policy);
-    size_t dissolve_rounds = LEAST_DISSOLVE_ROUNDS + request->size / BYTES_PER_DISSOLVE_ROUND;
+    size_t dissolve_rounds = MIN_DISSOLVE_ROUNDS + request->size / BYTES_PER_DISSOLVE_ROUND;
     struct block *block = reuse(request, least_size, dissolve_rounds);
     if (!block)
         block = obtain(request);

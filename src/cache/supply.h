@@ -5,7 +5,7 @@
 #include "heap/alloc.h"
 
 /* From this size a block has its own mapping. Smaller ones are worth keeping for reuse. */
-#define LEAST_MAPPED_SIZE (32 * MIB)
+#define MIN_MAPPED_SIZE (32 * MIB)
 
 /* Returns a used or mapped block, or NULL. Sets the request's policy and its zero span. Rather than
  * grow the heap, it may lower the request's size by whole granules, as far as `least_size`. */

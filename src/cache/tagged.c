@@ -1,12 +1,12 @@
 #include "cache/tagged.h"
 
+#include "base/settings.h"
 #include "cache/budget.h"
 #include "cache/supply.h"
 #include "heap/damage.h"
 #include "heap/free.h"
 #include "heap/mapped.h"
 #include "heap/verify.h"
-#include "os/settings.h"
 
 #include <string.h>
 
@@ -21,7 +21,7 @@ static void *alloc_with_spare(struct spare *spare, size_t size)
     spare_release(spare); /* first, so that it can merge with what follows it */
     struct request request = {.size = size,
                               .alignment = BLOCK_ALIGNMENT,
-                              .most_size = spare->capacity & -BLOCK_ALIGNMENT};
+                              .max_size_wanted = spare->capacity & -BLOCK_ALIGNMENT};
     block = supply_block(&request, size);
     if (!block)
         return fail(ENOMEM);
@@ -66,7 +66,7 @@ void *tagged_alloc_aligned(size_t request, size_t alignment)
     if (alignment > MAX_REQUEST)
         return fail(ENOMEM);
     /* What a smaller block left of its page would seldom be used, nor could the block be cached. */
-    if (alignment > MAX_OBJECT_SIZE && alignment <= LEAST_PAGE)
+    if (alignment > MAX_OBJECT_SIZE && alignment <= MIN_PAGE)
         request = max_size(request, alignment - BLOCK_OVERHEAD);
     return alloc_block(request, alignment, NULL);
 }

@@ -4,7 +4,7 @@
 #include "heap/damage.h"
 #include "heap/huge_pages.h"
 #include "heap/segment.h"
-#include "os/pages.h"
+#include "pages/states.h"
 
 /* Next to a block of this size, a look at the clock costs nothing. */
 #define ALWAYS_TICK_SIZE (256 * KIB)
@@ -48,7 +48,7 @@ ALWAYS_INLINE unsigned enter_occupied(struct bins *bins, enum mode mode, unsigne
                                                  : bins_next_occupied(bins, size_class);
         if (found == NO_CLASS || found < size_class || bins_are_damaged(bins))
             return NO_CLASS;
-        if (mode == MODE_ALONE)
+        if (mode == MODE_UNLOCKED)
             return found;
         bin_enter(bins, found);
         if (LIKELY(bins->bin[found].first && !bins_are_damaged(bins)))
@@ -72,19 +72,19 @@ ALWAYS_INLINE struct block *take_sought(fit_heap *heap, enum mode mode, bool ali
         *tick |= load_relaxed(&bins->bin[size_class].searches) % CALLS_PER_TICK == 0;
         if (LIKELY(source))
             break;
-        if (!is_alone(mode))
+        if (!is_unlocked(mode))
             bin_leave(bins, size_class);
     }
 
     size_t gap = aligned ? gap_for(source, request->alignment) : 0;
     struct cut cut = {source, listed_size(bins, source), size_class,
                       gap,    block_after(source, gap),  request->size};
-    if (UNLIKELY(request->most_size != 0)) {
+    if (UNLIKELY(request->max_size_wanted != 0)) {
         size_t room = sub_or_zero(cut.source_size, gap) & -request->alignment;
-        cut.size = max_size(cut.size, min_size(room, request->most_size));
+        cut.size = max_size(cut.size, min_size(room, request->max_size_wanted));
     }
     bool is_taken = gap + cut.size <= cut.source_size && carve(heap, mode, cut, &request->zero);
-    if (!is_alone(mode))
+    if (!is_unlocked(mode))
         bin_leave(bins, size_class);
     return is_taken ? cut.result : NULL;
 }
@@ -127,11 +127,11 @@ struct block *heap_take(fit_heap *heap, struct request *request)
     return finish_take(heap, take(heap, request, &tick), &tick);
 }
 
-struct block *heap_take_alone(fit_heap *heap, size_t size, fit_policy policy)
+struct block *heap_take_unlocked(fit_heap *heap, size_t size, fit_policy policy)
 {
     struct request request = {.size = size, .policy = policy};
     bool tick = size >= ALWAYS_TICK_SIZE;
-    return finish_take(heap, take_sought(heap, MODE_ALONE, false, &request, size, &tick), &tick);
+    return finish_take(heap, take_sought(heap, MODE_UNLOCKED, false, &request, size, &tick), &tick);
 }
 
 static NOINLINE struct block *take_while_growing(fit_heap *heap, struct request *request)

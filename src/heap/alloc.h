@@ -9,15 +9,15 @@ struct request {
     size_t size;      /* of the block, tags included */
     size_t alignment; /* a power of two; up to BLOCK_ALIGNMENT it asks for nothing */
     fit_policy policy;
-    size_t most_size; /* if set, the block takes whole alignments up to this, as fits */
-    struct span zero; /* the answer: addresses that are known to read as zero */
+    size_t max_size_wanted; /* if set, the block takes whole alignments up to this, as fits */
+    struct span zero;       /* the answer: addresses that are known to read as zero */
 };
 
 /* From the free blocks alone, or NULL. */
 struct block *heap_take(fit_heap *heap, struct request *request);
 
 /* The same, for an unaligned request to bins that are not linear, with no other thread. */
-struct block *heap_take_alone(fit_heap *heap, size_t size, fit_policy policy);
+struct block *heap_take_unlocked(fit_heap *heap, size_t size, fit_policy policy);
 
 /* After heap_take has failed: searches again under the growth lock, and grows if it must. */
 struct block *heap_grow_and_take(fit_heap *heap, struct request *request);
@@ -43,12 +43,12 @@ ALWAYS_INLINE struct block *heap_take_exact(fit_heap *heap, size_t size)
     size_t searches = load_relaxed(&bin->searches) + 1;
     if (UNLIKELY(searches % CALLS_PER_TICK == 0 ||
                  head != tag_make(bins->key, block, size, BLOCK_FREE) ||
-                 !link_unseal(node_of(block)->next, &next) ||
-                 !link_unseal(node_of(block)->previous, &previous)))
+                 !link_decode(node_of(block)->next, &next) ||
+                 !link_decode(node_of(block)->previous, &previous)))
         return NULL;
     store_relaxed(&bin->searches, searches);
     bin->first = next;
-    bin_count_out(bins, MODE_ALONE, exact_class(size), size);
+    bin_count_out(bins, MODE_UNLOCKED, exact_class(size), size);
     block_put_tags(block, size, tag_restate(head, BLOCK_FREE, BLOCK_USED));
     return block;
 }

@@ -45,13 +45,13 @@ ALWAYS_INLINE bool carve(fit_heap *heap, enum mode mode, struct cut cut, struct 
     unsigned gap_class = cut.gap ? bins_class(bins, mode, cut.gap) : NO_CLASS;
     unsigned rest_class = rest ? bins_class(bins, mode, rest) : NO_CLASS;
     struct class_set lower = {{gap_class, rest_class, NO_CLASS}};
-    if (!is_alone(mode))
+    if (!is_unlocked(mode))
         bins_lock_threaded(bins, &lower, cut.source_class);
 
     bin_unlink(bins, mode, cut.source_class, cut.source, cut.source_size);
     bool is_sound = !bins_are_damaged(bins);
     if (LIKELY(is_sound)) {
-        if (cut.source_size > LEAST_PAGE)
+        if (cut.source_size > MIN_PAGE)
             heap_touch_pages(heap, cut, end, zero);
         if (cut.gap)
             publish_free(heap, mode, gap_class, cut.source, cut.gap);
@@ -61,7 +61,7 @@ ALWAYS_INLINE bool carve(fit_heap *heap, enum mode mode, struct cut cut, struct 
         block_set_tags(bins->key, cut.result, block_distance(cut.result, end), BLOCK_USED);
         bin_count_out(bins, mode, cut.source_class, cut.source_size);
     }
-    if (!is_alone(mode))
+    if (!is_unlocked(mode))
         bins_unlock_threaded(bins, &lower);
     return is_sound;
 }

@@ -54,11 +54,11 @@ static bool is_in_order(fit_order order, struct block *previous, struct block *b
 static bool links_are_sound(struct block *block)
 {
     struct block *next, *previous, *back;
-    if (!link_unseal(node_of(block)->next, &next) ||
-        !link_unseal(node_of(block)->previous, &previous))
+    if (!link_decode(node_of(block)->next, &next) ||
+        !link_decode(node_of(block)->previous, &previous))
         return false;
     /* A damaged link back is the next block's fault, and is found there. */
-    return !next || !link_unseal(node_of(next)->previous, &back) || back == block;
+    return !next || !link_decode(node_of(next)->previous, &back) || back == block;
 }
 
 static bool check_listed(struct block *block, void *context)

@@ -87,7 +87,7 @@ ALWAYS_INLINE bool merge_and_insert(fit_heap *heap, enum mode mode, struct block
             merge.right ? bins_class(bins, mode, merge.right) : NO_CLASS,
             bins_class(bins, mode, merged_size(merge)),
         }};
-        if (is_alone(mode)) {
+        if (is_unlocked(mode)) {
             join(heap, mode, merge, classes);
             return true;
         }
@@ -127,7 +127,7 @@ void heap_free(fit_heap *heap, struct block *block, tag head)
     finish_free(heap, block, heap_merge(heap, block, head));
 }
 
-void heap_merge_alone(fit_heap *heap, struct block *block, tag head)
+void heap_merge_unlocked(fit_heap *heap, struct block *block, tag head)
 {
-    finish_free(heap, block, merge_and_insert(heap, MODE_ALONE, block, head));
+    finish_free(heap, block, merge_and_insert(heap, MODE_UNLOCKED, block, head));
 }

@@ -12,11 +12,11 @@ bool heap_merge(fit_heap *heap, struct block *block, tag head);
 void heap_free(fit_heap *heap, struct block *block, tag head);
 
 /* These two are the same again, for bins that are not linear, with no other thread. */
-void heap_merge_alone(fit_heap *heap, struct block *block, tag head);
+void heap_merge_unlocked(fit_heap *heap, struct block *block, tag head);
 
 /* The shortest way is for a small block with nothing to merge with. The head on its right need not
  * be validated: nothing is done with it, and an overrun would have met our foot first. */
-ALWAYS_INLINE void heap_free_alone(fit_heap *heap, struct block *block, tag head)
+ALWAYS_INLINE void heap_free_unlocked(fit_heap *heap, struct block *block, tag head)
 {
     struct bins *bins = &heap->bins;
     size_t size = tag_size(head);
@@ -26,13 +26,13 @@ ALWAYS_INLINE void heap_free_alone(fit_heap *heap, struct block *block, tag head
         UNLIKELY(tag_is_free(load_relaxed(block_head(block_after(block, size))))) ||
         UNLIKELY(left !=
                  tag_make(bins->key, block_before(block, left_size), left_size, BLOCK_USED))) {
-        heap_merge_alone(heap, block, head);
+        heap_merge_unlocked(heap, block, head);
         return;
     }
     block_put_tags(block, size, tag_restate(head, BLOCK_USED, BLOCK_FREE));
     struct bin *bin = &bins->bin[exact_class(size)];
     list_push(bin, block);
-    bin_count_in(bins, MODE_ALONE, exact_class(size), size);
+    bin_count_in(bins, MODE_UNLOCKED, exact_class(size), size);
 }
 
 #endif

@@ -3,7 +3,7 @@
 #include "heap/segment.h"
 
 /* The main heap grows by many slabs at once, to keep threads off the growth lock. */
-#define MAIN_HEAP_LEAST_GROWTH (256 * KIB)
+#define MAIN_HEAP_MIN_GROWTH (256 * KIB)
 
 _Static_assert(SEGMENT_OVERHEAD % BLOCK_ALIGNMENT == 0, "the first block is aligned");
 
@@ -15,7 +15,7 @@ struct created_heap {
 static struct registry created_heaps = {
     .descriptor_size = sizeof(struct created_heap),
     .entry_offset = offsetof(struct created_heap, heap.entry),
-    .most_spares = 0, /* a fresh mapping is cheaper than clearing the bins */
+    .max_spares = 0, /* a fresh mapping is cheaper than clearing the bins */
 };
 
 static struct bin main_bins[CLASS_COUNT], policy_bins[CLASS_COUNT];
@@ -26,7 +26,7 @@ fit_heap main_heap = {
     .merges = true,
     .is_built_in = true,
     .split_threshold = DEFAULT_SPLIT_THRESHOLD,
-    .least_growth = MAIN_HEAP_LEAST_GROWTH,
+    .min_growth = MAIN_HEAP_MIN_GROWTH,
 };
 
 fit_heap policy_heap = {
@@ -41,7 +41,7 @@ fit_heap policy_heap = {
 static owner next_owner(void)
 {
     static _Atomic size_t created;
-    size_t numbers = MOST_HEAP_NUMBER + 1 - FIRST_CREATED_HEAP_NUMBER;
+    size_t numbers = MAX_HEAP_NUMBER + 1 - FIRST_CREATED_HEAP_NUMBER;
     return OWNER_OF_HEAP(FIRST_CREATED_HEAP_NUMBER + atomic_fetch_add(&created, 1) % numbers);
 }
 

@@ -8,9 +8,9 @@
 #define FITALLOC_HEAP_HEAP_H
 
 #include "heap/usage.h"
-#include "os/growth.h"
-#include "os/registry.h"
+#include "pages/region.h"
 #include "sizeclass/bins.h"
+#include "sync/registry.h"
 
 /* Smaller remainders are seldom used, and lengthen the bins. */
 #define DEFAULT_SPLIT_THRESHOLD 64
@@ -34,7 +34,7 @@ struct fit_heap {
     bool merges;
     bool is_built_in;
     size_t split_threshold;
-    size_t least_growth;
+    size_t min_growth;
     size_t limit;
     struct span buffer; /* empty if the memory is from the OS */
 

@@ -1,9 +1,9 @@
 #include "heap/huge_pages.h"
 
-#include "os/settings.h"
+#include "base/settings.h"
 
 /* A heap's last huge page is half empty on average. From here on that is a small share. */
-#define LEAST_HEAP_FOR_HUGE_PAGES (16 * MIB)
+#define MIN_HEAP_FOR_HUGE_PAGES (16 * MIB)
 
 /* One dense probe is good until the heap is this many times larger. */
 #define GROWTH_PER_PROBE 4
@@ -19,7 +19,7 @@ static unsigned dense_percent(const fit_heap *heap)
 
 static bool is_large(const fit_heap *heap)
 {
-    return load_relaxed(&heap->region_bytes) >= LEAST_HEAP_FOR_HUGE_PAGES;
+    return load_relaxed(&heap->region_bytes) >= MIN_HEAP_FOR_HUGE_PAGES;
 }
 
 size_t huge_pages_round_fetch(const fit_heap *heap, const char *start, size_t wanted)
@@ -76,5 +76,5 @@ char *huge_pages_next_fault(fit_heap *heap)
         return NULL;
     char *end = (char *)heap->newest->end;
     char *next = align_up(end, HUGE_PAGE);
-    return next < end + heap->least_growth && next < heap->newest->region.span.end ? next : NULL;
+    return next < end + heap->min_growth && next < heap->newest->region.span.end ? next : NULL;
 }

@@ -9,7 +9,7 @@ static struct mapping *mapping_of(struct block *block)
     return (struct mapping *)block_before(block, MAPPING_OVERHEAD);
 }
 
-/* Only the head's granule is in the address map, as that is where free looks. */
+/* Only the head's granule is in the page map, as that is where free looks. */
 static struct span head_span(struct block *block)
 {
     return (struct span){(char *)block_head(block), (char *)block};
@@ -22,14 +22,14 @@ static void account(fit_heap *heap, size_t mapping_bytes, size_t block_bytes)
     usage_change(heap, mapping_bytes, mapping_bytes);
 }
 
-/* Needs the growth lock, and a prepared address map. The block runs to the end of the span. */
+/* Needs the growth lock, and a prepared page map. The block runs to the end of the span. */
 static void enlist(fit_heap *heap, struct block *block, struct span span, bool has_huge_pages)
 {
     size_t size = (size_t)(span.end - (char *)block);
     block_set_tags(heap->bins.key, block, size, BLOCK_USED);
     block_set_state(heap->bins.key, block, size, BLOCK_MAPPED);
-    address_map_cover(head_span(block));
-    address_map_set(head_span(block), heap->owner);
+    page_map_cover(head_span(block));
+    page_map_set(head_span(block), heap->owner);
 
     struct mapping *mapping = mapping_of(block);
     *mapping =
@@ -50,7 +50,7 @@ static struct span delist(fit_heap *heap, struct block *block)
         mapping->next->previous = mapping->previous;
     if (!mapping->has_huge_pages)
         huge_pages_learn_from_mapping(heap, mapping->span);
-    address_map_set(head_span(block), OWNER_UNMAPPED);
+    page_map_set(head_span(block), OWNER_UNMAPPED);
     counter_sub(&heap->mapping_count, 1);
     account(heap, -span_size(mapping->span), -block_size(block));
     return mapping->span;
@@ -61,7 +61,7 @@ static struct block *map_aligned(size_t size, size_t alignment, struct span *spa
 {
     size_t page = os_page_size();
     size_t length = round_up(round_up(MAPPING_OVERHEAD, alignment) + size, page);
-    char *start = usage_allows(size) && address_map_prepare() ? os_map(NULL, length) : NULL;
+    char *start = usage_allows(size) && page_map_prepare() ? os_map(NULL, length) : NULL;
     if (!start)
         return NULL;
     struct block *block = (struct block *)align_up(start + MAPPING_OVERHEAD, alignment);
@@ -91,7 +91,7 @@ struct block *mapped_resize(fit_heap *heap, struct block *block, size_t size)
     struct span span = delist(heap, block);
     size_t offset = (size_t)((char *)block - span.start);
     size_t length = round_up(offset + size, os_page_size());
-    bool may_try = (length <= span_size(span) || usage_allows(length)) && address_map_prepare();
+    bool may_try = (length <= span_size(span) || usage_allows(length)) && page_map_prepare();
     char *start = may_try ? os_remap(span.start, span_size(span), length) : NULL;
     if (start) {
         span = (struct span){start, start + length};

@@ -1,9 +1,9 @@
 #include "heap/purge.h"
 
+#include "base/settings.h"
 #include "heap/carve.h"
 #include "heap/damage.h"
-#include "os/pages.h"
-#include "os/settings.h"
+#include "pages/states.h"
 
 /* One call purges for a few milliseconds at most, and leaves the rest to the next tick. When ticks
  * are rare the next may be far off, and hardly anyone is waiting. */
@@ -15,7 +15,7 @@
  * in a heap that is merely fragmented. The peak is looked at each time that it has risen a step. */
 #define IDLE_AT_PEAK_FRACTION 6
 #define PEAK_STEP_FRACTION 32
-#define LEAST_PEAK_TO_HOLD (8 * MIB)
+#define MIN_PEAK_TO_HOLD (8 * MIB)
 
 struct sweep {
     fit_heap *heap;
@@ -86,7 +86,7 @@ void heap_hold_peak(fit_heap *heap)
 {
     size_t resident = load_relaxed(&heap->usage.resident);
     size_t checked = load_relaxed(&heap->peak_checked);
-    if (resident < max_size(checked + checked / PEAK_STEP_FRACTION, LEAST_PEAK_TO_HOLD) ||
+    if (resident < max_size(checked + checked / PEAK_STEP_FRACTION, MIN_PEAK_TO_HOLD) ||
         load_relaxed(&settings.purge_delay_ms) == SETTING_UNBOUNDED)
         return;
     size_t clean = sub_or_zero(load_relaxed(&heap->usage.held), resident);

@@ -2,18 +2,18 @@
 
 #include "heap/free.h"
 #include "heap/huge_pages.h"
-#include "os/pages.h"
+#include "pages/states.h"
 
 /* The OS is asked ahead by a quarter of the heap, so that system calls are few. */
 #define FETCH_FRACTION 4
-#define LEAST_FETCH (256 * KIB)
-#define MOST_FETCH_AHEAD (64 * MIB)
+#define MIN_FETCH (256 * KIB)
+#define MAX_FETCH_AHEAD (64 * MIB)
 
 void heap_prepare(fit_heap *heap)
 {
     if (heap->bins.key != 0)
         return;
-    seal_keys_choose();
+    secrets_choose();
     heap->bins.key = os_random() | 1;
     store_relaxed(&heap->last_sweep_ms, os_now_ms());
 }
@@ -21,7 +21,7 @@ void heap_prepare(fit_heap *heap)
 static size_t fetch_size(const fit_heap *heap, size_t least)
 {
     size_t ahead = load_relaxed(&heap->segment_bytes) / FETCH_FRACTION;
-    return max_size(least, min_size(max_size(ahead, LEAST_FETCH), MOST_FETCH_AHEAD));
+    return max_size(least, min_size(max_size(ahead, MIN_FETCH), MAX_FETCH_AHEAD));
 }
 
 static bool limits_allow(const fit_heap *heap, size_t bytes)
@@ -139,7 +139,7 @@ bool heap_grow_in_place(fit_heap *heap, size_t size)
         return true;
     }
     size_t lack = max_size(size, MIN_BLOCK_SIZE) - have;
-    size_t bytes = max_size(lack, heap->least_growth);
+    size_t bytes = max_size(lack, heap->min_growth);
     if (!make_room(heap, bytes) && (bytes == lack || !make_room(heap, bytes = lack)))
         return false;
     if (have == 0)

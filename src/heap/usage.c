@@ -1,7 +1,7 @@
 #include "heap/usage.h"
 
+#include "base/settings.h"
 #include "heap/heap.h"
-#include "os/settings.h"
 
 struct usage process_usage;
 

@@ -2,7 +2,7 @@
 #ifndef FITALLOC_HEAP_USAGE_H
 #define FITALLOC_HEAP_USAGE_H
 
-#include "os/base.h"
+#include "base/base.h"
 
 struct usage {
     _Atomic size_t held;     /* segments and mappings; changes only under the growth lock */

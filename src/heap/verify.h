@@ -26,7 +26,7 @@ ALWAYS_INLINE tag heap_verify_state(const fit_heap *heap, const void *ptr, enum 
     if (UNLIKELY(head != tag_make(heap->bins.key, block, size, state)))
         return 0;
     /* Data passes for a head once in a million tries. Its foot could then be anywhere. */
-    if (size > LEAST_PAGE && state != BLOCK_MAPPED && !heap_owns(heap, block_foot(block, size)))
+    if (size > MIN_PAGE && state != BLOCK_MAPPED && !heap_owns(heap, block_foot(block, size)))
         return 0;
     tag foot = tag_restate(head, state, BLOCK_USED);
     return LIKELY(size != 0 && load_relaxed(block_foot(block, size)) == foot) ? head : 0;

@@ -1,6 +1,6 @@
 #include "os/system.h"
 
-#include "os/checker.h"
+#include "base/checker.h"
 
 #include <errno.h>
 #include <sched.h>

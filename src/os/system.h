@@ -2,11 +2,11 @@
 #ifndef FITALLOC_OS_SYSTEM_H
 #define FITALLOC_OS_SYSTEM_H
 
-#include "os/base.h"
+#include "base/base.h"
 
 #include <sys/types.h>
 
-#define LEAST_PAGE (4 * KIB)
+#define MIN_PAGE (4 * KIB)
 #define HUGE_PAGE (2 * MIB)
 
 INTERNAL _Atomic size_t os_known_page_size; /* every writer stores the same value */

@@ -2,9 +2,9 @@
 #ifndef FITALLOC_SIZECLASS_BIN_H
 #define FITALLOC_SIZECLASS_BIN_H
 
-#include "block/seal.h"
-#include "os/gate.h"
+#include "block/encoding.h"
 #include "sizeclass/classes.h"
+#include "sync/gate.h"
 
 #define BITMAP_WORDS (CLASS_COUNT / 64)
 
@@ -38,9 +38,9 @@ struct bins {
 
 /* The payload of a free block. */
 struct __attribute__((may_alias)) node {
-    sealed_link next, previous;
+    encoded_link next, previous;
     /* Only in a tree, whose blocks have the room. */
-    sealed_link child[2];
+    encoded_link child[2];
     uint64_t rank; /* higher is newer */
 };
 
@@ -57,10 +57,10 @@ static inline bool bins_are_damaged(struct bins *bins)
 }
 
 /* Follows one of `block`'s links. A damaged link is noted, and leads nowhere. */
-ALWAYS_INLINE struct block *follow(struct bins *bins, struct block *block, sealed_link link)
+ALWAYS_INLINE struct block *follow(struct bins *bins, struct block *block, encoded_link link)
 {
     struct block *target;
-    if (LIKELY(link_unseal(link, &target)))
+    if (LIKELY(link_decode(link, &target)))
         return target;
     bins_note_damage(bins, block, 0);
     return NULL;

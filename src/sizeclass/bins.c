@@ -1,6 +1,6 @@
 #include "sizeclass/bins.h"
 
-#include "os/checker.h"
+#include "base/checker.h"
 
 void bins_note_damage(struct bins *bins, const struct block *block, unsigned in_tag)
 {
@@ -23,12 +23,12 @@ bool bin_for_each(struct bins *bins, unsigned size_class, bin_visitor *visit, vo
     if (bins->is_linear || size_class < EXACT_CLASSES || !first)
         return visit_list(bins, first, visit, context);
 
-    struct block *pending[TREE_MOST_DEPTH + 1] = {first};
+    struct block *pending[TREE_MAX_DEPTH + 1] = {first};
     for (size_t count = 1; count > 0;) {
         struct block *node = pending[--count];
         if (!visit_list(bins, node, visit, context))
             return false;
-        for (unsigned side = 0; side < 2 && count <= TREE_MOST_DEPTH; side++) {
+        for (unsigned side = 0; side < 2 && count <= TREE_MAX_DEPTH; side++) {
             pending[count] = follow(bins, node, node_of(node)->child[side]);
             count += pending[count] != NULL;
         }

@@ -11,7 +11,7 @@
 enum mode {
     MODE_ANY,
     MODE_DEFAULT, /* the bins are not linear */
-    MODE_ALONE    /* nor is there any other thread */
+    MODE_UNLOCKED /* nor is there any other thread */
 };
 
 ALWAYS_INLINE bool is_linear(const struct bins *bins, enum mode mode)
@@ -19,9 +19,9 @@ ALWAYS_INLINE bool is_linear(const struct bins *bins, enum mode mode)
     return mode == MODE_ANY && bins->is_linear;
 }
 
-ALWAYS_INLINE bool is_alone(enum mode mode)
+ALWAYS_INLINE bool is_unlocked(enum mode mode)
 {
-    return mode == MODE_ALONE || is_single_threaded();
+    return mode == MODE_UNLOCKED || is_single_threaded();
 }
 
 ALWAYS_INLINE unsigned bins_class(const struct bins *bins, enum mode mode, size_t size)
@@ -56,7 +56,7 @@ ALWAYS_INLINE void bins_flip_occupied(struct bins *bins, enum mode mode, unsigne
 {
     _Atomic uint64_t *word = &bins->occupied[size_class / 64];
     uint64_t bit = (uint64_t)1 << size_class % 64;
-    if (is_alone(mode))
+    if (is_unlocked(mode))
         store_relaxed(word, load_relaxed(word) ^ bit);
     else
         atomic_fetch_xor_explicit(word, bit, memory_order_relaxed);

@@ -24,11 +24,11 @@ void list_insert_in_order(struct bins *bins, struct bin *bin, struct block *bloc
         list_push(bin, block);
         return;
     }
-    node_of(block)->previous = link_seal(previous);
-    node_of(block)->next = link_seal(next);
-    node_of(previous)->next = link_seal(block);
+    node_of(block)->previous = link_encode(previous);
+    node_of(block)->next = link_encode(next);
+    node_of(previous)->next = link_encode(block);
     if (next)
-        node_of(next)->previous = link_seal(block);
+        node_of(next)->previous = link_encode(block);
 }
 
 /* Whether the search can stop at a block that fits and leaves `waste` bytes over. */

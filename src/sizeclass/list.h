@@ -8,8 +8,8 @@
 ALWAYS_INLINE void list_push(struct bin *bin, struct block *block)
 {
     struct block *next = bin->first;
-    sealed_link self = link_seal(block);
-    node_of(block)->next = link_seal(next);
+    encoded_link self = link_encode(block);
+    node_of(block)->next = link_encode(next);
     node_of(block)->previous = self;
     if (next)
         node_of(next)->previous = self;
@@ -27,8 +27,8 @@ ALWAYS_INLINE void list_bypass(struct block *block, struct block *previous, stru
 ALWAYS_INLINE void list_remove(struct bins *bins, struct bin *bin, struct block *block)
 {
     struct block *next, *previous;
-    if (UNLIKELY(!link_unseal(node_of(block)->next, &next) ||
-                 !link_unseal(node_of(block)->previous, &previous)))
+    if (UNLIKELY(!link_decode(node_of(block)->next, &next) ||
+                 !link_decode(node_of(block)->previous, &previous)))
         bins_note_damage(bins, block, 0);
     else if (bin->first == block)
         bin->first = next;

@@ -28,8 +28,8 @@ ALWAYS_INLINE struct block *child_of(struct tree tree, struct block *block, unsi
 
 ALWAYS_INLINE void set_children(struct block *block, struct block *low, struct block *high)
 {
-    node_of(block)->child[0] = link_seal(low);
-    node_of(block)->child[1] = link_seal(high);
+    node_of(block)->child[0] = link_encode(low);
+    node_of(block)->child[1] = link_encode(high);
 }
 
 ALWAYS_INLINE bool is_newer(struct block *block, struct block *other)
@@ -60,7 +60,7 @@ ALWAYS_INLINE struct block *node_at(struct tree tree, struct place place)
 ALWAYS_INLINE void hang(struct tree tree, struct place place, struct block *block)
 {
     if (place.parent)
-        node_of(place.parent)->child[place.side] = link_seal(block);
+        node_of(place.parent)->child[place.side] = link_encode(block);
     else
         tree.bin->first = block;
 }
@@ -88,7 +88,7 @@ ALWAYS_INLINE void detach(struct tree tree, struct place place, struct block *no
         struct block *sibling = side ? low : high;
         low = child_of(tree, promoted, 0);
         high = child_of(tree, promoted, 1);
-        node_of(promoted)->child[!side] = link_seal(sibling);
+        node_of(promoted)->child[!side] = link_encode(sibling);
         hang(tree, place, promoted);
         place = (struct place){promoted, side, 0};
     }
@@ -122,10 +122,10 @@ void tree_insert(struct bins *bins, unsigned size_class, struct block *block, si
         detach(tree, place, twin);
         if (follow(bins, twin, node_of(twin)->previous))
             bins_note_damage(bins, twin, 0);
-        node_of(twin)->previous = link_seal(block);
+        node_of(twin)->previous = link_encode(block);
     }
-    node_of(block)->next = link_seal(twin);
-    node_of(block)->previous = link_seal(NULL);
+    node_of(block)->next = link_encode(twin);
+    node_of(block)->previous = link_encode(NULL);
     node_of(block)->rank = ++tree.bin->insertions;
     attach(tree, root_place(tree), block, size);
 }
@@ -148,7 +148,7 @@ void tree_remove(struct bins *bins, unsigned size_class, struct block *block, si
     }
     detach(tree, place, block);
     if (next) {
-        node_of(next)->previous = link_seal(NULL);
+        node_of(next)->previous = link_encode(NULL);
         attach(tree, place, next, size);
     }
 }

@@ -11,7 +11,7 @@
 
 #include "sizeclass/bin.h"
 
-#define TREE_MOST_DEPTH ADDRESS_BITS
+#define TREE_MAX_DEPTH ADDRESS_BITS
 
 void tree_insert(struct bins *bins, unsigned size_class, struct block *block, size_t size);
 void tree_remove(struct bins *bins, unsigned size_class, struct block *block, size_t size);

@@ -126,7 +126,7 @@ class Record(LabTest):
         self.assert_refused(["record", "-o", "no/folder", "true"], "cannot write no/folder")
 
     def test_an_installed_fitlab_finds_its_recorder_after_a_move(self):
-        subprocess.run([os.environ["FITLAB_CMAKE"], "--install", BUILD / "src/fitlab", "--prefix",
+        subprocess.run([os.environ["FITLAB_CMAKE"], "--install", BUILD / "tools/fitlab", "--prefix",
                         self.folder / "prefix"], check=True, capture_output=True)
         moved = (self.folder / "prefix").rename(self.folder / "with space: and colon")
         self.record(SUBJECT, "exec", program=moved / "bin/fitlab")

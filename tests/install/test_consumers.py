@@ -75,7 +75,7 @@ class FetchContent(CMakeConsumer, ProgramTest):
         ours = [file for file in self.commands if "/fitalloc-src/" in file]
         self.assertGreater(len(ours), 0)
         self.assertEqual([file for file in ours
-                          if "/fitalloc-src/src/" not in file or "/src/fitlab/" in file], [])
+                          if "/fitalloc-src/src/" not in file], [])
         self.assertEqual(list(self.build.rglob("libmymalloc*")), [])
 
     def test_the_parents_flags_are_left_alone(self):

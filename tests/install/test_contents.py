@@ -6,7 +6,7 @@ from project import ROOT, dynamic_entries, library_folder, prefix, run
 
 
 def listed(name):
-    lines = (ROOT / f"src/install/{name}.symbols").read_text().splitlines()
+    lines = (ROOT / f"cmake/{name}.symbols").read_text().splitlines()
     return {line for line in lines if not line.startswith("#")}
 
 

@@ -35,7 +35,7 @@ TEST(every_size_around_every_class_boundary_works)
             use_both_ends(size);
     }
     for (size_t below = 0; below <= 4 * BLOCK_OVERHEAD; below++)
-        use_both_ends(LEAST_MAPPED_SIZE - below);
+        use_both_ends(MIN_MAPPED_SIZE - below);
     assert_int_equal(fit_heap_check(fit_main_heap(), NULL), 0);
     assert_int_equal(fit_heap_check(fit_policy_heap(), NULL), 0);
     assert_int_equal(get_data_segment_free_space_size(), get_data_segment_size());

@@ -51,7 +51,7 @@ TEST(the_check_finds_a_damaged_tag)
 
 TEST(the_check_finds_a_damaged_link)
 {
-    memset(blocks[1], 0, sizeof(sealed_link));
+    memset(blocks[1], 0, sizeof(encoded_link));
     assert_check_finds("a free block's links are damaged", blocks[1]);
 }
 
@@ -138,7 +138,7 @@ TEST(a_request_that_can_stretch_takes_whole_alignments_up_to_its_most)
 {
     fit_heap *own = fit_heap_create(NULL, NULL);
     fit_heap_free(own, fit_heap_malloc(own, 20 * KIB));
-    struct request request = {.size = KIB, .alignment = KIB, .most_size = 16 * KIB};
+    struct request request = {.size = KIB, .alignment = KIB, .max_size_wanted = 16 * KIB};
     assert_int_equal(block_size(heap_take(own, &request)), 16 * KIB);
     assert_int_equal(block_size(heap_take(own, &request)), 3 * KIB);
     assert_int_equal(fit_heap_check(own, NULL), 0);

@@ -1,14 +1,14 @@
-/* A main heap that spans several leaves of the address map, and is mostly untouched. */
+/* A main heap that spans several leaves of the page map, and is mostly untouched. */
 #include "cache/front.h"
 #include "unit.h"
 
 #include <string.h>
 
 #define FILLER_SIZE (16 * MIB)
-#define MOST_FILLERS (3 * LEAF_SPAN / FILLER_SIZE)
+#define MAX_FILLERS (3 * LEAF_SPAN / FILLER_SIZE)
 #define OBJECTS 50000
 
-static char *fillers[MOST_FILLERS];
+static char *fillers[MAX_FILLERS];
 static size_t filler_count;
 
 static bool straddles(const char *block)
@@ -20,7 +20,7 @@ static bool straddles(const char *block)
 static int fill_two_leaves(__attribute__((unused)) void **state)
 {
     fit_set_options("purge_delay=never,huge_pages=off");
-    while (filler_count < MOST_FILLERS) {
+    while (filler_count < MAX_FILLERS) {
         char *block = fillers[filler_count++] = front_alloc(FILLER_SIZE);
         if (!block)
             return 1;

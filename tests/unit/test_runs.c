@@ -12,11 +12,11 @@ static struct span short_slab;
 
 static void dissolve_on_fault(__attribute__((unused)) int number)
 {
-    address_map_set(short_slab, OWNER_MAIN_HEAP);
+    page_map_set(short_slab, OWNER_MAIN_HEAP);
     mprotect(guarded_page, os_page_size(), PROT_READ | PROT_WRITE);
 }
 
-/* Only the address map is made up. Before the short slab lie a tagged block and another slab. */
+/* Only the page map is made up. Before the short slab lie a tagged block and another slab. */
 TEST(a_run_stays_within_a_slab_that_is_dissolved_meanwhile)
 {
     unsigned object_class = object_class_for(OBJECT_SIZE);
@@ -25,8 +25,8 @@ TEST(a_run_stays_within_a_slab_that_is_dissolved_meanwhile)
     char *origin = memory + slab_size;
     struct span neighbour = {origin + GRANULE, origin + 2 * GRANULE};
     short_slab = (struct span){origin + 3 * GRANULE, origin + slab_size};
-    address_map_set(neighbour, owner_of_slab(neighbour.end - slab_size, object_class, 0));
-    address_map_set(short_slab, owner_of_slab(origin, object_class, 0));
+    page_map_set(neighbour, owner_of_slab(neighbour.end - slab_size, object_class, 0));
+    page_map_set(short_slab, owner_of_slab(origin, object_class, 0));
 
     guarded_page = os_map(NULL, 2 * os_page_size());
     slot *bottom = (slot *)(guarded_page + os_page_size()) - 1;

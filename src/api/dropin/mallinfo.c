@@ -1,8 +1,8 @@
 /* glibc's monitoring and tuning calls, answered in fitalloc's terms. */
 #include "api/inspect.h"
 #include "api/report.h"
+#include "base/settings.h"
 #include "heap/heap.h"
-#include "os/settings.h"
 
 #include <errno.h>
 #include <limits.h>

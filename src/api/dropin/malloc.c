@@ -14,7 +14,7 @@ PUBLIC void free(void *ptr)
     family_free(ptr);
 }
 
-/* The size is not trusted: the address map knows it, and a wrong one would corrupt a list. */
+/* The size is not trusted: the page map knows it, and a wrong one would corrupt a list. */
 PUBLIC void free_sized(void *ptr, size_t size)
 {
     (void)size;

@@ -66,7 +66,7 @@ static COLD void *new_after_failure(size_t size, size_t alignment)
     abort();
 }
 
-static NOINLINE void *new_slowly(size_t size)
+static NOINLINE void *new_slow(size_t size)
 {
     void *ptr = family_malloc(size);
     return LIKELY(ptr) ? ptr : new_after_failure(size, BLOCK_ALIGNMENT);
@@ -76,7 +76,7 @@ void *new_one(size_t size)
 {
     void *ptr =
         !HAS_CHECKER && size <= MAX_OBJECT_SIZE ? object_try_alloc(object_class_for(size)) : NULL;
-    return LIKELY(ptr) ? ptr : new_slowly(size);
+    return LIKELY(ptr) ? ptr : new_slow(size);
 }
 
 void *new_aligned(size_t size, size_t alignment)

@@ -1,7 +1,7 @@
-#include "os/rcu.h"
+#include "sync/rcu.h"
 
-#include "os/lock.h"
 #include "os/system.h"
+#include "sync/lock.h"
 
 #include <time.h>
 #include <urcu/urcu-bp.h>

@@ -2,10 +2,10 @@
  *
  * Only a page that lies wholly inside a free block is ever other than dirty, so the lock of that
  * block's bin guards its state. Every span here is made of whole pages. */
-#ifndef FITALLOC_OS_PAGES_H
-#define FITALLOC_OS_PAGES_H
+#ifndef FITALLOC_PAGES_STATES_H
+#define FITALLOC_PAGES_STATES_H
 
-#include "os/base.h"
+#include "base/base.h"
 
 enum page_state {
     PAGE_CLEAN, /* fresh or purged: reads as zero */

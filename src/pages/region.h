@@ -1,28 +1,16 @@
-/* The growth lock, and the regions of address space that are fetched under it. */
-#ifndef FITALLOC_OS_GROWTH_H
-#define FITALLOC_OS_GROWTH_H
+/* Regions of address space, from the program break or from mmap. */
+#ifndef FITALLOC_PAGES_REGION_H
+#define FITALLOC_PAGES_REGION_H
 
-#include "os/address_map.h"
-#include "os/lock.h"
-
-INTERNAL struct lock the_growth_lock;
-
-static inline void growth_lock(void)
-{
-    lock_acquire(&the_growth_lock, RANK_GROWTH);
-}
-
-static inline void growth_unlock(void)
-{
-    lock_release(&the_growth_lock);
-}
+#include "pages/page_map.h"
+#include "sync/growth.h"
 
 /* With no other malloc in the process, the break is safe to move while threads run. */
 void growth_note_sole_malloc(void);
 
 /* All that follows needs the growth lock. */
 
-/* Whole pages, fresh when fetched, and entered in the address map. */
+/* Whole pages, fresh when fetched, and entered in the page map. */
 struct region {
     struct span span;
     bool from_break;

@@ -1,7 +1,7 @@
 /* What the allocator knows about each 1 KiB granule of the address space. It lets free judge a
  * pointer without touching the memory that it points at. */
-#ifndef FITALLOC_OS_ADDRESS_MAP_H
-#define FITALLOC_OS_ADDRESS_MAP_H
+#ifndef FITALLOC_PAGES_PAGE_MAP_H
+#define FITALLOC_PAGES_PAGE_MAP_H
 
 #include "os/system.h"
 
@@ -20,9 +20,9 @@
 typedef uint32_t owner;
 
 #define OWNER_OF_HEAP(number) ((owner)(number))
-#define MOST_HEAP_NUMBER 0xffffU
+#define MAX_HEAP_NUMBER 0xffffU
 #define OWNER_LIST_BITS 5
-#define MOST_SHARDS 32
+#define MAX_SHARDS 32
 #define OWNER_NONE OWNER_OF_HEAP(0)
 #define OWNER_UNMAPPED OWNER_OF_HEAP(1) /* freed, and then given back to the OS */
 #define OWNER_MAIN_HEAP OWNER_OF_HEAP(2)
@@ -47,7 +47,7 @@ static inline unsigned owner_object_class(owner entry)
 
 static inline unsigned owner_shard(owner entry)
 {
-    return entry % MOST_SHARDS;
+    return entry % MAX_SHARDS;
 }
 
 static inline size_t owner_list_offset(owner entry)
@@ -64,7 +64,7 @@ struct leaf {
     /* Written by whoever holds the granule's memory. */
     _Atomic owner owners[LEAF_SPAN / GRANULE];
     /* See pages.h. */
-    uint8_t page_states[LEAF_SPAN / LEAST_PAGE];
+    uint8_t page_states[LEAF_SPAN / MIN_PAGE];
     atomic_bool huge_page_refused[LEAF_SPAN / HUGE_PAGE];
 };
 
@@ -106,12 +106,12 @@ ALWAYS_INLINE owner owner_at(const void *address)
 }
 
 /* Makes room in the map for a span. These two need the growth lock. */
-bool address_map_cover(struct span span);
+bool page_map_cover(struct span span);
 
 /* After this, covering a span within one leaf cannot fail. */
-bool address_map_prepare(void);
+bool page_map_prepare(void);
 
 /* Sets the owner of every granule that the span touches. It must be covered. */
-void address_map_set(struct span span, owner entry);
+void page_map_set(struct span span, owner entry);
 
 #endif

@@ -3,8 +3,8 @@
  * Its own fork handlers hang if the program runs them too, and miss a lock that exit needs. So a
  * fork instead waits until none of our threads is in its locked code, and the child does without.
  */
-#ifndef FITALLOC_OS_RCU_H
-#define FITALLOC_OS_RCU_H
+#ifndef FITALLOC_SYNC_RCU_H
+#define FITALLOC_SYNC_RCU_H
 
 #include <stdbool.h>
 

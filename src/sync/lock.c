@@ -1,9 +1,11 @@
-#include "os/lock.h"
+#include "sync/lock.h"
 
-#include "os/lock_probes.h"
+#include "sync/lock_probes.h"
 
 /* A few microseconds: longer than a running holder needs, shorter than a sleep and a wake-up. */
 #define SPIN_LIMIT 100
+
+struct lock the_growth_lock;
 
 static _Atomic pthread_t bypassing_thread; /* written under the growth lock; 0 for none */
 

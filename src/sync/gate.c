@@ -1,7 +1,7 @@
-#include "os/gate.h"
+#include "sync/gate.h"
 
-#include "os/growth.h"
 #include "os/system.h"
+#include "sync/growth.h"
 
 #define COURTESY_YIELDS 64 /* bounded, as a waiter of low priority may not run for long */
 

@@ -1,6 +1,6 @@
 /* The vocabulary of every layer: compiler hints, rounding, counters and assertions. */
-#ifndef FITALLOC_OS_BASE_H
-#define FITALLOC_OS_BASE_H
+#ifndef FITALLOC_BASE_BASE_H
+#define FITALLOC_BASE_BASE_H
 
 #include <stdatomic.h>
 #include <stdbool.h>

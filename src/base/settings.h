@@ -1,8 +1,8 @@
 /* The process-wide options. Any thread may change one at any time, so each is atomic. */
-#ifndef FITALLOC_OS_SETTINGS_H
-#define FITALLOC_OS_SETTINGS_H
+#ifndef FITALLOC_BASE_SETTINGS_H
+#define FITALLOC_BASE_SETTINGS_H
 
-#include "os/base.h"
+#include "base/base.h"
 
 #define SETTING_UNBOUNDED SIZE_MAX /* "auto" for the cache budget, "never" for the purge delay */
 

@@ -1,6 +1,6 @@
-#include "os/pages.h"
+#include "pages/states.h"
 
-#include "os/address_map.h"
+#include "pages/page_map.h"
 
 #include <string.h>
 
@@ -9,12 +9,12 @@
 /* There is a state for each 4 KiB. Those of a larger page always agree. */
 static uint8_t *state_at(const char *address)
 {
-    return &leaf_of(address)->page_states[leaf_offset(address) / LEAST_PAGE];
+    return &leaf_of(address)->page_states[leaf_offset(address) / MIN_PAGE];
 }
 
 static size_t states_in_first_leaf(struct span span)
 {
-    return min_size(span_size(span), LEAF_SPAN - leaf_offset(span.start)) / LEAST_PAGE;
+    return min_size(span_size(span), LEAF_SPAN - leaf_offset(span.start)) / MIN_PAGE;
 }
 
 /* The longest start of `pages` that is all in one state and one leaf. */
@@ -27,12 +27,12 @@ static struct span first_run(struct span pages)
         length += 8;
     while (length < most && states[length] == states[0])
         length++;
-    return (struct span){pages.start, pages.start + length * LEAST_PAGE};
+    return (struct span){pages.start, pages.start + length * MIN_PAGE};
 }
 
 static void set_run(struct span run, enum page_state state)
 {
-    memset(state_at(run.start), (int)state, span_size(run) / LEAST_PAGE);
+    memset(state_at(run.start), (int)state, span_size(run) / MIN_PAGE);
 }
 
 #define FOR_EACH_RUN(run, pages)                                                                   \
@@ -61,7 +61,7 @@ static NOINLINE size_t touch_runs(struct span pages, struct span *zero)
 size_t pages_touch(struct span pages, struct span *zero)
 {
     /* In a busy heap they are nearly always dirty already. */
-    size_t count = span_size(pages) / LEAST_PAGE;
+    size_t count = span_size(pages) / MIN_PAGE;
     if (count == 0 || count != states_in_first_leaf(pages))
         return touch_runs(pages, zero);
     const uint8_t *states = state_at(pages.start);

@@ -1,8 +1,8 @@
 /* The hooks for Valgrind's memcheck and for ASan. In other builds they compile to nothing. */
-#ifndef FITALLOC_OS_CHECKER_H
-#define FITALLOC_OS_CHECKER_H
+#ifndef FITALLOC_BASE_CHECKER_H
+#define FITALLOC_BASE_CHECKER_H
 
-#include "os/base.h"
+#include "base/base.h"
 
 #if FITALLOC_CHECKER_VALGRIND
 #include <valgrind/memcheck.h>

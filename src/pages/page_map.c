@@ -1,4 +1,4 @@
-#include "os/address_map.h"
+#include "pages/page_map.h"
 
 _Atomic uintptr_t map_origin;
 struct leaf first_leaf;
@@ -16,7 +16,7 @@ static struct leaf *keep_sparse(struct leaf *leaf)
     return leaf;
 }
 
-bool address_map_prepare(void)
+bool page_map_prepare(void)
 {
     if (!spare_leaf)
         spare_leaf =
@@ -29,7 +29,7 @@ static char *end_of_leaf(char *address)
     return address + (LEAF_SPAN - leaf_offset(address));
 }
 
-bool address_map_cover(struct span span)
+bool page_map_cover(struct span span)
 {
     if ((uintptr_t)(span.end - 1) >> ADDRESS_BITS)
         return false;
@@ -40,7 +40,7 @@ bool address_map_cover(struct span span)
     for (char *at = span.start; at < span.end; at = end_of_leaf(at)) {
         if (leaf_of(at))
             continue;
-        if (!address_map_prepare())
+        if (!page_map_prepare())
             return false;
         store_release(&leaves[leaf_number(at)], spare_leaf);
         spare_leaf = NULL;
@@ -48,7 +48,7 @@ bool address_map_cover(struct span span)
     return true;
 }
 
-void address_map_set(struct span span, owner entry)
+void page_map_set(struct span span, owner entry)
 {
     char *at = align_down(span.start, GRANULE);
     while (at < span.end) {

@@ -2,10 +2,10 @@
  *
  * An operation takes its first lock with gate_enter and releases that lock last. The closer then
  * drains each lock in turn: whoever entered before has left, and whoever comes later waits. */
-#ifndef FITALLOC_OS_GATE_H
-#define FITALLOC_OS_GATE_H
+#ifndef FITALLOC_SYNC_GATE_H
+#define FITALLOC_SYNC_GATE_H
 
-#include "os/lock.h"
+#include "sync/lock.h"
 
 /* A scope is the address of the thing being stopped, or this. */
 #define GATE_EVERYTHING ((const void *)1)

@@ -1,8 +1,8 @@
-#include "block/seal.h"
+#include "block/encoding.h"
 
 #include "os/system.h"
 
-struct seal_keys seal_keys;
+struct secrets secrets;
 
 /* Newton's method: an odd number is its own inverse to 3 bits, and each round doubles that. */
 static uint64_t inverse_of(uint64_t odd)
@@ -13,11 +13,11 @@ static uint64_t inverse_of(uint64_t odd)
     return inverse;
 }
 
-void seal_keys_choose(void)
+void secrets_choose(void)
 {
-    if (seal_keys.link != 0)
+    if (secrets.link != 0)
         return;
-    seal_keys.link = os_random() | 1;
-    seal_keys.link_inverse = inverse_of(seal_keys.link);
-    seal_keys.mark = os_random() | (uint64_t)1 << 63; /* so that no mark is a pointer, or zero */
+    secrets.link = os_random() | 1;
+    secrets.link_inverse = inverse_of(secrets.link);
+    secrets.canary = os_random() | (uint64_t)1 << 63; /* so that no mark is a pointer, or zero */
 }

@@ -1,15 +1,13 @@
-#include "os/growth.h"
+#include "pages/region.h"
 
-#include "os/checker.h"
-#include "os/pages.h"
-#include "os/settings.h"
+#include "base/checker.h"
+#include "base/settings.h"
+#include "pages/states.h"
 
 /* The kernel packs mappings downwards, leaving no room to extend one. So a new region is hinted
  * into one of several lanes far below the others. Nothing is reserved: a taken hint is ignored. */
 #define LANE_SIZE (16 * GIB)
 #define LANE_COUNT 32
-
-struct lock the_growth_lock;
 
 static atomic_bool is_sole_malloc;
 static uintptr_t lanes_top;     /* guarded by the growth lock */
@@ -50,7 +48,7 @@ static char *fetch_from_break(char *required, size_t size)
     ptrdiff_t distance = start + size - now;
     if (os_move_break(distance) != now)
         return NULL;
-    if (address_map_cover((struct span){start, start + size}))
+    if (page_map_cover((struct span){start, start + size}))
         return start;
     os_move_break(-distance);
     return NULL;
@@ -61,7 +59,7 @@ static char *fetch_by_mapping(char *required, size_t size)
     char *start = os_map(required ? required : next_lane(), size);
     if (!start)
         return NULL;
-    if ((!required || start == required) && address_map_cover((struct span){start, start + size}))
+    if ((!required || start == required) && page_map_cover((struct span){start, start + size}))
         return start;
     os_unmap(start, size);
     return NULL;
@@ -81,7 +79,7 @@ static struct span fetch(bool from_break, char *required, size_t least, size_t w
     if (!start)
         return (struct span){NULL, NULL};
     struct span span = {start, start + size};
-    address_map_set(span, entry);
+    page_map_set(span, entry);
     return span;
 }
 
@@ -118,7 +116,7 @@ bool region_shrink(struct region *region, char *end, owner successor)
     region->span.end = end; /* the region may describe itself, so this precedes the unmapping */
     checker_forget(cut.start, span_size(cut));
     pages_forget(cut);
-    address_map_set(cut, successor);
+    page_map_set(cut, successor);
     if (!from_break)
         os_unmap(cut.start, span_size(cut));
     return true;

@@ -1,26 +1,26 @@
 /* What special builds add to each lock operation. For lock.c alone. */
-#ifndef FITALLOC_OS_LOCK_PROBES_H
-#define FITALLOC_OS_LOCK_PROBES_H
+#ifndef FITALLOC_SYNC_LOCK_PROBES_H
+#define FITALLOC_SYNC_LOCK_PROBES_H
 
-#include "os/lock.h"
-#include "os/settings.h"
+#include "base/settings.h"
 #include "os/system.h"
+#include "sync/lock.h"
 
 #if FITALLOC_DEBUG
-#define MOST_LOCKS_HELD 8
+#define MAX_LOCKS_HELD 8
 
 static _Thread_local __attribute__((tls_model("initial-exec"))) struct {
     struct {
         const struct lock *lock;
         unsigned rank;
-    } held[MOST_LOCKS_HELD];
+    } held[MAX_LOCKS_HELD];
     unsigned depth;
     uint64_t random;
 } debug;
 
 static void note_acquire(const struct lock *lock, unsigned rank)
 {
-    ASSERT(debug.depth < MOST_LOCKS_HELD);
+    ASSERT(debug.depth < MAX_LOCKS_HELD);
     ASSERT(debug.depth == 0 || rank < debug.held[debug.depth - 1].rank);
     debug.held[debug.depth].lock = lock;
     debug.held[debug.depth++].rank = rank;

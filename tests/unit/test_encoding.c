@@ -1,4 +1,4 @@
-#include "block/seal.h"
+#include "block/encoding.h"
 #include "unit.h"
 
 #define BLOCK ((struct block *)0x7f0012345670)
@@ -6,7 +6,7 @@
 
 static int choose_keys(__attribute__((unused)) void **state)
 {
-    seal_keys_choose();
+    secrets_choose();
     return 0;
 }
 
@@ -40,9 +40,9 @@ TEST(a_tag_is_invalid_at_another_address_or_in_another_heap)
 TEST(a_link_leads_back_to_its_block_or_to_null)
 {
     struct block *target;
-    assert_true(link_unseal(link_seal(BLOCK), &target));
+    assert_true(link_decode(link_encode(BLOCK), &target));
     assert_ptr_equal(target, BLOCK);
-    assert_true(link_unseal(link_seal(NULL), &target));
+    assert_true(link_decode(link_encode(NULL), &target));
     assert_null(target);
 }
 
@@ -50,11 +50,11 @@ TEST(a_link_leads_back_to_its_block_or_to_null)
 TEST(a_link_that_is_cleared_or_has_a_byte_changed_is_damaged)
 {
     struct block *target;
-    assert_false(link_unseal(0, &target));
+    assert_false(link_decode(0, &target));
     unsigned missed = 0;
     for (unsigned shift = 0; shift < 64; shift += 8) {
         for (uint64_t change = 1; change <= UINT8_MAX; change++)
-            missed += link_unseal(link_seal(BLOCK) ^ change << shift, &target);
+            missed += link_decode(link_encode(BLOCK) ^ change << shift, &target);
     }
     assert_in_range(missed, 0, UINT8_MAX);
 }

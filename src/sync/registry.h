@@ -1,9 +1,9 @@
 /* Lists of descriptors (heaps, thread caches) that readers traverse under RCU, so that they never
  * hold up thread start, thread exit or heap destruction. Only readers call liburcu. */
-#ifndef FITALLOC_OS_REGISTRY_H
-#define FITALLOC_OS_REGISTRY_H
+#ifndef FITALLOC_SYNC_REGISTRY_H
+#define FITALLOC_SYNC_REGISTRY_H
 
-#include "os/lock.h"
+#include "sync/lock.h"
 
 /* A member of each descriptor. Every field is written under the registry lock. */
 struct entry {
@@ -14,7 +14,7 @@ struct entry {
 };
 
 struct registry {
-    size_t descriptor_size, entry_offset, most_spares; /* constant */
+    size_t descriptor_size, entry_offset, max_spares; /* constant */
     /* Written under the registry lock. */
     struct entry *_Atomic first;
     counter count;

@@ -1,7 +1,7 @@
-#include "os/registry.h"
+#include "sync/registry.h"
 
-#include "os/rcu.h"
 #include "os/system.h"
+#include "sync/rcu.h"
 
 /* Waiting for a grace period is slow, and also waits for any readers of the program's own. It is
  * needed only when readers overlap for so long that this many descriptors pile up. */
@@ -77,7 +77,7 @@ static void recycle(struct entry *entries)
         struct entry *entry = entries;
         struct registry *registry = entry->registry;
         entries = entry->next_unused;
-        if (registry->spare_count < registry->most_spares) {
+        if (registry->spare_count < registry->max_spares) {
             entry->next_unused = registry->spares;
             registry->spares = entry;
             registry->spare_count++;

@@ -1,9 +1,9 @@
 /* A pthread mutex that counts its use, spins before it sleeps, and is skipped while no other
  * thread can be inside the allocator. All zero is a valid, unlocked lock. */
-#ifndef FITALLOC_OS_LOCK_H
-#define FITALLOC_OS_LOCK_H
+#ifndef FITALLOC_SYNC_LOCK_H
+#define FITALLOC_SYNC_LOCK_H
 
-#include "os/base.h"
+#include "base/base.h"
 
 #include <pthread.h>
 #include <sys/single_threaded.h>

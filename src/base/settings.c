@@ -1,4 +1,4 @@
-#include "os/settings.h"
+#include "base/settings.h"
 
 /* Longer than a pass of any loop whose page faults would matter. */
 #define DEFAULT_PURGE_DELAY_MS 1000
