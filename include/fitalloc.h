@@ -49,7 +49,8 @@ int fit_set_options(const char *options);
 
 typedef struct fit_heap fit_heap;
 
-typedef enum fit_policy { FIT_BEST_FIT, FIT_FIRST_FIT, FIT_WORST_FIT } fit_policy;
+/* Next fit is first fit that resumes, in each bin, after the block that it last took there. */
+typedef enum fit_policy { FIT_BEST_FIT, FIT_FIRST_FIT, FIT_WORST_FIT, FIT_NEXT_FIT } fit_policy;
 
 /* The order of the blocks in a bin. It also breaks ties for best and worst fit. */
 typedef enum fit_order {

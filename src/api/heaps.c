@@ -20,7 +20,7 @@ static const char *read_options(const fit_heap_options *given, fit_heap_options 
         if (((const char *)given)[i] != 0)
             return "size covers an option that this release does not have";
     }
-    if ((unsigned)options->policy > FIT_WORST_FIT)
+    if ((unsigned)options->policy > FIT_NEXT_FIT)
         return "policy must be a fit_policy";
     if ((unsigned)options->order > FIT_ORDER_SIZE)
         return "order must be a fit_order";

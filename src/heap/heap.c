@@ -56,7 +56,8 @@ fit_heap *heap_create(const fit_heap_options *options)
     heap->bins.order = options->order;
     heap->bins.good_enough = options->good_enough;
     heap->bins.is_linear = options->classes != FIT_CLASSES_FINE ||
-                           options->order != FIT_ORDER_LIFO || options->good_enough != 0;
+                           options->order != FIT_ORDER_LIFO || options->good_enough != 0 ||
+                           options->policy == FIT_NEXT_FIT;
     heap->owner = next_owner();
     heap->policy = options->policy;
     heap->merges = options->merging == FIT_MERGE_ON;

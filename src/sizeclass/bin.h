@@ -12,6 +12,7 @@ struct bin {
     _Alignas(CACHE_LINE) struct lock lock;
     /* Guarded by lock. */
     struct block *first; /* the head of a list, or the root of a tree */
+    struct block *rover; /* where next fit resumes in the list; NULL means at the head */
     counter blocks, bytes;
     counter searches, extra_steps; /* a search takes one step, and these besides */
     uint64_t insertions;           /* in a tree, the rank of the newest block */

@@ -96,7 +96,7 @@ void bins_clear(struct bins *bins)
     for (unsigned i = 0; i < CLASS_COUNT; i++) {
         struct bin *bin = &bins->bin[i];
         if (bin->first || load_relaxed(&bin->blocks) || load_relaxed(&bin->bytes)) {
-            bin->first = NULL;
+            bin->first = bin->rover = NULL;
             store_relaxed(&bin->blocks, 0);
             store_relaxed(&bin->bytes, 0);
         }

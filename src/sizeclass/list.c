@@ -39,8 +39,27 @@ static bool ends_search(const struct bins *bins, fit_policy policy, size_t waste
     return waste == 0 || waste < bins->good_enough || bins->order == FIT_ORDER_SIZE;
 }
 
+/* Searches from the rover to the end, then from the head to the rover. The rover stops on the
+ * block found, and list_remove moves it past. */
+static struct block *find_next_fit(struct bins *bins, struct bin *bin, size_t size)
+{
+    struct block *start = bin->rover ? bin->rover : bin->first;
+    struct block *block = start;
+    while (listed_size(bins, block) < size) {
+        struct block *next = next_of(bins, block);
+        block = next ? next : bin->first;
+        if (block == start || bins_are_damaged(bins))
+            return NULL;
+        counter_add(&bin->extra_steps, 1);
+    }
+    bin->rover = block;
+    return block;
+}
+
 struct block *list_find(struct bins *bins, struct bin *bin, size_t size, fit_policy policy)
 {
+    if (policy == FIT_NEXT_FIT)
+        return find_next_fit(bins, bin, size);
     struct block *chosen = NULL;
     size_t chosen_size = 0;
     size_t steps = 0;

@@ -28,9 +28,13 @@ ALWAYS_INLINE void list_remove(struct bins *bins, struct bin *bin, struct block 
 {
     struct block *next, *previous;
     if (UNLIKELY(!link_decode(node_of(block)->next, &next) ||
-                 !link_decode(node_of(block)->previous, &previous)))
+                 !link_decode(node_of(block)->previous, &previous))) {
         bins_note_damage(bins, block, 0);
-    else if (bin->first == block)
+        return;
+    }
+    if (UNLIKELY(bin->rover == block))
+        bin->rover = next;
+    if (bin->first == block)
         bin->first = next;
     else
         list_bypass(block, previous, next);

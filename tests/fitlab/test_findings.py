@@ -32,6 +32,12 @@ class Findings(LabTest):
         length = self.one_list("uniform --rounds 10", "free_blocks")
         self.assertLess(length["best"], 0.5 * min(length["first"], length["worst"]))
 
+    def test_next_fit_searches_less_than_first_fit_and_needs_more_memory(self):
+        first, next_ = self.run_rows(
+            "small --policy first,next --classes one-list --order address --rounds 4")
+        self.assertLess(next_["search_steps"], first["search_steps"] / 2)
+        self.assertGreater(next_["segment_bytes"], first["segment_bytes"])
+
     def test_classes_cure_slow_best_fit(self):
         fine, one = self.run_rows("small --policy best --classes fine,one-list --rounds 4")
         self.assertLess(fine["search_steps"], one["search_steps"] / 20)

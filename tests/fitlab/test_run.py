@@ -9,9 +9,10 @@ from lab import LabTest
 class Run(LabTest):
     def test_every_combination_of_the_lists_runs_once(self):
         rows = self.run_rows("pool-d --order lifo,address,size --merging on,off "
-                             "--classes fine,powers-of-two,one-list --rounds 2")
+                             "--classes fine,powers-of-two,one-list --rounds 2 "
+                             "--policy best,first,worst,next")
         designs = [(r["policy"], r["order"], r["classes"], r["merging"]) for r in rows]
-        self.assertEqual((len(designs), len(set(designs))), (54, 54))
+        self.assertEqual((len(designs), len(set(designs))), (72, 72))
 
     def test_the_figures_of_equal_are_those_that_the_pattern_forces(self):
         row, = self.run_rows("equal --policy first --rounds 2")
@@ -68,7 +69,7 @@ class Mistakes(LabTest):
             "run tiny": 'no pattern "tiny"',
             "run small --fast": "no option --fast",
             "run small --policy": "--policy needs a value",
-            "run small --policy best,next": '--policy takes best, first or worst, not "next"',
+            "run small --policy best,last": '--policy takes best, first, worst or next, not "last"',
             "run small --threads 1,,2": "--threads takes a number from 1 to 128",
             "run small --rounds -1": "--rounds takes a number",
             "run small --limit 99999999999T": "--limit takes a size",

@@ -9,6 +9,7 @@ void model_init(model *m, fit_heap *heap, const fit_heap_options *options)
 {
     m->options = *options;
     m->count = m->bin_count = m->segment_bytes = m->segments = 0;
+    memset(m->rovers, 0, sizeof m->rovers);
     if (!options->split_threshold)
         m->options.split_threshold = DEFAULT_SPLIT_THRESHOLD;
     if (!options->limit)
@@ -46,8 +47,32 @@ static bool earlier_in_bins(const model *m, const model_block *a, const model_bl
     return a->since > b->since;
 }
 
+/* Whether next fit reaches `block` only after it has gone round to the head of the bin. */
+static bool is_behind_rover(model *m, const model_block *block)
+{
+    uintptr_t rover = m->rovers[block->bin];
+    return rover && earlier_in_bins(m, block, model_find(m, rover));
+}
+
+static void move_rover_past(model *m, const model_block *block)
+{
+    const model_block *next = NULL;
+    for (const model_block *each = m->blocks; each < m->blocks + m->count; each++)
+        if (each->free && each->bin == block->bin && earlier_in_bins(m, block, each) &&
+            (!next || earlier_in_bins(m, each, next)))
+            next = each;
+    m->rovers[block->bin] = next ? next->address : 0;
+}
+
+static void leave_bin(model *m, model_block *block)
+{
+    if (block->free && m->rovers[block->bin] == block->address)
+        move_rover_past(m, block);
+    block->free = false;
+}
+
 /* Whether `policy` prefers `a` to `b`, when both fit. */
-static bool preferred(const model *m, fit_policy policy, size_t need, const model_block *a,
+static bool preferred(model *m, fit_policy policy, size_t need, const model_block *a,
                       const model_block *b)
 {
     bool both_good_enough =
@@ -56,6 +81,9 @@ static bool preferred(const model *m, fit_policy policy, size_t need, const mode
         return a->size > b->size;
     if (policy == FIT_BEST_FIT && a->size != b->size && !both_good_enough)
         return a->size < b->size;
+    if (policy == FIT_NEXT_FIT && a->bin == b->bin &&
+        is_behind_rover(m, a) != is_behind_rover(m, b))
+        return is_behind_rover(m, b);
     return earlier_in_bins(m, a, b);
 }
 
@@ -66,6 +94,8 @@ static model_block *choose(model *m, fit_policy policy, size_t need)
         if (each->free && each->size >= need &&
             (!chosen || preferred(m, policy, need, each, chosen)))
             chosen = each;
+    if (chosen && policy == FIT_NEXT_FIT)
+        move_rover_past(m, chosen);
     return chosen;
 }
 
@@ -81,6 +111,8 @@ static void insert_at(model *m, model_block *place, uintptr_t address, size_t si
 
 static void absorb_next(model *m, model_block *block)
 {
+    leave_bin(m, block);
+    leave_bin(m, block + 1);
     block->size += block[1].size;
     memmove(block + 1, block + 2, (size_t)(m->blocks + --m->count - block - 1) * sizeof *block);
 }
@@ -108,7 +140,7 @@ static void release(model *m, model_block *block)
 static void keep_front(model *m, model_block *block, size_t need)
 {
     size_t remainder = block->size - need;
-    block->free = false;
+    leave_bin(m, block);
     if (remainder < m->options.split_threshold)
         return;
     block->size = need;
@@ -126,22 +158,21 @@ static bool is_fresh(const model *m, uintptr_t address, size_t size)
     return address != 0;
 }
 
-static uintptr_t grow(model *m, size_t need, uintptr_t actual)
+/* Adds just enough free memory for `need` bytes to fit. */
+static bool grow(model *m, size_t need, uintptr_t actual)
 {
     model_block *last = m->count ? &m->blocks[m->count - 1] : NULL;
     bool new_segment = !last || (!m->options.buffer && is_fresh(m, actual, need));
     bool extends = !new_segment && last->free && m->options.merging == FIT_MERGE_ON;
     size_t lack = extends ? need - last->size : need;
     if (lack > m->options.limit - m->segment_bytes)
-        return 0;
+        return false;
 
     m->segment_bytes += lack;
     m->segments += new_segment;
-    if (extends)
-        *last = (model_block){.address = last->address, .size = need};
-    else
-        insert_at(m, m->blocks + m->count, new_segment ? actual : last->address + last->size, need);
-    return m->blocks[m->count - 1].address;
+    insert_at(m, m->blocks + m->count, new_segment ? actual : last->address + last->size, lack);
+    release(m, &m->blocks[m->count - 1]);
+    return true;
 }
 
 /* ---- The calls ---- */
@@ -150,8 +181,10 @@ uintptr_t model_malloc(model *m, fit_policy policy, size_t request, uintptr_t ac
 {
     size_t need = block_size_for(request);
     model_block *chosen = choose(m, policy, need);
+    if (!chosen && grow(m, need, actual))
+        chosen = choose(m, policy, need);
     if (!chosen)
-        return grow(m, need, actual);
+        return 0;
     keep_front(m, chosen, need);
     return chosen->address;
 }

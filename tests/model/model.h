@@ -19,6 +19,7 @@ typedef struct model_block {
 typedef struct model {
     fit_heap_options options; /* with the defaults filled in; `limit` also stands for a buffer */
     size_t bin_starts[MODEL_MAX_BINS];
+    uintptr_t rovers[MODEL_MAX_BINS]; /* the block at which next fit resumes in each bin, or 0 */
     size_t bin_count;
     model_block blocks[MODEL_MAX_BLOCKS]; /* in the order in which their memory was taken */
     size_t count;

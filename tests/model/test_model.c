@@ -32,7 +32,7 @@ static bool set_combination(fit_heap_options *options, size_t number)
 {
     static const size_t split_thresholds[] = {0, 32, 200};
     static const size_t good_enoughs[] = {0, 48, 1000};
-    options->policy = (fit_policy)digit(&number, FIT_WORST_FIT + 1);
+    options->policy = (fit_policy)digit(&number, FIT_NEXT_FIT + 1);
     options->order = (fit_order)digit(&number, FIT_ORDER_SIZE + 1);
     options->classes = (fit_classes)digit(&number, FIT_CLASSES_ONE_LIST + 1);
     options->merging = (fit_merging)digit(&number, FIT_MERGE_OFF + 1);
@@ -91,7 +91,7 @@ static void long_bins_choose_as_the_model_does(void **state)
 {
     (void)state;
     fit_heap_options options = {.size = sizeof options};
-    for (options.policy = 0; options.policy <= FIT_WORST_FIT; options.policy++)
+    for (options.policy = 0; options.policy <= FIT_NEXT_FIT; options.policy++)
         try_created_heap(&options, options.policy, LONG_CALLS, LONG_LIVE);
 }
 

@@ -83,7 +83,7 @@ ISOLATED(a_bad_heap_option_is_refused_by_name, VIA_FIT)
 {
     static char buffer[256];
     check_refused(&(fit_heap_options){.size = 0}, "size");
-    check_refused(WITH(.policy = FIT_WORST_FIT + 1), "policy");
+    check_refused(WITH(.policy = FIT_NEXT_FIT + 1), "policy");
     check_refused(WITH(.policy = -1), "policy");
     check_refused(WITH(.order = FIT_ORDER_SIZE + 1), "order");
     check_refused(WITH(.classes = FIT_CLASSES_ONE_LIST + 1), "classes");

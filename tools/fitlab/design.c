@@ -5,13 +5,17 @@
 #include <string.h>
 #include <strings.h>
 
-enum { MAX_WORDS = 3, EVERY_POLICY = (1 << MAX_WORDS) - 1 };
+enum {
+    MAX_WORDS = 4,
+    COMBINATIONS = MAX_WORDS * MAX_WORDS * MAX_WORDS * MAX_WORDS, /* of one word from each axis */
+    DEFAULT_POLICIES = 1 << FIT_BEST_FIT | 1 << FIT_FIRST_FIT | 1 << FIT_WORST_FIT
+};
 
 /* The words are in the order of the library's enums. */
 static const struct {
     const char *name, *words[MAX_WORDS], *hint;
 } axes[DESIGN_AXES] = {
-    {"policy", {"best", "first", "worst"}, "best, first or worst"},
+    {"policy", {"best", "first", "worst", "next"}, "best, first, worst or next"},
     {"order", {"lifo", "address", "size"}, "lifo, address or size"},
     {"classes", {"fine", "powers-of-two", "one-list"}, "fine, powers-of-two or one-list"},
     {"merging", {"on", "off"}, "on or off"},
@@ -19,7 +23,7 @@ static const struct {
 
 const char design_help[] =
     "Heap options. A LIST has commas between its words, and every combination runs.\n"
-    "  --policy LIST           best, first, worst (default: all three)\n"
+    "  --policy LIST           best, first, worst, next (default: the first three)\n"
     "  --order LIST            within a bin: lifo (default), address, size\n"
     "  --classes LIST          fine (default), powers-of-two, one-list\n"
     "  --merging LIST          on (default), off\n"
@@ -64,7 +68,7 @@ void design_choose(design_choice *choice, int option, const char *value)
 static bool is_chosen(const design_choice *choice, const unsigned values[DESIGN_AXES])
 {
     for (size_t axis = 0; axis < DESIGN_AXES; axis++) {
-        unsigned by_default = axis == 0 ? EVERY_POLICY : 1;
+        unsigned by_default = axis == 0 ? DEFAULT_POLICIES : 1;
         if (!((choice->words[axis] ? choice->words[axis] : by_default) >> values[axis] & 1))
             return false;
     }
@@ -74,7 +78,7 @@ static bool is_chosen(const design_choice *choice, const unsigned values[DESIGN_
 size_t design_expand(const design_choice *choice, fit_heap_options designs[MAX_DESIGNS])
 {
     size_t count = 0;
-    for (unsigned combination = 0; combination < MAX_DESIGNS; combination++) {
+    for (unsigned combination = 0; combination < COMBINATIONS; combination++) {
         unsigned values[DESIGN_AXES];
         for (unsigned axis = 0, rest = combination; axis < DESIGN_AXES; axis++, rest /= MAX_WORDS)
             values[axis] = rest % MAX_WORDS;

@@ -18,7 +18,7 @@ enum {
     DESIGN_LIMIT
 };
 
-enum { DESIGN_AXES = 4, MAX_DESIGNS = 3 * 3 * 3 * 2 };
+enum { DESIGN_AXES = 4, MAX_DESIGNS = 4 * 3 * 3 * 2 };
 
 // clang-format off
 #define DESIGN_OPTIONS                                                                             \
@@ -33,7 +33,7 @@ enum { DESIGN_AXES = 4, MAX_DESIGNS = 3 * 3 * 3 * 2 };
 
 extern const char design_help[];
 
-/* All zeros means every policy, and the default of everything else. */
+/* All zeros means best, first and worst fit, and the default of everything else. */
 typedef struct design_choice {
     unsigned words[DESIGN_AXES]; /* a bit for each value chosen */
     fit_heap_options sizes;
