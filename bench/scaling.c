@@ -89,10 +89,8 @@ int main(int argc, char **argv)
 {
     if (argc != 3)
         die("usage: scaling fit_malloc|ff|bf|none LIVE_BLOCKS");
-    char *end;
-    population self = {find_allocator(argv[1]), NULL, strtoul(argv[2], &end, 10), rng_seeded(0)};
-    if (*end || self.live == 0 || self.live > MAX_LIVE)
-        die("LIVE_BLOCKS must be from 1 to %d, not '%s'", MAX_LIVE, argv[2]);
+    population self = {find_allocator(argv[1]), NULL,
+                       parse_number("LIVE_BLOCKS", argv[2], 1, MAX_LIVE), rng_seeded(0)};
     self.slots = checked(calloc(self.live, sizeof *self.slots));
     for (size_t i = 0; i < self.live; i++)
         refill(&self, &self.slots[i]);

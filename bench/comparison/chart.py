@@ -1,9 +1,7 @@
-"""Time and peak RSS as an SVG bar chart, drawn by gnuplot."""
-import tempfile
-from pathlib import Path
-
-from .peer_report import means, suite_medians
-from .system import Json, run
+"""Time and peak RSS as a gnuplot script for a bar chart."""
+from .peer_report import suite_medians
+from .ratios import means
+from .system import Json
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ["#d55e00", "#999999", "#56b4e9", "#009e73", "#0072b2", "#e69f00", "#cc79a7", "#000000"]
@@ -38,10 +36,9 @@ def panel(workloads: Json, key: str, title: str) -> str:
                       "plot " + ", ".join(bars), ""])
 
 
-def draw(workloads: Json, path: Path) -> None:
-    with tempfile.NamedTemporaryFile("w", suffix=".gnuplot") as script:
-        script.write(PREAMBLE + panel(workloads, "seconds", "Time, relative to the fastest")
-                     + panel(workloads, "rss_kib", "Peak RSS, relative to the leanest")
-                     + "unset multiplot\n")
-        script.flush()
-        path.write_text(run(["gnuplot", script.name]).stdout)
+def script(workloads: Json) -> str:
+    if not suite_medians(workloads, "seconds"):
+        return ""
+    return (PREAMBLE + panel(workloads, "seconds", "Time, relative to the fastest")
+            + panel(workloads, "rss_kib", "Peak RSS, relative to the leanest")
+            + "unset multiplot\n")

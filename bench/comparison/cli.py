@@ -7,10 +7,10 @@ from datetime import date
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from . import chart, system
+from . import chart, heat_map, size_map, system
 from .allocators import (PEERS, SUBJECT, Allocator, drop_in, parse_library, parse_variant,
                          verify_preload)
-from .peer_report import add_workloads, suite_medians
+from .peer_report import add_workloads
 from .studies import STUDIES, STUDY_PACKAGES, Setup
 from .study_report import STUDY_REPORTS
 from .system import Failure, Json, progress
@@ -21,7 +21,9 @@ FULL_REPETITIONS = 3
 FORMAT_VERSION = 1
 EXIT_FAILURE = 2
 EXIT_INTERRUPTED = 130
-NAMES = [*(workload.name for workload in WORKLOADS), *STUDIES]
+NAMES = [*(workload.name for workload in WORKLOADS), size_map.NAME, *STUDIES]
+# By the end of the file's name. A script is empty if its part was not measured.
+CHARTS = {".svg": chart.script, "-size-map.svg": heat_map.script}
 
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
@@ -31,6 +33,8 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
                f"dropped. Workloads and studies: {', '.join(NAMES)}.")
     add = parser.add_argument
     add("-w", "--workloads", metavar="LIST", default="*", help="workloads and studies to run")
+    add("--cells", metavar="LIST", default="*",
+        help="cells of size_map to run, as PATTERN/SIZE/THREADS: churn/64K/2, '*/1M/*'")
     add("-a", "--allocators", metavar="LIST", default="*", help="allocators to run them under")
     add("--library", metavar="NAME=PATH", action="append", default=[], help="add an allocator")
     add("--variant", metavar="NAME=OPTIONS", action="append", default=[],
@@ -42,9 +46,10 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     add("--no-huge-pages", action="store_true", help="turn huge pages off for every allocator")
     add("--build", metavar="DIR", type=Path, default=system.ROOT / "build", help="build folder")
     add("--no-build", action="store_true", help="install and build nothing")
-    add("-o", "--output", metavar="STEM", help="write STEM.json and STEM.svg "
+    add("-o", "--output", metavar="STEM", help="write STEM.json and the charts, STEM*.svg "
         "(default: compare, in the build folder)")
-    add("--show", metavar="FILE.json", type=Path, help="print earlier results; measure nothing")
+    add("--show", metavar="FILE.json", type=Path,
+        help="print earlier results, and with -o draw them; measure nothing")
     add("--markdown", action="store_true", help="print the tables as Markdown")
     return parser.parse_args(argv)
 
@@ -75,6 +80,12 @@ def choose_allocators(arguments: argparse.Namespace, build: Path) -> list[Alloca
             raise Failure(f"two allocators are named '{name}'")
     chosen = select(names, arguments.allocators, "allocator")
     return [allocator for allocator in known if allocator.name in chosen]
+
+
+def choose_workloads(names: list[str], cell_choice: str) -> list[Workload]:
+    cells = select(size_map.CELLS, cell_choice, "cell")
+    return [*(workload for workload in WORKLOADS if workload.name in names),
+            *(size_map.workload(cell) for cell in cells if size_map.NAME in names)]
 
 
 def prepare(setup: Setup, packages: list[str], studies: list[str]) -> None:
@@ -110,10 +121,11 @@ def describe_run(setup: Setup, allocators: list[Allocator], packages: list[str])
         "workloads": {}, "studies": {}, "failures": {}}
 
 
-def measure(setup: Setup, allocators: list[Allocator], names: list[str], results: Json,
-            path: Path) -> None:
+def measure(setup: Setup, allocators: list[Allocator], chosen: list[Workload], studies: list[str],
+            results: Json, path: Path) -> None:
     """Saves after every step, and goes on past a failure, so that no measurement is lost."""
-    workloads = {workload.name: workload for workload in WORKLOADS}
+    workloads = {workload.name: workload for workload in chosen}
+    names = [*workloads, *studies]
     for number, name in enumerate(names, 1):
         progress(f"[{number}/{len(names)}] {name} ", end="")
         try:
@@ -134,6 +146,7 @@ def render(results: Json, markdown: bool) -> str:
         [name, str(value)] for part in ("machine", "method", "versions")
         for name, value in results[part].items()]))
     add_workloads(report, results["workloads"])
+    size_map.add_report(report, results["workloads"])
     for name, study in results["studies"].items():
         STUDY_REPORTS[name](report, study)
     report.tables.append(Table("Failed, and so missing from the means and targets", ["name"],
@@ -141,9 +154,19 @@ def render(results: Json, markdown: bool) -> str:
     return report.render(markdown)
 
 
-def show(path: Path, markdown: bool) -> None:
+def draw(results: Json, stem: str | Path) -> None:
+    for ending, script_for in CHARTS.items():
+        if script := script_for(results["workloads"]):
+            system.plot(script, Path(f"{stem}{ending}"))
+            progress(f"Wrote {stem}{ending}")
+
+
+def show(path: Path, markdown: bool, stem: str | None) -> None:
     try:
-        print(render(json.loads(path.read_text()), markdown))
+        results = json.loads(path.read_text())
+        print(render(results, markdown))
+        if stem:
+            draw(results, stem)
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise Failure(f"{path} does not hold results of bench/compare ({error!r})") from error
 
@@ -154,7 +177,8 @@ def compare(arguments: argparse.Namespace) -> int:
     setup = Setup(arguments.build.absolute(), arguments.repetitions, not arguments.no_huge_pages)
     allocators = choose_allocators(arguments, setup.build)
     names = select(NAMES, arguments.workloads, "workload")
-    workloads = [workload for workload in WORKLOADS if workload.name in names]
+    workloads = choose_workloads(names, arguments.cells)
+    studies = [name for name in names if name in STUDIES]
     stem = arguments.output or setup.build / "compare"
     if arguments.output and not Path(f"{stem}.json").parent.is_dir():
         raise Failure(f"--output: no such folder: {Path(f'{stem}.json').parent}")
@@ -163,18 +187,16 @@ def compare(arguments: argparse.Namespace) -> int:
                 *(STUDY_PACKAGES.get(name, "") for name in names)]
     packages = list(dict.fromkeys(filter(None, packages)))
     if not arguments.no_build:
-        prepare(setup, packages, [name for name in names if name in STUDIES])
+        prepare(setup, packages, studies)
     for program in {workload.locate(setup.build) for workload in workloads}:
         for allocator in allocators:
             verify_preload(allocator, program)
 
     results = describe_run(setup, allocators, packages)
-    measure(setup, allocators, names, results, Path(f"{stem}.json"))
+    measure(setup, allocators, workloads, studies, results, Path(f"{stem}.json"))
     print(render(results, arguments.markdown), flush=True)
     progress(f"Wrote {stem}.json")
-    if suite_medians(results["workloads"], "seconds"):
-        chart.draw(results["workloads"], Path(f"{stem}.svg"))
-        progress(f"Wrote {stem}.svg")
+    draw(results, stem)
     return EXIT_FAILURE if results["failures"] else 0
 
 
@@ -182,7 +204,7 @@ def main(argv: Sequence[str]) -> int:
     arguments = parse_arguments(argv)
     try:
         if arguments.show:
-            show(arguments.show, arguments.markdown)
+            show(arguments.show, arguments.markdown, arguments.output)
             return 0
         return compare(arguments)
     except (Failure, OSError) as failure:

@@ -1,12 +1,11 @@
 """fitalloc against the other allocators: tables and targets."""
-from statistics import geometric_mean
-
 from .allocators import GLIBC, SUBJECT
+from .ratios import (Row, contest_table, is_contest, mean_verdict, means, medians, to_best_peer,
+                     to_each_peer)
 from .system import Json
-from .tables import Report, Table, Verdict, bound_on_each, median, spread
+from .tables import KIB_PER_MIB, Report, Table, Verdict, bound_on_each, median, spread
 from .workloads import LATENCY, SUITE, TRIVIAL
 
-KIB_PER_MIB = 1024
 MEAN_TIME_LIMIT = 0.90
 ANY_TIME_LIMIT = 1.15
 MEAN_RSS_LIMIT = 1.05
@@ -14,54 +13,15 @@ ANY_RSS_LIMIT = 1.25
 RSS_FLOOR_MIB = 20
 TRIVIAL_EXTRA_KIB = 512
 
-Row = dict[str, float]  # by allocator
-
-
-def medians(by_allocator: Json, key: str) -> Row:
-    return {name: median(samples, key) for name, samples in by_allocator.items()}
-
 
 def suite_medians(workloads: Json, key: str) -> dict[str, Row]:
     return {each.name: medians(workloads[each.name], key)
             for each in SUITE if each.name in workloads}
 
 
-def means(rows: dict[str, Row]) -> Row:
-    names = next(iter(rows.values()))
-    return {name: geometric_mean(row[name] for row in rows.values()) for name in names}
-
-
-def is_contest(row: Row) -> bool:
-    return SUBJECT in row and len(row) > 1
-
-
-def to_best_peer(row: Row) -> float:
-    return row[SUBJECT] / min(value for name, value in row.items() if name != SUBJECT)
-
-
-def to_each_peer(row: Row) -> Row:
-    return {f"to {name}": row[SUBJECT] / value for name, value in row.items() if name != SUBJECT}
-
-
-def suite_table(workloads: Json, key: str, title: str, unit: float, digits: int) -> Table:
-    rows = suite_medians(workloads, key)
-    overall = means(rows)
-
-    def line(label: str, row: Row) -> list[str]:
-        cells = [f"{value / unit:.{digits}f}"
-                 + (spread(workloads[label][name], key) if label in workloads else "")
-                 for name, value in row.items()]
-        return [label, *cells, *([f"{to_best_peer(row):.2f}x"] if is_contest(row) else [])]
-
-    header = ["workload", *overall, *([f"{SUBJECT} / best peer"] if is_contest(overall) else [])]
-    return Table(f"{title}: median ± half the range", header,
-                 [line(*each) for each in [*rows.items(), ("geometric mean", overall)]])
-
-
 def time_verdicts(rows: dict[str, Row]) -> list[Verdict]:
     return [
-        bound_on_each("Time, geometric mean: at most {} the fastest peer's",
-                      to_each_peer(means(rows)), MEAN_TIME_LIMIT),
+        mean_verdict("Time", rows, MEAN_TIME_LIMIT),
         bound_on_each("Time, any workload: at most {} the best peer's",
                       {name: to_best_peer(row) for name, row in rows.items()}, ANY_TIME_LIMIT)]
 
@@ -89,8 +49,9 @@ def add_suite(report: Report, workloads: Json) -> None:
     times = suite_medians(workloads, "seconds")
     if not times:
         return
-    report.tables += [suite_table(workloads, "seconds", "Time in seconds", 1, 3),
-                      suite_table(workloads, "rss_kib", "Peak RSS in MiB", KIB_PER_MIB, 1)]
+    suite = {name: workloads[name] for name in times}
+    report.tables += [contest_table("Time in seconds", suite, "seconds", digits=3),
+                      contest_table("Peak RSS in MiB", suite, "rss_kib", KIB_PER_MIB)]
     if is_contest(means(times)):
         report.verdicts += time_verdicts(times) + rss_verdicts(suite_medians(workloads, "rss_kib"))
 

@@ -5,6 +5,7 @@ import re
 import shlex
 import subprocess
 import sys
+import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -60,6 +61,13 @@ def build(folder: Path, targets: Sequence[str], options: Sequence[str] = ()) -> 
     if not (folder / "cmake_install.cmake").exists():  # written only by a complete configure
         run(["cmake", "-S", ROOT, "-B", folder, *options])
     run(["cmake", "--build", folder, "--parallel", str(os.cpu_count()), "--target", *targets])
+
+
+def plot(script: str, path: Path) -> None:
+    with tempfile.NamedTemporaryFile("w", suffix=".gnuplot", encoding="utf-8") as file:
+        file.write(script)
+        file.flush()
+        path.write_text(run(["gnuplot", file.name]).stdout)
 
 
 def package_version(package: str) -> str:

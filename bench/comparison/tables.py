@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 
 from .system import Json
 
+KIB_PER_MIB = 1024
+MAX_NAMED_MISSES = 6
+
 
 def median(samples: Sequence[Json], key: str) -> float:
     return float(statistics.median(sample[key] for sample in samples))
@@ -49,11 +52,14 @@ class Verdict:
 
 def bound_on_each(target: str, values: dict[str, float], limit: float, form: str = "{:.2f}x",
                   at_least: bool = False) -> Verdict:
-    """Names every value beyond the limit or, if there is none, the closest."""
+    """Names the worst values beyond the limit or, if there is none, the closest."""
     sign = -1 if at_least else 1
     worst_first = sorted(values, key=lambda name: -sign * values[name])
     misses = [name for name in worst_first if sign * values[name] > sign * limit]
-    shown = ", ".join(f"{name} {form.format(values[name])}" for name in misses or worst_first[:1])
+    shown = ", ".join(f"{name} {form.format(values[name])}"
+                      for name in misses[:MAX_NAMED_MISSES] or worst_first[:1])
+    if len(misses) > MAX_NAMED_MISSES:
+        shown += f" and {len(misses) - MAX_NAMED_MISSES} more"
     return Verdict(target.format(form.format(limit)), not misses, shown)
 
 

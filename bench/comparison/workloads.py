@@ -83,6 +83,15 @@ def microbenchmark(case: str) -> Workload:
     return Workload(case, "workloads", lambda trial: run_case(trial, "workloads", case))
 
 
+def own_program(name: str, program: str, *arguments: str) -> Workload:
+    """A program in the build that prints its figures as JSON."""
+    def measure(trial: Trial) -> Json:
+        usage, output = trial.measure([trial.build / "bench" / program, *arguments])
+        return {**usage, **json.loads(output)}
+
+    return Workload(name, program, measure)
+
+
 def real_program(name: str, package: str, command: list[str],
                  env: dict[str, str] | None = None) -> Workload:
     return Workload(name, command[0], lambda trial: trial.measure(command, env)[0], package)

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <pthread.h>
+#include <sched.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -24,11 +25,26 @@ void die(const char *format, ...)
     _exit(EXIT_FAILURE);
 }
 
-uint64_t now_ns(void)
+static uint64_t read_clock(clockid_t clock)
 {
     struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
+    clock_gettime(clock, &now);
     return (uint64_t)now.tv_sec * NS_PER_SECOND + (uint64_t)now.tv_nsec;
+}
+
+uint64_t now_ns(void)
+{
+    return read_clock(CLOCK_MONOTONIC);
+}
+
+uint64_t process_cpu_ns(void)
+{
+    return read_clock(CLOCK_PROCESS_CPUTIME_ID);
+}
+
+uint64_t thread_cpu_ns(void)
+{
+    return read_clock(CLOCK_THREAD_CPUTIME_ID);
 }
 
 double seconds_since(uint64_t start_ns)
@@ -47,6 +63,45 @@ size_t scaled(size_t count)
         die("BENCH_SCALE must be a number above 0 and at most %d, not '%s'", MAX_SCALE, text);
     size_t result = (size_t)((double)count * scale);
     return result ? result : 1;
+}
+
+size_t parse_number(const char *name, const char *text, size_t low, size_t high)
+{
+    static const char units[] = "KMG";
+    char *end;
+    size_t number = strtoul(text, &end, 10), unit = 1;
+    const char *suffix = *end ? strchr(units, *end) : NULL;
+    if (suffix) {
+        unit = (size_t)KIB << (10 * (suffix - units));
+        end++;
+    }
+    if (*end || number > high / unit || number * unit < low)
+        die("%s must be from %zu to %zu, not '%s'", name, low, high, text);
+    return number * unit;
+}
+
+static cpu_set_t allowed_cores(void)
+{
+    cpu_set_t cores;
+    if (sched_getaffinity(0, sizeof cores, &cores) != 0)
+        die("cannot tell which cores are allowed: %s", strerror(errno));
+    return cores;
+}
+
+size_t usable_cores(void)
+{
+    cpu_set_t cores = allowed_cores();
+    return (size_t)CPU_COUNT(&cores);
+}
+
+void pin_to_core(size_t index)
+{
+    cpu_set_t cores = allowed_cores();
+    for (size_t core = 0, rank = 0; core < CPU_SETSIZE; core++)
+        if (CPU_ISSET(core, &cores) && rank++ != index)
+            CPU_CLR(core, &cores);
+    if (sched_setaffinity(0, sizeof cores, &cores) != 0)
+        die("cannot keep a thread on one core: %s", strerror(errno));
 }
 
 typedef struct worker {

@@ -14,6 +14,18 @@ _Noreturn void die(const char *format, ...) __attribute__((format(printf, 1, 2))
 
 uint64_t now_ns(void);
 double seconds_since(uint64_t start_ns);
+uint64_t process_cpu_ns(void);
+uint64_t thread_cpu_ns(void);
+
+/* Reads the argument called `name`: a whole number, which may end in K, M or G. Dies if it is not
+ * one, or is out of range. */
+size_t parse_number(const char *name, const char *text, size_t low, size_t high);
+
+/* The cores that the calling thread may run on. */
+size_t usable_cores(void);
+
+/* Keeps the calling thread on one of them, as the scheduler can be slow to part two new threads. */
+void pin_to_core(size_t index);
 
 /* `count` times the environment's BENCH_SCALE, and at least 1. */
 size_t scaled(size_t count);
@@ -57,6 +69,18 @@ static inline size_t rng_skewed(rng *random, size_t low, size_t high)
 {
     size_t base = low << rng_below(random, (size_t)(__builtin_ctzl(high) - __builtin_ctzl(low)));
     return base + rng_below(random, base);
+}
+
+static inline size_t smaller(size_t one, size_t other)
+{
+    return one < other ? one : other;
+}
+
+/* Writes to the block's first line only. */
+static inline void *touch(void *block)
+{
+    *(volatile char *)block = 1;
+    return block;
 }
 
 static inline void *checked(void *block)

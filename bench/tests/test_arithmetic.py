@@ -1,6 +1,7 @@
 """The reports, on figures small enough to check by hand."""
 import unittest
 
+from comparison import size_map
 from comparison.cli import select
 from comparison.peer_report import add_workloads
 from comparison.studies import Setup, parse_lock_profile
@@ -32,11 +33,13 @@ class PeerReport(unittest.TestCase):
     def test_table_shows_medians_spread_and_geometric_means(self):
         rows = report_of(add_workloads, SUITE).tables[0].rows
         self.assertEqual(rows[0], ["lua", "1.000 ±20%", "2.000", "4.000", "0.50x"])
-        self.assertEqual(rows[2], ["geometric mean", "2.000", "4.000", "2.828", "0.71x"])
+        self.assertEqual(rows[2], ["geometric mean", "2.000", "4.000", "2.828", "1.00x"])
+        self.assertEqual(rows[3], ["fitalloc's mean / this mean", "", "0.50x", "0.71x", ""])
 
     def test_targets_use_the_best_peer_and_skip_small_footprints(self):
         self.assertEqual(verdicts(add_workloads, SUITE), [
-            (True, "to other 0.71x"), (False, "z3 2.00x"),
+            (True, "to other 0.71x; mean of the ratios to each row's best peer 1.00x"),
+            (False, "z3 2.00x"),
             (True, "1.00x"), (True, "to other 0.40x"), (False, "z3 1.60x")])
 
     def test_latency_and_trivial_targets_are_met_at_the_limit_and_missed_beyond(self):
@@ -49,6 +52,24 @@ class PeerReport(unittest.TestCase):
 
     def test_no_target_is_judged_without_a_peer(self):
         self.assertEqual(verdicts(add_workloads, {"lua": {"fitalloc": runs(1)}}), [])
+
+
+def cell(**pair_ns):
+    return {name: [{"pair_ns": each}] for name, each in pair_ns.items()}
+
+
+class SizeMap(unittest.TestCase):
+    def test_targets_use_the_best_mean_the_second_peer_and_the_unshared_patterns(self):
+        results = {"size_map/churn/16/1": cell(fitalloc=10, a=5, b=40, c=80),
+                   "size_map/churn/16/2": cell(fitalloc=20, a=40, b=8, c=4),
+                   "size_map/handoff/16/2": cell(fitalloc=40, a=40, b=50, c=50)}
+        self.assertEqual(verdicts(size_map.add_report, results), [
+            (True, "to a 1.00x; mean of the ratios to each row's best peer 2.15x"),
+            (False, "churn/16/2 2.50x"), (False, "churn/16 2.00x")])
+
+    def test_a_target_without_the_cells_or_peers_for_it_is_not_judged(self):
+        results = {"size_map/churn/16/2": cell(fitalloc=10, a=5)}
+        self.assertEqual(len(verdicts(size_map.add_report, results)), 1)
 
 
 class Studies(unittest.TestCase):

@@ -35,6 +35,17 @@ class Compare(unittest.TestCase):
         self.assertIn("pairs/2", "".join(chart.itertext()))
         self.assertEqual(self.compare("--show", f"{self.stem}.json", "--markdown"), printed)
 
+    def test_chosen_cells_of_the_size_map_are_measured_and_drawn(self):
+        self.compare("-w", "size_map", "--cells", "*/4K/2,^mixed", "--quick")
+        self.assertEqual(list(self.results()["workloads"]),
+                         [f"size_map/{each}/4K/2" for each in ("batches", "churn", "handoff")])
+        chart = Path(f"{self.stem}-size-map.svg")
+        drawn = chart.read_text()
+        self.assertIn("handoff, 2 threads", "".join(ElementTree.fromstring(drawn).itertext()))
+        chart.unlink()
+        self.compare("--show", f"{self.stem}.json")
+        self.assertEqual(chart.read_text(), drawn)
+
     def test_a_failed_step_loses_no_other(self):
         with self.assertRaisesRegex(Failure, "(?s)exit status 2.*pairs/1 .* failed"):
             self.compare("--variant", "typo=polcy=best", "-a", "typo", "-w", "pairs/1,contention",
@@ -46,6 +57,7 @@ class Compare(unittest.TestCase):
         for arguments, message in (
                 (["-w", "piars"], "no workload matches 'piars'"),
                 (["-a", "glibc,^glibc"], "leaves no allocator"),
+                (["--cells", "handoff/16/1"], "no cell matches"),
                 (["-r", "0"], "at least 1"),
                 (["-o", "/dev/null/x"], "no such folder"),
                 (["--library", "x"], "wants NAME=PATH"),

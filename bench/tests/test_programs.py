@@ -42,10 +42,20 @@ class Programs(unittest.TestCase):
         figures = json.loads(output_of("scaling", "bf", "100"))
         self.assertGreater(figures["segment_bytes"], figures["requested_bytes"])
 
+    def test_the_size_map_takes_fewer_blocks_only_of_large_sizes(self):
+        for cell, blocks in (("batches 16 16", 2048), ("mixed 16 1", 512), ("churn 4M 1", 64),
+                             ("churn 4M 2", 64), ("handoff 4M 16", 8)):
+            figures = json.loads(output_of("size_map", *cell.split()))
+            self.assertEqual(figures["blocks"], blocks)
+            self.assertGreaterEqual(figures["pairs"], blocks)
+
     def test_bad_arguments_are_named(self):
         for arguments, message in ((["coursework", "--table", "0"], "THREADS .* not '0'"),
                                    (["coursework", "--tabel"], "unrecognized .* --tabel"),
                                    (["workloads", "--benchmark_filter=nil"], "Failed to match"),
+                                   (["size_map", "churn", "4KB", "1"], "SIZE .* not '4KB'"),
+                                   (["size_map", "churn", "1G", "1"], "SIZE .* not '1G'"),
+                                   (["size_map", "handoff", "16", "1"], "even number"),
                                    (["scaling", "ff", "-1"], "LIVE_BLOCKS .* not '-1'")):
             with self.subTest(arguments), self.assertRaisesRegex(Failure, message):
                 output_of(*arguments)
