@@ -25,6 +25,8 @@ bench_program(workloads LIBRARIES bench_shim
               SOURCES workloads/main.c workloads/small.c workloads/sizes.c workloads/threads.c
                       workloads/queue.c workloads/sessions.c workloads/latency.c)
 bench_program(size_map SOURCES size_map.c LIBRARIES bench_harness)
+bench_program(busy_thread SOURCES busy_thread.c LIBRARIES bench_harness)
+bench_program(longest_call SOURCES longest_call.c LIBRARIES bench_harness)
 bench_program(measure SOURCES measure.c LIBRARIES bench_harness)
 bench_program(trivial SOURCES trivial.c)
 bench_program(coursework SOURCES coursework.c LIBRARIES bench_shim fitalloc_patterns fitalloc)

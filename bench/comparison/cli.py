@@ -7,7 +7,7 @@ from datetime import date
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from . import chart, heat_map, size_map, system
+from . import chart, heat_map, longest_call, size_map, surroundings, system
 from .allocators import (PEERS, SUBJECT, Allocator, drop_in, parse_library, parse_variant,
                          verify_preload)
 from .peer_report import add_workloads
@@ -21,7 +21,9 @@ FULL_REPETITIONS = 3
 FORMAT_VERSION = 1
 EXIT_FAILURE = 2
 EXIT_INTERRUPTED = 130
-NAMES = [*(workload.name for workload in WORKLOADS), size_map.NAME, *STUDIES]
+ALL_WORKLOADS = [*WORKLOADS, *longest_call.WORKLOADS, *surroundings.WORKLOADS]
+NAMES = [*(workload.name for workload in ALL_WORKLOADS), size_map.NAME, *STUDIES]
+REPORTS = [add_workloads, longest_call.add_report, surroundings.add_report, size_map.add_report]
 # By the end of the file's name. A script is empty if its part was not measured.
 CHARTS = {".svg": chart.script, "-size-map.svg": heat_map.script}
 
@@ -84,7 +86,7 @@ def choose_allocators(arguments: argparse.Namespace, build: Path) -> list[Alloca
 
 def choose_workloads(names: list[str], cell_choice: str) -> list[Workload]:
     cells = select(size_map.CELLS, cell_choice, "cell")
-    return [*(workload for workload in WORKLOADS if workload.name in names),
+    return [*(workload for workload in ALL_WORKLOADS if workload.name in names),
             *(size_map.workload(cell) for cell in cells if size_map.NAME in names)]
 
 
@@ -145,8 +147,8 @@ def render(results: Json, markdown: bool) -> str:
     report.tables.append(Table("Setting", ["item", "value"], text_columns=2, rows=[
         [name, str(value)] for part in ("machine", "method", "versions")
         for name, value in results[part].items()]))
-    add_workloads(report, results["workloads"])
-    size_map.add_report(report, results["workloads"])
+    for add_part in REPORTS:
+        add_part(report, results["workloads"])
     for name, study in results["studies"].items():
         STUDY_REPORTS[name](report, study)
     report.tables.append(Table("Failed, and so missing from the means and targets", ["name"],

@@ -87,6 +87,15 @@ def find_key(tree: Any, key: str) -> Iterator[Any]:
             yield from find_key(branch, key)
 
 
+def shard_spread(statistics: Json) -> float:
+    """The per-CPU locks of the largest machine, over this one's. Earlier builds say "store"."""
+    for in_use, most in (("central_shards", "max_central_shards"),
+                         ("store_shards", "most_store_shards")):
+        if in_use in statistics:
+            return float(statistics[most] / statistics[in_use])
+    return 1
+
+
 def parse_lock_profile(stderr: str) -> Json:
     """Picks fitalloc's statistics out of whatever else the program printed."""
     for brace in re.finditer(r"\{", stderr):
@@ -98,8 +107,7 @@ def parse_lock_profile(stderr: str) -> Json:
         calls = sum(find_key(statistics, "calls"))
         if locks and calls:
             return {"calls": calls, "locks": [lock for lock in locks if lock["acquisitions"]],
-                    "store_spread": statistics.get("most_store_shards", 1)
-                    / statistics.get("store_shards", 1)}
+                    "shard_spread": shard_spread(statistics)}
     raise Failure("the statistics hold no lock times; is FITALLOC_LOCK_PROFILE on in that build?")
 
 

@@ -10,7 +10,9 @@ FRAGMENTATION_RANGES = {"equal ff": (0.450, 0.450), "equal bf": (0.450, 0.450),
 SMALL_SEGMENT_LIMIT = 3500000
 TWO_THREAD_GAIN = 2
 INSTRUCTION_GROWTH_LIMIT = 1.3
-LEAST_SATURATION_CORES = 64
+LEAST_SATURATION_CORES = 256
+# Earlier builds, and their saved results, call a central list a store.
+PER_CPU_LOCKS = ("central ", "store ")
 NS_PER_SECOND = 1e9
 
 
@@ -92,9 +94,10 @@ def add_scaling(report: Report, results: Json) -> None:
 def project(profile: Json) -> Json:
     """A lock that is held for 1/N of the work's CPU time is always held at N cores."""
     def load_ns(lock: Json) -> float:
-        """On a larger machine, the work of the stores is spread over more of them."""
-        is_store = lock["name"].startswith("store")
-        return float(lock["held_ns"] / (profile["store_spread"] if is_store else 1))
+        """On a larger machine, the work of the per-CPU locks is spread over more of them."""
+        if not lock["name"].startswith(PER_CPU_LOCKS):
+            return float(lock["held_ns"])
+        return float(lock["held_ns"] / (profile.get("shard_spread") or profile["store_spread"]))
 
     busiest = max(profile["locks"], key=load_ns)
     acquisitions = sum(lock["acquisitions"] for lock in profile["locks"])

@@ -21,6 +21,12 @@ def spread(samples: Sequence[Json], key: str) -> str:
     return f" ±{(max(values) - min(values)) / 2 / median(samples, key):.0%}"
 
 
+def figure_row(label: str, by_allocator: Json, key: str, form: str = "{:.0f}",
+               unit: float = 1) -> list[str]:
+    return [label, *(form.format(median(each, key) / unit) + spread(each, key)
+                     for each in by_allocator.values())]
+
+
 @dataclass
 class Table:
     title: str

@@ -80,6 +80,18 @@ size_t parse_number(const char *name, const char *text, size_t low, size_t high)
     return number * unit;
 }
 
+static int compare_values(const void *one, const void *other)
+{
+    uint64_t left = *(const uint64_t *)one, right = *(const uint64_t *)other;
+    return (left > right) - (left < right);
+}
+
+uint64_t sort_for_median(uint64_t *values, size_t count)
+{
+    qsort(values, count, sizeof *values, compare_values);
+    return values[count / 2];
+}
+
 static cpu_set_t allowed_cores(void)
 {
     cpu_set_t cores;

@@ -7,7 +7,7 @@
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
-enum { KIB = 1024, MIB = 1024 * KIB, CACHE_LINE = 64, MAX_THREADS = 64 };
+enum { KIB = 1024, MIB = 1024 * KIB, GIB = 1024 * MIB, CACHE_LINE = 64, MAX_THREADS = 64 };
 
 /* Prints the message after the program's name, and exits with status 1. */
 _Noreturn void die(const char *format, ...) __attribute__((format(printf, 1, 2)));
@@ -20,6 +20,8 @@ uint64_t thread_cpu_ns(void);
 /* Reads the argument called `name`: a whole number, which may end in K, M or G. Dies if it is not
  * one, or is out of range. */
 size_t parse_number(const char *name, const char *text, size_t low, size_t high);
+
+uint64_t sort_for_median(uint64_t *values, size_t count);
 
 /* The cores that the calling thread may run on. */
 size_t usable_cores(void);

@@ -1,7 +1,8 @@
 """The reports, on figures small enough to check by hand."""
+import json
 import unittest
 
-from comparison import size_map
+from comparison import longest_call, size_map, surroundings
 from comparison.cli import select
 from comparison.peer_report import add_workloads
 from comparison.studies import Setup, parse_lock_profile
@@ -40,7 +41,12 @@ class PeerReport(unittest.TestCase):
         self.assertEqual(verdicts(add_workloads, SUITE), [
             (True, "to other 0.71x; mean of the ratios to each row's best peer 1.00x"),
             (False, "z3 2.00x"),
-            (True, "1.00x"), (True, "to other 0.40x"), (False, "z3 1.60x")])
+            (True, "1.00x"), (True, "to other 0.40x"), (True, "z3 0.50x")])
+
+    def test_shifting_sizes_has_a_time_limit_of_its_own(self):
+        row = {"fitalloc": runs(3), "other": runs(2)}
+        self.assertEqual(verdicts(add_workloads, {"lua": row, "shifting_sizes/1": row})[1:3],
+                         [(False, "lua 1.50x"), (True, "shifting_sizes/1 1.50x")])
 
     def test_latency_and_trivial_targets_are_met_at_the_limit_and_missed_beyond(self):
         for excess, met in ((0, True), (1, False)):
@@ -72,6 +78,32 @@ class SizeMap(unittest.TestCase):
         self.assertEqual(len(verdicts(size_map.add_report, results)), 1)
 
 
+class Surroundings(unittest.TestCase):
+    def test_each_run_is_set_against_its_own_baseline(self):
+        samples = [{"on 100 MiB": low, "on 10 GiB": high}
+                   for low, high in ((10, 12), (20, 21), (30, 60))]
+        self.assertEqual(verdicts(surroundings.add_report, {"deep_heap": {"fitalloc": samples}}),
+                         [(False, "on 10 GiB 1.20x")])
+
+    def test_both_kinds_of_sleeper_are_judged(self):
+        sample = {"alone": 10, "sleepers made one pair": 13, "sleepers were busy": 14}
+        self.assertEqual(verdicts(surroundings.add_report, {"sleepers": {"fitalloc": [sample]}}),
+                         [(False, "sleepers were busy 1.40x")])
+
+
+class LongestCall(unittest.TestCase):
+    def test_the_typical_second_the_maximum_and_the_growth_are_judged_apart(self):
+        def heap(typical_ms, max_ms):
+            return {"fitalloc": [{**dict.fromkeys(longest_call.FIGURES, 9e9),
+                                  "typical_cpu_ns": typical_ms * 1e6, "max_cpu_ns": max_ms * 1e6}]}
+
+        for large, met in ((0.55, True), (0.65, False)):
+            results = {"latency/205M": heap(0.5, 3), "latency/2G": heap(large, 1)}
+            self.assertEqual(verdicts(longest_call.add_report, results), [
+                (True, f"2G {large} ms"), (False, "205M 3.00 ms"),
+                (met, f"{large} ms against 0.50 ms")])
+
+
 class Studies(unittest.TestCase):
     def test_coursework_rounds_fragmentation_to_three_decimals(self):
         results = {"large/1": {"glibc": runs(10),
@@ -100,14 +132,24 @@ class Studies(unittest.TestCase):
         self.assertEqual(report.tables[0].rows, [["w", "long", "400000", "49000", "20.00", "50"]])
         self.assertFalse(report.verdicts[0].met)
 
-    def test_a_store_lock_is_spread_over_the_shards_of_a_larger_machine(self):
-        profile = parse_lock_profile(
-            '{"calls": 50000, "store_shards": 2, "most_store_shards": 32, "locks": ['
-            '{"name": "store 64", "acquisitions": 100, "held_ns": 320000000},'
-            '{"name": "bin 48", "acquisitions": 100, "held_ns": 10000000}]}')
+    def busiest(self, profile):
         report = report_of(STUDY_REPORTS["locks"], {"w": [{**profile, "cpu_seconds": 2}]})
         row = report.tables[0].rows[0]
-        self.assertEqual((row[1], row[-1]), ("store 64", "100"))
+        return row[1], row[-1]
+
+    def test_only_a_per_cpu_lock_is_spread_over_the_shards_of_a_larger_machine(self):
+        for heap_ms, expected in ((10, ("central 1", "100")), (40, ("main heap", "50"))):
+            profile = parse_lock_profile(json.dumps({
+                "calls": 50000, "central_shards": 2, "max_central_shards": 32, "locks": [
+                    {"name": "central 1", "acquisitions": 100, "held_ns": 320e6},
+                    {"name": "main heap", "acquisitions": 100, "held_ns": heap_ms * 1e6}]}))
+            self.assertEqual(self.busiest(profile), expected)
+
+    def test_profiles_and_saved_results_that_name_stores_are_still_read(self):
+        saved = {"calls": 5, "locks": [{"name": "store 64", "acquisitions": 9, "held_ns": 320e6}]}
+        printed = json.dumps({**saved, "store_shards": 2, "most_store_shards": 32})
+        for profile in ({**saved, "store_spread": 16}, parse_lock_profile(printed)):
+            self.assertEqual(self.busiest(profile), ("store 64", "100"))
 
     def test_statistics_without_lock_times_are_refused(self):
         with self.assertRaisesRegex(Failure, "FITALLOC_LOCK_PROFILE"):

@@ -46,6 +46,15 @@ class Compare(unittest.TestCase):
         self.compare("--show", f"{self.stem}.json")
         self.assertEqual(chart.read_text(), drawn)
 
+    def test_sleepers_a_deep_heap_and_the_longest_call_get_verdicts(self):
+        printed = self.compare("-w", "sleepers,deep_heap,latency", "--quick")
+        for target in ("A busy thread beside", "A busy thread on top", "Longest call, maximum"):
+            self.assertRegex(printed, f"(met|MISSED) +{target}")
+        small, large = (self.results()["workloads"][f"latency/{heap}"]["glibc"][0]
+                        for heap in ("205M", "2G"))
+        self.assertGreater(large["holes"], 5 * small["holes"])
+        self.assertGreater(large["calls"], large["holes"])
+
     def test_a_failed_step_loses_no_other(self):
         with self.assertRaisesRegex(Failure, "(?s)exit status 2.*pairs/1 .* failed"):
             self.compare("--variant", "typo=polcy=best", "-a", "typo", "-w", "pairs/1,contention",

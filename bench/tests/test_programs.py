@@ -56,6 +56,9 @@ class Programs(unittest.TestCase):
                                    (["size_map", "churn", "4KB", "1"], "SIZE .* not '4KB'"),
                                    (["size_map", "churn", "1G", "1"], "SIZE .* not '1G'"),
                                    (["size_map", "handoff", "16", "1"], "even number"),
+                                   (["busy_thread", "heap"], "usage"),
+                                   (["busy_thread", "sleepers", "x"], "THREADS .* not 'x'"),
+                                   (["longest_call", "2T"], "HEAP_SIZE .* not '2T'"),
                                    (["scaling", "ff", "-1"], "LIVE_BLOCKS .* not '-1'")):
             with self.subTest(arguments), self.assertRaisesRegex(Failure, message):
                 output_of(*arguments)
