@@ -7,7 +7,8 @@ from datetime import date
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from . import chart, heat_map, longest_call, size_map, surroundings, system
+from . import (chart, heat_map, longest_call, server_report, servers, size_map, surroundings,
+               system, timeline)
 from .allocators import (PEERS, SUBJECT, Allocator, drop_in, parse_library, parse_variant,
                          verify_preload)
 from .peer_report import add_workloads
@@ -21,11 +22,12 @@ FULL_REPETITIONS = 3
 FORMAT_VERSION = 1
 EXIT_FAILURE = 2
 EXIT_INTERRUPTED = 130
-ALL_WORKLOADS = [*WORKLOADS, *longest_call.WORKLOADS, *surroundings.WORKLOADS]
+ALL_WORKLOADS = [*WORKLOADS, *longest_call.WORKLOADS, *surroundings.WORKLOADS, *servers.WORKLOADS]
 NAMES = [*(workload.name for workload in ALL_WORKLOADS), size_map.NAME, *STUDIES]
-REPORTS = [add_workloads, longest_call.add_report, surroundings.add_report, size_map.add_report]
+REPORTS = [add_workloads, longest_call.add_report, surroundings.add_report, size_map.add_report,
+           server_report.add_report]
 # By the end of the file's name. A script is empty if its part was not measured.
-CHARTS = {".svg": chart.script, "-size-map.svg": heat_map.script}
+CHARTS = {".svg": chart.script, "-size-map.svg": heat_map.script, "-servers.svg": timeline.script}
 
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
@@ -185,7 +187,8 @@ def compare(arguments: argparse.Namespace) -> int:
     if arguments.output and not Path(f"{stem}.json").parent.is_dir():
         raise Failure(f"--output: no such folder: {Path(f'{stem}.json').parent}")
 
-    packages = [*(each.package for each in allocators), *(each.package for each in workloads),
+    packages = [*(each.package for each in allocators),
+                *(package for each in workloads for package in each.packages or ()),
                 *(STUDY_PACKAGES.get(name, "") for name in names)]
     packages = list(dict.fromkeys(filter(None, packages)))
     if not arguments.no_build:
@@ -195,6 +198,7 @@ def compare(arguments: argparse.Namespace) -> int:
             verify_preload(allocator, program)
 
     results = describe_run(setup, allocators, packages)
+    results["versions"].update(servers.unpackaged_versions(workloads))
     measure(setup, allocators, workloads, studies, results, Path(f"{stem}.json"))
     print(render(results, arguments.markdown), flush=True)
     progress(f"Wrote {stem}.json")

@@ -1,12 +1,15 @@
 """Commands, builds, and facts about the machine."""
+import glob
 import os
 import platform
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +20,7 @@ Command = Sequence[str | Path]
 # Far beyond any workload: only an allocator that hangs gets there.
 TIMEOUT_SECONDS = 600
 SHOWN_OUTPUT = 2000
+MAX_SCALE = 1000
 BUILD_PACKAGES = ["build-essential", "cmake", "pkg-config", "liburcu-dev", "libcmocka-dev",
                   "libbenchmark-dev", "libjansson-dev", "uthash-dev", "python3"]
 
@@ -30,8 +34,10 @@ def progress(text: str, end: str = "\n") -> None:
 
 
 def environment(extra: Mapping[str, str] | None = None) -> dict[str, str]:
-    """The caller's environment, less any allocator that it preloads."""
-    inherited = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
+    """The caller's environment, less any allocator that it preloads, and less PostgreSQL's
+    variables, which could send a load to the caller's own database."""
+    inherited = {name: value for name, value in os.environ.items()
+                 if name != "LD_PRELOAD" and not name.startswith("PG")}
     return {**inherited, **(extra or {})}
 
 
@@ -49,6 +55,20 @@ def run(command: Command, env: Mapping[str, str] | None = None
         output = (done.stdout[-SHOWN_OUTPUT:] + done.stderr[-SHOWN_OUTPUT:]).strip()
         raise Failure(f"exit status {done.returncode} from: {shown}\n{output}")
     return done
+
+
+def scaled(amount: float) -> float:
+    text = os.environ.get("BENCH_SCALE", "1")
+    with suppress(ValueError):
+        if 0 < float(text) <= MAX_SCALE:
+            return amount * float(text)
+    raise Failure(f"BENCH_SCALE must be a number above 0 and at most {MAX_SCALE}, not '{text}'")
+
+
+def find_program(name: str) -> str | None:
+    """A name on the PATH, or an absolute path, in which * picks the last version."""
+    matches = glob.glob(name) if os.path.isabs(name) else []
+    return shutil.which(max(matches, default=name))
 
 
 def install(packages: Sequence[str]) -> None:

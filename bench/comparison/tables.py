@@ -13,12 +13,14 @@ def median(samples: Sequence[Json], key: str) -> float:
     return float(statistics.median(sample[key] for sample in samples))
 
 
-def spread(samples: Sequence[Json], key: str) -> str:
-    """Half the range, as a share of the median."""
+def half_range(samples: Sequence[Json], key: str) -> float:
+    """As a share of the median."""
     values = [sample[key] for sample in samples]
-    if len(values) < 2:
-        return ""
-    return f" ±{(max(values) - min(values)) / 2 / median(samples, key):.0%}"
+    return float((max(values) - min(values)) / 2 / median(samples, key))
+
+
+def spread(samples: Sequence[Json], key: str) -> str:
+    return f" ±{half_range(samples, key):.0%}" if len(samples) > 1 else ""
 
 
 def figure_row(label: str, by_allocator: Json, key: str, form: str = "{:.0f}",

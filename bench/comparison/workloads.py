@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .allocators import Allocator
-from .system import ROOT, TIMEOUT_SECONDS, Command, Failure, Json, environment, run
+from .system import ROOT, TIMEOUT_SECONDS, Command, Failure, Json, environment, find_program, run
 
 INPUTS = ROOT / "bench/inputs"
 PYTHON = "/usr/bin/python3"
@@ -46,11 +46,14 @@ class Trial:
     def usage(self) -> Json:
         return dict(json.loads((self.scratch / "usage.json").read_text()))
 
+    def check_options(self, stderr: str) -> None:
+        if self.allocator.options and stderr.startswith("fitalloc: "):
+            raise Failure(f"{self.allocator.name}: {stderr.splitlines()[0]}")
+
     def measure(self, command: Command, env: dict[str, str] | None = None) -> tuple[Json, str]:
         """Returns the figures and the standard output."""
         done = run(self.wrap(command), env)
-        if self.allocator.options and done.stderr.startswith("fitalloc: "):
-            raise Failure(f"{self.allocator.name}: {done.stderr.splitlines()[0]}")
+        self.check_options(done.stderr)
         (self.scratch / "stderr").write_text(done.stderr)
         return self.usage(), done.stdout
 
@@ -58,12 +61,13 @@ class Trial:
 @dataclass(frozen=True)
 class Workload:
     name: str
-    program: str  # on the PATH; or, with no package, in the build
+    program: str  # installed; or, if `packages` is None, in the build
     measure: Callable[[Trial], Json]
-    package: str = ""
+    packages: tuple[str, ...] | None = None
 
     def locate(self, build: Path) -> str:
-        found = shutil.which(self.program if self.package else f"{build}/bench/{self.program}")
+        found = (shutil.which(f"{build}/bench/{self.program}") if self.packages is None
+                 else find_program(self.program))
         if not found:
             raise Failure(f"{self.name} needs {self.program}, which is missing")
         return found
@@ -94,7 +98,7 @@ def own_program(name: str, program: str, *arguments: str) -> Workload:
 
 def real_program(name: str, package: str, command: list[str],
                  env: dict[str, str] | None = None) -> Workload:
-    return Workload(name, command[0], lambda trial: trial.measure(command, env)[0], package)
+    return Workload(name, command[0], lambda trial: trial.measure(command, env)[0], (package,))
 
 
 def run_rocksdb(trial: Trial) -> Json:
@@ -147,14 +151,14 @@ def in_scratch(measure: Callable[[Trial], Json], allocator: Allocator, build: Pa
 # These make up the geometric means.
 SUITE = [
     *map(microbenchmark, MICROBENCHMARKS),
-    Workload("redis", "redis-server", run_redis, "redis-server"),
+    Workload("redis", "redis-server", run_redis, ("redis-server",)),
     real_program("python", "python3", [PYTHON, str(INPUTS / "objects.py")],
                  {"PYTHONMALLOC": "malloc", "PYTHONHASHSEED": "0"}),
     real_program("lua", "lua5.4", ["lua5.4", str(INPUTS / "tables.lua")]),
     real_program("z3", "z3", ["z3", str(INPUTS / "proofs.smt2")]),
     real_program("g++", "g++", ["g++", "-O1", "-S", "-o", os.devnull, "-x", "c++",
                                 str(INPUTS / "templates.cpp.in")]),
-    Workload("rocksdb", "db_bench", run_rocksdb, "rocksdb-tools"),
+    Workload("rocksdb", "db_bench", run_rocksdb, ("rocksdb-tools",)),
 ]
 LATENCY = microbenchmark("latency/2")
 TRIVIAL = Workload("trivial", "trivial", run_trivial)

@@ -2,7 +2,7 @@
 import json
 import unittest
 
-from comparison import longest_call, size_map, surroundings
+from comparison import longest_call, server_report, size_map, surroundings
 from comparison.cli import select
 from comparison.peer_report import add_workloads
 from comparison.studies import Setup, parse_lock_profile
@@ -102,6 +102,29 @@ class LongestCall(unittest.TestCase):
             self.assertEqual(verdicts(longest_call.add_report, results), [
                 (True, f"2G {large} ms"), (False, "205M 3.00 ms"),
                 (met, f"{large} ms against 0.50 ms")])
+
+
+def served(*rates, peak=100, idle=10):
+    return [{"per_second": rate, "peak_kib": peak, "idle_kib": idle} for rate in rates]
+
+
+class Servers(unittest.TestCase):
+    def test_memory_is_set_against_glibc_and_the_idle_mean_against_every_peer(self):
+        results = {
+            "servers/ruby": {"fitalloc": served(1, peak=120, idle=30), "glibc": served(1),
+                             "other": served(1, idle=5)},
+            "servers/node": {"fitalloc": served(1, peak=30, idle=1.2), "glibc": served(1),
+                             "other": served(1, idle=5)}}
+        self.assertEqual(verdicts(server_report.add_report, results)[:4], [
+            (False, "to other 1.20x"), (False, "ruby 3.00x"), (True, "to glibc 0.60x"),
+            (False, "ruby 1.20x")])
+
+    def test_throughput_may_trail_the_best_peer_by_the_spread_of_the_two(self):
+        for own, verdict in (((90,), (False, "ruby 0.90x other (noise 5%)")),
+                             ((81, 90, 99), (True, "ruby 0.90x other (noise 15%)"))):
+            results = {"servers/ruby": {"fitalloc": served(*own), "glibc": served(50),
+                                        "other": served(95, 100, 105)}}
+            self.assertEqual(verdicts(server_report.add_report, results)[-1], verdict)
 
 
 class Studies(unittest.TestCase):

@@ -55,6 +55,15 @@ class Compare(unittest.TestCase):
         self.assertGreater(large["holes"], 5 * small["holes"])
         self.assertGreater(large["calls"], large["holes"])
 
+    def test_the_servers_memory_is_drawn_over_time(self):
+        sample = {"per_second": 1, "peak_kib": 9, "idle_kib": 1, "timeline": [[-1, 9], [5, 1]]}
+        Path(f"{self.stem}.json").write_text(json.dumps({
+            "machine": {}, "method": {}, "versions": {}, "studies": {}, "failures": {},
+            "workloads": {"servers/ruby": {"fitalloc": [sample], "it's": [sample]}}}))
+        self.compare("--show", f"{self.stem}.json")
+        chart = ElementTree.parse(f"{self.stem}-servers.svg").getroot()
+        self.assertLessEqual({"ruby", "fitalloc", "it's"}, set(map(str.strip, chart.itertext())))
+
     def test_a_failed_step_loses_no_other(self):
         with self.assertRaisesRegex(Failure, "(?s)exit status 2.*pairs/1 .* failed"):
             self.compare("--variant", "typo=polcy=best", "-a", "typo", "-w", "pairs/1,contention",
