@@ -1,4 +1,7 @@
 fitalloc_test(test_patterns SOURCES test_patterns.c LIBRARIES fitalloc_patterns m)
+fitalloc_test(test_spread SOURCES test_spread.c ${PROJECT_SOURCE_DIR}/tools/fitlab/spread.c
+              LIBRARIES m)
+target_include_directories(test_spread PRIVATE ${PROJECT_SOURCE_DIR}/tools/fitlab)
 
 if(NOT TARGET fitlab)
     message(WARNING "fitlab is not being built, so it will not be tested.")
@@ -6,11 +9,16 @@ if(NOT TARGET fitlab)
 endif()
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 
+set(environment FITLAB_BUILD=${PROJECT_BINARY_DIR} FITLAB_CMAKE=${CMAKE_COMMAND})
+if(FITALLOC_SANITIZE)
+    list(APPEND environment FITLAB_SANITIZE=1)
+endif()
+
 function(fitlab_test name)
     add_test(NAME fitlab_${name}
              COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/test_${name}.py -v)
     set_tests_properties(fitlab_${name} PROPERTIES LABELS fitlab TIMEOUT 600 ENVIRONMENT
-                         "FITLAB_BUILD=${PROJECT_BINARY_DIR};FITLAB_CMAKE=${CMAKE_COMMAND}")
+                         "${environment}")
 endfunction()
 
 fitlab_test(run)

@@ -1,5 +1,6 @@
 """What the tests of fitlab share. CTest sets FITLAB_BUILD to the build folder."""
 import collections
+import csv
 import json
 import os
 import pathlib
@@ -51,6 +52,9 @@ class LabTest(unittest.TestCase):
 
     def json(self, command, *arguments, **options):
         return json.loads(self.fitlab(command, "--json", *arguments, **options).stdout)
+
+    def csv(self, *arguments):
+        return list(csv.DictReader(self.fitlab(*arguments, "--csv").stdout.splitlines()))
 
     def run_rows(self, words):
         return self.json("run", *words.split())["results"]

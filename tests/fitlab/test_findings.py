@@ -38,6 +38,14 @@ class Findings(LabTest):
         self.assertLess(next_["search_steps"], first["search_steps"] / 2)
         self.assertGreater(next_["segment_bytes"], first["segment_bytes"])
 
+    def test_first_fit_overtakes_best_fit_as_the_sizes_vary_more(self):
+        rows = self.json("shore", "--repeat=50")["results"]
+        self.assertEqual([round(row["variation"], 2) for row in rows], [0.25, 0.58, 1, 3.34])
+        self.assertEqual({(row["live"], row["mean_size"]) for row in rows}, {(30, 8192)})
+        self.assertGreater(rows[1]["first_over_best"], 1)
+        self.assertLess(rows[3]["first_over_best"], 0.98)
+        self.assertEqual((rows[1]["smaller"], rows[3]["smaller"]), ("best fit", "first fit"))
+
     def test_classes_cure_slow_best_fit(self):
         fine, one = self.run_rows("small --policy best --classes fine,one-list --rounds 4")
         self.assertLess(fine["search_steps"], one["search_steps"] / 20)

@@ -55,8 +55,11 @@ static void read_figures(__attribute__((unused)) void *context)
 static pattern_run *start(const pattern *which, unsigned threads)
 {
     seen = (books){0};
-    pattern_run *run =
-        pattern_set_up(which, &(pattern_config){take, give, threads, ROUNDS, read_figures, NULL});
+    pattern_run *run = pattern_set_up(which, &(pattern_config){.take = take,
+                                                               .give = give,
+                                                               .threads = threads,
+                                                               .rounds = ROUNDS,
+                                                               .read_figures = read_figures});
     assert_non_null(run);
     return run;
 }
@@ -163,13 +166,35 @@ TEST(the_distributions_have_their_mean_and_deviation)
         const char *name;
         double deviation;
     } cases[] = {
-        {"uniform", 296}, {"normal", 128}, {"exponential", 512}, {"hyperexponential", 1709}};
+        {"uniform", 296}, {"normal", 128}, {"exponential", 512}, {"hyperexponential", 1708}};
     for (size_t i = 0; i < sizeof cases / sizeof cases[0]; i++) {
         check_books(pattern_find(cases[i].name), 1);
         double mean = seen.sum / (double)seen.takes;
         double deviation = sqrt(seen.sum_of_squares / (double)seen.takes - mean * mean);
         assert_in_range(mean, 512 * 0.9, 512 * 1.1);
         assert_in_range(deviation, cases[i].deviation * 0.9, cases[i].deviation * 1.1);
+        assert_float_equal(512 * pattern_variation(pattern_find(cases[i].name)), cases[i].deviation,
+                           1);
+    }
+}
+
+TEST(a_distribution_holds_the_chosen_number_of_blocks_of_the_chosen_mean)
+{
+    static const unsigned live_counts[] = {30, 3 * ITEMS + 1};
+    for (size_t i = 0; i < 4; i++) {
+        seen = (books){0};
+        pattern_config config = {.take = take,
+                                 .give = give,
+                                 .threads = i < 2 ? 1 : 3,
+                                 .rounds = ROUNDS,
+                                 .mean_bytes = 8192,
+                                 .live_blocks = live_counts[i % 2]};
+        pattern_run *run = pattern_set_up(pattern_find("uniform"), &config);
+        pattern_timed(run);
+        assert_int_equal(seen.live_blocks, config.live_blocks);
+        assert_in_range(seen.sum / (double)seen.takes, 8192 * 0.95, 8192 * 1.05);
+        pattern_tear_down(run);
+        assert_int_equal(seen.live_bytes, 0);
     }
 }
 
@@ -180,6 +205,7 @@ int main(void)
         cmocka_unit_test(small_and_large_follow_the_sequence_of_rand),
         cmocka_unit_test(every_pattern_keeps_true_totals_and_frees_all_on_any_threads),
         cmocka_unit_test(the_distributions_have_their_mean_and_deviation),
+        cmocka_unit_test(a_distribution_holds_the_chosen_number_of_blocks_of_the_chosen_mean),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,4 +1,5 @@
 """fitlab report."""
+import collections
 import html.parser
 import os
 import shutil
@@ -7,8 +8,8 @@ import unittest
 from lab import TRACES, LabTest
 
 FIGURES = """trace_1 merging_length merging_time policy_length policy_time class_steps class_time
-    class_overhead class_length random_overhead random_time map_best map_first map_worst pool
-    thread_time thread_segment bin_locks bin_contention""".split()
+    class_overhead class_length random_overhead random_time shore map_best map_first map_next
+    map_worst pool thread_time thread_segment bin_locks bin_contention""".split()
 
 
 class Page(html.parser.HTMLParser):
@@ -25,6 +26,15 @@ class Page(html.parser.HTMLParser):
 
 
 class Report(LabTest):
+    def assert_sections_agree(self, data):
+        """A design gives the same segment on small, wherever the page shows it."""
+        segments = collections.defaultdict(list)
+        for row in data["coursework"] + data["classes"] + data["maps"]:
+            if row["pattern"] == "small":
+                segments[row["policy"], row["order"], row["classes"]].append(row["segment_bytes"])
+        repeated = [found for found in segments.values() if len(found) > 1]
+        self.assertEqual([len(set(found)) for found in repeated], [1] * 6)
+
     def test_the_page_has_every_chart_stands_alone_and_keeps_names_as_text(self):
         name = "<script>&amp;'\"`touch ran`$(touch ran)_é"
         raw_name = os.fsencode(name) + b"\n\xff"
@@ -42,7 +52,9 @@ class Report(LabTest):
         self.assertEqual(len(data["coursework"]), 18)
         for row in data["coursework"]:
             self.assertIn(f"{row['segment_bytes']:,}", page.texts)
-        self.assertIn("67.670", page.texts)
+        self.assertIn("1,353.400", page.texts)  # 67.67 s for 50 rounds
+        self.assertIn("3,800,672", page.texts)
+        self.assert_sections_agree(data)
         self.assertEqual({row["threads"] for row in data["threads"]}, {1, 2, 4, 8, 16, 32})
         self.assertTrue(data["threads"][-1]["bins"])
 

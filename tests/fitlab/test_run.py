@@ -1,6 +1,7 @@
 """fitlab run, and what all the commands have in common."""
 import os
 import pty
+import statistics
 import unittest
 
 from lab import LabTest
@@ -42,6 +43,37 @@ class Run(LabTest):
         self.assertLess(plain["segment_bytes"], best["segment_bytes"])
         self.assertGreater(measure("--split-threshold 32")["free_blocks"], plain["free_blocks"])
 
+    def test_the_split_threshold_that_is_printed_is_the_one_that_applies(self):
+        words = "small --policy best --rounds 2"
+        plain, = self.run_rows(words)
+        explicit, = self.run_rows(f"{words} --split-threshold {plain['split_threshold']}")
+        self.assertEqual(plain["split_threshold"], 64)
+        self.assertEqual(plain["segment_bytes"], explicit["segment_bytes"])
+
+    def test_repeats_give_the_mean_and_deviation_of_successive_seeds(self):
+        words = "small --policy best --rounds 2"
+        singles = [self.run_rows(f"{words} --seed {seed}")[0]["segment_bytes"] for seed in range(4)]
+        self.assertEqual(len(set(singles)), 4)
+        self.assertEqual(singles[0], self.run_rows(words)[0]["segment_bytes"])
+        row, = self.run_rows(f"{words} --seed 1 --repeat 3")
+        mean, deviation = statistics.mean(singles[1:]), statistics.stdev(singles[1:])
+        self.assertAlmostEqual(row["segment_bytes"], mean, delta=0.01)
+        self.assertAlmostEqual(row["segment_bytes_spread"], deviation, delta=0.01)
+        table = self.fitlab("run", *words.split(), "--seed=1", "--repeat=3").stdout
+        self.assertIn(f" {mean:,.0f} ± {deviation:,.0f} ", table)
+        self.assertEqual(len({len(line) for line in table.splitlines()}), 1)
+
+    def test_a_distribution_takes_its_mean_size_and_live_count(self):
+        row, = self.run_rows("normal --policy best --rounds 1 --mean-size 8K --live 400")
+        self.assertAlmostEqual(row["peak_live_bytes"] / (400 * 8192), 1, delta=0.05)
+
+    def test_csv_holds_the_figures_of_json(self):
+        words = "equal uniform --rounds 1"
+        for line, row in zip(self.csv("run", *words.split()), self.run_rows(words), strict=True):
+            self.assertEqual(list(line), list(row))
+            for key in "pattern", "policy", "segment_bytes", "fragmentation", "live", "contention":
+                self.assertEqual(line[key], "" if row[key] is None else str(row[key]))
+
     def test_the_six_workloads_fit_in_the_pool(self):
         rows = self.run_rows("--pool --rounds 2 pool-a pool-b pool-c pool-d pool-e pool-f")
         self.assertEqual([row["allocations"] // 2 for row in rows],
@@ -75,8 +107,15 @@ class Mistakes(LabTest):
             "run small --limit 99999999999T": "--limit takes a size",
             "run small --pool": "small does not fit in the pool",
             "run pool-a --pool --threads 2": "--pool takes neither",
+            "run small --seed -1": "--seed takes a number from 0",
+            "run small --repeat 0": "--repeat takes a number from 1 to 1000",
+            "run small --live 30": "small fixes its own blocks",
+            "run normal --mean-size 1G": "--mean-size takes a size from 1 to 16M",
+            "run normal --live 3 --threads 1,4": "some of the 4 threads without a block",
+            "run small --json --csv": "one of --json and --csv",
+            "shore small": "only options",
             "record true": "needs -o FILE",
-            "replay": "exactly one trace",
+            "replay": "needs a trace",
             "report": "needs --out FILE",
         }.items():
             with self.subTest(words):
@@ -90,7 +129,7 @@ class Mistakes(LabTest):
         self.assert_refused(["run", "small", "--rounds=1", "--limit=1M"], "raise --limit")
 
     def test_every_command_has_help(self):
-        for command in "run", "record", "replay", "report":
+        for command in "run", "shore", "record", "replay", "report":
             self.assertIn(f"  {command} ", self.fitlab("--help").stdout)
             self.assertIn(f"Usage: fitlab {command} ", self.fitlab(command, "--help").stdout)
 

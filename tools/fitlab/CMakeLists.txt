@@ -15,7 +15,8 @@ file(RELATIVE_PATH recorder_from_bin ${CMAKE_INSTALL_FULL_BINDIR}
      ${CMAKE_INSTALL_FULL_LIBDIR}/fitalloc)
 
 add_executable(fitlab
-    main.c cli.c progress.c table.c design.c measure.c run.c record.c replay.c replay_main.c
+    main.c cli.c progress.c table.c output.c spread.c design.c load.c measure.c
+    run.c shore.c record.c lanes.c replay.c replay_main.c
     trace/reader.c trace/recorded.c trace/rep.c trace/ledger.c
     report/main.c report/page.c report/chart.c report/coursework.c report/policies.c
     report/heap_map.c report/gnuplot.c)

@@ -5,7 +5,6 @@
 #include <ctype.h>
 #include <errno.h>
 #include <jansson.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -21,7 +20,7 @@ void *must(void *allocated)
     return allocated;
 }
 
-static char *format_list(const char *format, va_list arguments)
+char *format_list(const char *format, va_list arguments)
 {
     char *text;
     return must(vasprintf(&text, format, arguments) < 0 ? NULL : text);
@@ -117,12 +116,12 @@ static const char *parse_digits(const char *text, uint64_t *value)
     return isdigit((unsigned char)*text) && errno == 0 ? end : NULL;
 }
 
-unsigned parse_count(const char *option, const char *text, unsigned max)
+unsigned parse_number(const char *option, const char *text, unsigned min, unsigned max)
 {
     uint64_t value;
     const char *rest = parse_digits(text, &value);
-    if (!rest || *rest || value < 1 || value > max)
-        die_of_usage("%s takes a number from 1 to %u, not \"%s\"", option, max, text);
+    if (!rest || *rest || value < min || value > max)
+        die_of_usage("%s takes a number from %u to %u, not \"%s\"", option, min, max, text);
     return (unsigned)value;
 }
 

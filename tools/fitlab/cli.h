@@ -3,6 +3,7 @@
 #define FITLAB_CLI_H
 
 #include <getopt.h>
+#include <stdarg.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdnoreturn.h>
@@ -14,6 +15,7 @@ enum { EXIT_USAGE = 2 };
 
 /* argv[0] is the name of the command. Each returns the exit status. */
 int run_main(int argc, char **argv);
+int shore_main(int argc, char **argv);
 int record_main(int argc, char **argv);
 int replay_main(int argc, char **argv);
 int report_main(int argc, char **argv);
@@ -28,6 +30,7 @@ __attribute__((returns_nonnull)) void *must(void *allocated);
 
 /* The caller frees the result. */
 PRINTF_LIKE(1) char *format_text(const char *format, ...);
+__attribute__((format(printf, 1, 0))) char *format_list(const char *format, va_list arguments);
 
 /* A copy that is valid UTF-8, with control characters and stray bytes spelled as \xNN. */
 char *printable_copy(const char *text);
@@ -36,7 +39,7 @@ char *printable_copy(const char *text);
 int next_option(int argc, char **argv, const char *letters, const struct option *options);
 
 /* Each dies, naming `option`, unless `text` is in range. A size may end in K, M, G or T. */
-unsigned parse_count(const char *option, const char *text, unsigned max);
+unsigned parse_number(const char *option, const char *text, unsigned min, unsigned max);
 uint64_t parse_size(const char *option, const char *text);
 
 #endif

@@ -6,6 +6,7 @@
 #include <strings.h>
 
 enum {
+    DEFAULT_SPLIT_THRESHOLD = 64, /* what the heap takes 0 to mean */
     MAX_WORDS = 4,
     COMBINATIONS = MAX_WORDS * MAX_WORDS * MAX_WORDS * MAX_WORDS, /* of one word from each axis */
     DEFAULT_POLICIES = 1 << FIT_BEST_FIT | 1 << FIT_FIRST_FIT | 1 << FIT_WORST_FIT
@@ -115,8 +116,17 @@ json_t *design_row(const fit_heap_options *design)
     json_t *row = must(json_object());
     for (size_t axis = 0; axis < DESIGN_AXES; axis++)
         json_object_set_new(row, axes[axis].name, json_string(axes[axis].words[values[axis]]));
-    row_set_count(row, "split_threshold", design->split_threshold);
+    row_set_count(row, "split_threshold",
+                  design->split_threshold ? design->split_threshold : DEFAULT_SPLIT_THRESHOLD);
     row_set_count(row, "good_enough", design->good_enough);
     row_set_count(row, "limit", design->limit);
     return row;
+}
+
+bool design_rows_match(const json_t *a, const json_t *b)
+{
+    for (size_t axis = 0; axis < DESIGN_AXES; axis++)
+        if (strcmp(row_text(a, axes[axis].name), row_text(b, axes[axis].name)) != 0)
+            return false;
+    return true;
 }

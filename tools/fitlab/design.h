@@ -51,4 +51,7 @@ fit_heap *design_create_heap(const fit_heap_options *design);
 /* A new row that holds the options, under the names of fit_heap_options. */
 json_t *design_row(const fit_heap_options *design);
 
+/* Whether two rows come from the same combination of a design_choice. */
+bool design_rows_match(const json_t *a, const json_t *b);
+
 #endif

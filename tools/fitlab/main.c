@@ -13,8 +13,9 @@ static const struct {
     int (*main)(int argc, char **argv);
 } commands[] = {
     {"run", "measure a pattern under chosen heap options and thread counts", run_main},
+    {"shore", "find where first fit overtakes best fit, as sizes vary more", shore_main},
     {"record", "trace the allocations of a program", record_main},
-    {"replay", "rank the policies on a trace", replay_main},
+    {"replay", "rank the policies on traces", replay_main},
     {"report", "run every experiment, and write one HTML page of charts", report_main},
 };
 

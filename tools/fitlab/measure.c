@@ -2,20 +2,32 @@
 
 #include "design.h"
 #include "progress.h"
-#include "table.h"
 
 #include <errno.h>
 #include <inttypes.h>
+#include <math.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 
+/* A block is at most this much larger than its request: two tags, and rounding. */
+enum { MAX_BLOCK_OVERHEAD = 32 };
+
 /* Patterns call plain functions, so the subject is global. It changes only between runs. */
 static fit_heap *heap;
+static size_t heap_limit;
 static fit_pool pool;
+
+/* The first thread to set `has_refused` writes `refusal`, which is read once the threads end. */
+static atomic_flag has_refused = ATOMIC_FLAG_INIT;
+static char *refusal;
 
 static void *heap_take(size_t size)
 {
-    return fit_heap_malloc(heap, size);
+    void *block = fit_heap_malloc(heap, size);
+    if (!block && !atomic_flag_test_and_set(&has_refused))
+        refusal = explain_refusal(heap, size, 0, heap_limit, NULL);
+    return block;
 }
 
 static void heap_give(void *block)
@@ -50,11 +62,42 @@ fit_stats stats_of(fit_heap *subject)
     return stats;
 }
 
+char *explain_refusal(fit_heap *subject, uint64_t size, uint64_t alignment, size_t limit,
+                      const char *origin)
+{
+    size_t segment = stats_of(subject).segment_bytes;
+    char *cause;
+    if (limit && segment + size + alignment + MAX_BLOCK_OVERHEAD > limit)
+        cause = format_text("it may not pass %zu bytes, %s; raise --limit", limit,
+                            origin ? origin : "the limit that was given");
+    else
+        cause = format_text("the machine refused more memory, so --limit is not the cause; look at "
+                            "free memory, ulimit -v and -d, and any limit in FITALLOC_OPTIONS");
+    char *text =
+        format_text("no room for %" PRIu64 " bytes in a heap of %zu: %s", size, segment, cause);
+    free(cause);
+    return text;
+}
+
+void row_set_load(json_t *row, const pattern *which, load choice)
+{
+    row_set_count(row, "rounds", choice.rounds ? choice.rounds : which->rounds);
+    row_set_count(row, "seed", choice.seed);
+    row_set_count(row, "repeats", choice.repeats ? choice.repeats : 1);
+    json_object_set_new(row, "mean_size", json_null());
+    json_object_set_new(row, "live", json_null());
+    if (which->family != PATTERN_DISTRIBUTION)
+        return;
+    row_set_count(row, "mean_size", choice.mean_bytes ? choice.mean_bytes : PATTERN_MEAN_BYTES);
+    row_set_count(row, "live", choice.live_blocks ? choice.live_blocks : PATTERN_LIVE_BLOCKS);
+}
+
 void row_set_footprint(json_t *row, uint64_t segment_bytes, uint64_t peak_live_bytes)
 {
     row_set_count(row, "segment_bytes", segment_bytes);
     row_set_count(row, "peak_live_bytes", peak_live_bytes);
     row_set_real(row, "overhead", (double)segment_bytes / (double)peak_live_bytes - 1);
+    row_set_real(row, "utilisation", (double)peak_live_bytes / (double)segment_bytes);
 }
 
 void row_set_searches(json_t *row, uint64_t searches, uint64_t steps)
@@ -83,10 +126,13 @@ static pattern_run *set_up(measurement *self, pattern_config config)
 {
     const experiment *what = self->what;
     config.threads = what->threads ? what->threads : 1;
-    config.rounds = what->rounds ? what->rounds : what->pattern->rounds;
+    config.rounds = what->load.rounds;
+    config.seed = what->load.seed;
+    config.mean_bytes = what->load.mean_bytes;
+    config.live_blocks = what->load.live_blocks;
     row_set_text(self->row, "pattern", what->pattern->name);
     row_set_count(self->row, "threads", config.threads);
-    row_set_count(self->row, "rounds", config.rounds);
+    row_set_load(self->row, what->pattern, what->load);
     pattern_run *run = pattern_set_up(what->pattern, &config);
     if (!run)
         die("cannot start %u threads: %s", config.threads, strerror(errno));
@@ -108,8 +154,8 @@ static pattern_totals tear_down(measurement *self, pattern_run *run)
 {
     pattern_totals totals = pattern_tear_down(run);
     if (totals.failures)
-        die("%s: %" PRIu64 " allocations failed%s", self->what->pattern->name, totals.failures,
-            self->what->design.limit ? "; raise --limit" : " for lack of memory");
+        die("%s: %" PRIu64 " allocations failed: %s", self->what->pattern->name, totals.failures,
+            refusal ? refusal : "the pool is full");
     row_set_real(self->row, "seconds", self->seconds);
     row_set_count(self->row, "allocations", totals.allocations);
     row_set_real(self->row, "ns_per_allocation", 1e9 * self->seconds / (double)totals.allocations);
@@ -127,8 +173,9 @@ static void add_counters(json_t *row, const fit_stats *before, const fit_stats *
     row_set_real(row, "contention", (double)contended / (double)locks);
 }
 
-json_t *measure_heap(const experiment *what)
+static json_t *run_on_heap(const experiment *what)
 {
+    heap_limit = what->design.limit;
     heap = design_create_heap(&what->design);
     json_t *row = design_row(&what->design);
     measurement self = {.what = what, .row = row};
@@ -155,15 +202,58 @@ json_t *measure_heap(const experiment *what)
     return row;
 }
 
-json_t *measure_pool(const pattern *which, unsigned rounds)
+static json_t *run_in_pool(const experiment *what)
 {
     static char buffer[PATTERN_POOL_BYTES];
     fit_pool_init(&pool, buffer, sizeof buffer, 1);
-    experiment what = {.pattern = which, .rounds = rounds};
-    measurement self = {.what = &what, .row = must(json_object())};
+    measurement self = {.what = what, .row = must(json_object())};
     pattern_run *run = set_up(&self, (pattern_config){.take = pool_take, .give = pool_give});
-    time_rounds(&self, run, format_text("%s in the pool", which->name));
+    time_rounds(&self, run, format_text("%s in the pool", what->pattern->name));
     row_set_count(self.row, "peak_live_bytes", tear_down(&self, run).peak_live_bytes);
     row_set_real(self.row, "us_per_round", 1e6 * self.seconds / row_number(self.row, "rounds"));
     return self.row;
+}
+
+/* Replaces a figure of the first run with its mean, over the runs that have it. */
+static void average_figure(const json_t *runs, const char *key)
+{
+    double values[MAX_REPEATS];
+    size_t count = 0;
+    for (size_t i = 0; i < json_array_size(runs); i++)
+        if (json_is_number(json_object_get(json_array_get(runs, i), key)))
+            values[count++] = row_number(json_array_get(runs, i), key);
+    json_t *first = json_array_get(runs, 0);
+    if (json_object_get(first, key))
+        row_set_estimate(first, key,
+                         count ? estimate_mean(values, count) : (estimate){.centre = NAN});
+}
+
+static json_t *repeat(json_t *(*run_once)(const experiment *), experiment what)
+{
+    static const char *const figures[] = {
+        "seconds",       "allocations",      "ns_per_allocation", "us_per_round",
+        "segment_bytes", "peak_live_bytes",  "overhead",          "utilisation",
+        "free_bytes",    "fragmentation",    "free_blocks",       "searches",
+        "search_steps",  "steps_per_search", "lock_acquisitions", "contended_acquisitions",
+        "contention"};
+    if (what.load.repeats <= 1)
+        return run_once(&what);
+    json_t *runs = must(json_array());
+    for (unsigned i = 0; i < what.load.repeats; i++, what.load.seed++)
+        json_array_append_new(runs, run_once(&what));
+    for (size_t i = 0; i < COUNT_OF(figures); i++)
+        average_figure(runs, figures[i]);
+    json_t *row = json_incref(json_array_get(runs, 0));
+    json_decref(runs);
+    return row;
+}
+
+json_t *measure_heap(const experiment *what)
+{
+    return repeat(run_on_heap, *what);
+}
+
+json_t *measure_pool(const pattern *which, load choice)
+{
+    return repeat(run_in_pool, (experiment){.pattern = which, .load = choice});
 }

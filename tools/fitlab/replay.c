@@ -1,31 +1,25 @@
-/* Each process of the trace gets a heap of its own in each lane, and its figures are added up when
- * it ends. Threads are played in their recorded order on one thread, so the result is repeatable.
- */
+/* The first run gives the figures. The others only give more times. */
 #include "replay.h"
 
+#include "lanes.h"
+#include "load.h"
 #include "measure.h"
 #include "progress.h"
-#include "trace/ledger.h"
 
 #include <errno.h>
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
-typedef struct lane {
-    fit_heap_options design;
-    double seconds;
-    uint64_t segment_bytes, searches, search_steps;
-} lane;
+/* Unless told otherwise. A long trace needs fewer runs, as it averages its own noise. */
+enum { DEFAULT_RUNS = 9, ENOUGH_SECONDS = 2 };
 
 typedef struct replay {
-    trace_reader reader;
-    off_t file_bytes; /* 0 for a pipe */
-    atomic_uint percent_done;
-    size_t batches, lane_count;
+    size_t lane_count, runs;
+    trace_reader reader; /* this and the next two are as the first run left them */
+    ledger_totals totals;
     lane lanes[MAX_DESIGNS];
+    double seconds[MAX_DESIGNS][MAX_REPEATS];
 } replay;
 
 const column replay_columns[] = {
@@ -36,111 +30,100 @@ const column replay_columns[] = {
     {"footprint_rank", "footprint rank", CELL_COUNT},
     {"segment_bytes", "segment bytes", CELL_COUNT},
     {"overhead", "overhead", CELL_PERCENT},
+    {"utilisation", "utilisation", CELL_PERCENT},
     {"time_rank", "time rank", CELL_COUNT},
     {"seconds", "milliseconds", CELL_MILLISECONDS},
     {"steps_per_search", "steps/search", CELL_TENTHS},
     {0},
 };
 
-static bool play_step(const ledger_step *step, size_t index)
+/* ---- Playing ---- */
+
+/* Returns false with self->reader.error set on failure. */
+static bool run_once(replay *self, FILE *file, off_t file_bytes)
 {
-    fit_heap *heap = step->process->heaps[index];
-    void **copy = &step->block->copies[index];
-    if (step->kind == RECORD_FREE)
-        fit_heap_free(heap, *copy);
-    else if (step->kind == RECORD_RESIZE) /* size 0 would free a block that the trace keeps */
-        *copy = fit_heap_realloc(heap, *copy, step->size ? step->size : 1);
-    else if (step->alignment > 1)
-        *copy = fit_heap_aligned_alloc(heap, step->alignment, step->size);
-    else
-        *copy = fit_heap_malloc(heap, step->size);
-    return *copy != NULL;
+    trace_reader reader;
+    ledger_totals totals = {0};
+    lane lanes[MAX_DESIGNS];
+    memcpy(lanes, self->lanes, sizeof lanes);
+    bool played = trace_open(&reader, file) &&
+                  lanes_play(lanes, self->lane_count, &reader, file_bytes, self->runs, &totals);
+    if (self->runs == 0 || !played) {
+        self->reader = reader;
+        self->totals = totals;
+        memcpy(self->lanes, lanes, sizeof lanes);
+    }
+    for (size_t i = 0; i < self->lane_count; i++)
+        self->seconds[i][self->runs] = lanes[i].seconds;
+    self->runs++;
+    return played;
 }
 
-static bool play_lane(replay *self, size_t index, const ledger_step *steps, size_t count)
+static bool wants_another_run(const replay *self, unsigned repeats, double seconds_so_far)
 {
-    lane *each = &self->lanes[index];
-    for (size_t i = 0; i < count; i++)
-        if (!steps[i].process->heaps[index])
-            steps[i].process->heaps[index] = design_create_heap(&each->design);
+    if (repeats)
+        return self->runs < repeats;
+    return self->runs < DEFAULT_RUNS && seconds_so_far < ENOUGH_SECONDS;
+}
 
+static bool run_all(replay *self, FILE *file, unsigned repeats)
+{
+    struct stat status;
+    bool is_regular = fstat(fileno(file), &status) == 0 && S_ISREG(status.st_mode);
+    off_t origin = ftello(file);
     double start = seconds_now();
-    for (size_t i = 0; i < count; i++) {
-        if (!play_step(&steps[i], index)) {
-            self->reader.position = steps[i].position;
-            return trace_fail(&self->reader,
-                              "no room for %" PRIu64 " bytes: out of memory, or past the limit of "
-                              "%zu bytes for a heap, which --limit sets",
-                              steps[i].size, each->design.limit);
-        }
-    }
-    each->seconds += seconds_now() - start;
+    do {
+        if (!run_once(self, file, is_regular ? status.st_size : 0))
+            return false;
+    } while (is_regular && wants_another_run(self, repeats, seconds_now() - start) &&
+             fseeko(file, origin, SEEK_SET) == 0);
+    if (self->runs < repeats)
+        trace_warn(&self->reader, "a pipe can be read only once, so --repeat had no effect");
     return true;
 }
 
-/* The lanes take turns to go first, since the first one warms the processor's cache for the rest.
- */
-static void play_batch(void *context, const ledger_step *steps, size_t count)
+/* ---- Ranking ---- */
+
+static json_t *lane_row(const replay *self, size_t index, const estimate *times)
 {
-    replay *self = context;
-    self->batches++;
+    const lane *own = &self->lanes[index];
+    uint64_t footprint_rank = 1, time_rank = 1;
+    for (size_t other = 0; other < self->lane_count; other++) {
+        footprint_rank += self->lanes[other].segment_bytes < own->segment_bytes;
+        time_rank += is_clearly_faster(times[other], times[index]);
+    }
+    json_t *row = design_row(&own->design);
+    row_set_count(row, "limit", lane_limit(own, self->lane_count));
+    row_set_count(row, "footprint_rank", footprint_rank);
+    row_set_footprint(row, own->segment_bytes, self->totals.peak_live_bytes);
+    row_set_count(row, "time_rank", time_rank);
+    row_set_count(row, "repeats", self->runs);
+    row_set_estimate(row, "seconds", times[index]);
+    row_set_searches(row, own->searches, own->search_steps);
+    return row;
+}
+
+/* Designs of equal footprint keep their order, so that noise never decides which comes first. */
+static json_t *rank_lanes(replay *self)
+{
+    estimate times[MAX_DESIGNS];
     for (size_t i = 0; i < self->lane_count; i++)
-        if (!play_lane(self, (self->batches + i) % self->lane_count, steps, count))
-            return;
-    if (self->file_bytes)
-        self->percent_done = (unsigned)(100 * ftello(self->reader.file) / self->file_bytes);
-}
-
-/* A segment never shrinks, so its last size is its peak. */
-static void end_process(void *context, ledger_process *process)
-{
-    replay *self = context;
-    for (size_t i = 0; i < self->lane_count && process->heaps[i]; i++) {
-        fit_stats stats = stats_of(process->heaps[i]);
-        self->lanes[i].segment_bytes += stats.segment_bytes;
-        self->lanes[i].searches += stats.searches;
-        self->lanes[i].search_steps += stats.search_steps;
-        fit_heap_destroy(process->heaps[i]);
-    }
-}
-
-static unsigned percent_done(const void *context)
-{
-    return ((const replay *)context)->percent_done;
-}
-
-static int compare_lanes(const void *left, const void *right)
-{
-    const lane *a = left, *b = right;
-    if (a->segment_bytes != b->segment_bytes)
-        return a->segment_bytes < b->segment_bytes ? -1 : 1;
-    return (a->seconds > b->seconds) - (a->seconds < b->seconds);
-}
-
-static json_t *rank_lanes(replay *self, uint64_t peak_live_bytes)
-{
-    qsort(self->lanes, self->lane_count, sizeof(lane), compare_lanes);
+        times[i] = estimate_median(self->seconds[i], self->runs);
     json_t *rows = must(json_array());
-    const lane *end = self->lanes + self->lane_count;
-    for (const lane *each = self->lanes; each < end; each++) {
-        uint64_t footprint_rank = 1, time_rank = 1;
-        for (const lane *other = self->lanes; other < end; other++) {
-            footprint_rank += other->segment_bytes < each->segment_bytes;
-            time_rank += other->seconds < each->seconds;
-        }
-        json_t *row = design_row(&each->design);
-        row_set_count(row, "footprint_rank", footprint_rank);
-        row_set_footprint(row, each->segment_bytes, peak_live_bytes);
-        row_set_count(row, "time_rank", time_rank);
-        row_set_real(row, "seconds", each->seconds);
-        row_set_searches(row, each->searches, each->search_steps);
-        json_array_append_new(rows, row);
+    for (size_t i = 0; i < self->lane_count; i++) {
+        size_t place = 0;
+        for (size_t earlier = 0; earlier < i; earlier++)
+            place += self->lanes[earlier].segment_bytes <= self->lanes[i].segment_bytes;
+        json_array_insert_new(rows, place, lane_row(self, i, times));
     }
+    rows_mark_ties(rows, "footprint_rank");
+    rows_mark_ties(rows, "time_rank");
     return rows;
 }
 
-static json_t *describe(replay *self, const char *path, const ledger_totals *totals)
+static json_t *describe(replay *self, const char *path)
 {
+    const ledger_totals *totals = &self->totals;
     json_t *result = must(json_object()), *warnings = must(json_array());
     row_set_text(result, "trace", path);
     row_set_text(result, "format", self->reader.is_text ? "rep" : "recorded");
@@ -156,43 +139,31 @@ static json_t *describe(replay *self, const char *path, const ledger_totals *tot
         json_array_append_new(warnings, json_string(self->reader.warnings[i]));
     }
     json_object_set_new(result, "warnings", warnings);
-    json_object_set_new(result, "results", rank_lanes(self, totals->peak_live_bytes));
+    json_object_set_new(result, "results", rank_lanes(self));
     return result;
 }
 
-/* A short trace can ask for any amount, so by default the lanes share the machine's memory, with
- * one share left over. */
-static void choose_lanes(replay *self, const design_choice *choice)
+json_t *replay_file(const char *path, const design_choice *choice, unsigned repeats)
 {
     fit_heap_options designs[MAX_DESIGNS];
-    self->lane_count = design_expand(choice, designs);
-    size_t memory = (size_t)sysconf(_SC_PHYS_PAGES) * (size_t)sysconf(_SC_PAGESIZE);
-    for (size_t i = 0; i < self->lane_count; i++) {
-        self->lanes[i].design = designs[i];
-        if (!designs[i].limit)
-            self->lanes[i].design.limit = memory / (self->lane_count + 1);
-    }
-}
-
-json_t *replay_file(const char *path, const design_choice *choice)
-{
-    replay self = {0};
-    choose_lanes(&self, choice);
+    size_t count = design_expand(choice, designs);
     FILE *file = strcmp(path, "-") == 0 ? stdin : fopen(path, "rbe");
-    struct stat status;
-    if (!file || fstat(fileno(file), &status) != 0)
-        die("%s: %s", path, strerror(errno));
-    self.file_bytes = S_ISREG(status.st_mode) ? status.st_size : 0;
+    if (!file) {
+        note("%s: %s", path, strerror(errno));
+        return NULL;
+    }
+    replay *self = must(calloc(1, sizeof *self));
+    self->lane_count = count;
+    for (size_t i = 0; i < count; i++)
+        self->lanes[i].design = designs[i];
 
-    ledger_player player = {self.lane_count, play_batch, end_process, &self};
-    ledger_totals totals;
-    progress_begin("replaying", self.file_bytes ? percent_done : NULL, &self);
-    if (!trace_open(&self.reader, file) || !ledger_play(&self.reader, &player, &totals))
-        die("%s: %s", path, self.reader.error);
-    progress_end();
+    json_t *result = run_all(self, file, repeats) ? describe(self, path) : NULL;
+    if (!result)
+        note("%s: %s", path, self->reader.error);
     if (file != stdin)
         fclose(file);
-    return describe(&self, path, &totals);
+    free(self);
+    return result;
 }
 
 char *replay_summary(const json_t *result)

@@ -1,17 +1,17 @@
 /* fitlab run: patterns under every chosen design and thread count. */
 #include "design.h"
 #include "measure.h"
-#include "table.h"
+#include "output.h"
 
-#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 
 typedef struct run_request {
     design_choice choice;
     bool threads[PATTERN_MAX_THREADS + 1]; /* true at each count chosen */
-    unsigned rounds;
-    bool pool, json, chose_heap, chose_threads;
+    load load;
+    output_format format;
+    bool pool, chose_heap, chose_threads;
 } run_request;
 
 static const column heap_columns[] = {
@@ -46,10 +46,15 @@ static void print_help(void)
            "Measures each pattern on a fresh heap.\n\n"
            "  --threads LIST          thread counts up to %d; they divide the work (default 1)\n"
            "  --rounds N              in place of the pattern's own number\n"
-           "  --pool                  run pool workloads in a %d-byte pool, not on a heap\n"
-           "  --json                  print JSON, not a table\n\n%s\n"
+           "  --seed N                other random numbers; 0 is the coursework's (default)\n"
+           "  --repeat N              N runs, each with the next seed: mean ± standard deviation\n"
+           "  --mean-size SIZE        of the four distributions (default %d)\n"
+           "  --live N                their live blocks (default %d)\n"
+           "  --pool                  run pool workloads in a %d-byte pool, not on a "
+           "heap\n" OUTPUT_HELP "\n%s\n"
            "Patterns          rounds\n",
-           PATTERN_MAX_THREADS, PATTERN_POOL_BYTES, design_help);
+           PATTERN_MAX_THREADS, PATTERN_MEAN_BYTES, PATTERN_LIVE_BLOCKS, PATTERN_POOL_BYTES,
+           design_help);
     for (size_t i = 0; pattern_at(i); i++)
         printf("  %-16s %5u  %s\n", pattern_at(i)->name, pattern_at(i)->rounds,
                pattern_at(i)->summary);
@@ -59,7 +64,8 @@ static void choose_threads(run_request *request, char *list)
 {
     request->chose_threads = true;
     while (list)
-        request->threads[parse_count("--threads", strsep(&list, ","), PATTERN_MAX_THREADS)] = true;
+        request->threads[parse_number("--threads", strsep(&list, ","), 1, PATTERN_MAX_THREADS)] =
+            true;
 }
 
 static void check_request(const run_request *request, char **names)
@@ -68,12 +74,20 @@ static void check_request(const run_request *request, char **names)
         die_of_usage("run needs a pattern, such as small");
     if (request->pool && (request->chose_heap || request->chose_threads))
         die_of_usage("--pool takes neither heap options nor --threads");
+    unsigned live = request->load.live_blocks;
+    for (unsigned threads = 1; threads <= PATTERN_MAX_THREADS; threads++)
+        if (request->threads[threads] && live && live < threads)
+            die_of_usage("--live %u leaves some of the %u threads without a block", live, threads);
     for (; *names; names++) {
         const pattern *found = pattern_find(*names);
         if (!found)
             die_of_usage("run has no pattern \"%s\"", *names);
         if (request->pool && found->family != PATTERN_POOL)
             die_of_usage("%s does not fit in the pool; --pool runs pool-a to pool-f", *names);
+        if ((live || request->load.mean_bytes) && found->family != PATTERN_DISTRIBUTION)
+            die_of_usage("%s fixes its own blocks; --mean-size and --live are for uniform, normal, "
+                         "exponential and hyperexponential",
+                         *names);
     }
 }
 
@@ -88,7 +102,7 @@ static void run_on_heaps(const run_request *request, char **names, json_t *rows)
             continue;
         for (char **name = names; *name; name++) {
             for (size_t i = 0; i < count; i++) {
-                experiment what = {pattern_find(*name), designs[i], threads, request->rounds, NULL};
+                experiment what = {pattern_find(*name), designs[i], request->load, threads, NULL};
                 json_array_append_new(rows, measure_heap(&what));
             }
         }
@@ -100,26 +114,22 @@ static void run(const run_request *request, char **names)
     json_t *rows = must(json_array());
     if (request->pool)
         for (; *names; names++)
-            json_array_append_new(rows, measure_pool(pattern_find(*names), request->rounds));
+            json_array_append_new(rows, measure_pool(pattern_find(*names), request->load));
     else
         run_on_heaps(request, names, rows);
 
-    json_t *output = must(json_pack("{so}", "results", rows));
-    if (request->json)
-        print_json(output);
-    else
-        print_table(request->pool ? pool_columns : heap_columns, rows);
-    json_decref(output);
+    print_rows(request->format, request->pool ? pool_columns : heap_columns, rows);
+    json_decref(rows);
 }
 
 int run_main(int argc, char **argv)
 {
     static const struct option options[] = {
         DESIGN_OPTIONS,
+        LOAD_OPTIONS,
+        OUTPUT_OPTIONS,
         {"threads", required_argument, NULL, 't'},
-        {"rounds", required_argument, NULL, 'r'},
         {"pool", no_argument, NULL, 'p'},
-        {"json", no_argument, NULL, 'j'},
         {"help", no_argument, NULL, 'h'},
         {0},
     };
@@ -131,12 +141,12 @@ int run_main(int argc, char **argv)
         }
         if (option == 't') {
             choose_threads(&request, optarg);
-        } else if (option == 'r') {
-            request.rounds = parse_count("--rounds", optarg, INT_MAX);
+        } else if (option >= LOAD_ROUNDS) {
+            load_choose(&request.load, option, optarg);
         } else if (option == 'p') {
             request.pool = true;
-        } else if (option == 'j') {
-            request.json = true;
+        } else if (option == OUTPUT_JSON || option == OUTPUT_CSV) {
+            output_choose(&request.format, option);
         } else {
             design_choose(&request.choice, option, optarg);
             request.chose_heap = true;

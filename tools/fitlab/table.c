@@ -7,7 +7,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { JSON_DIGITS = 9 }; /* more than any figure deserves */
+enum { KEY_BYTES = 64, NUMBER_BYTES = 32, COLUMN_GAP = 2 };
+
+_Static_assert(CELL_BYTES >= 4 * NUMBER_BYTES, "a cell holds two numbers with their commas");
 
 void row_set_text(json_t *row, const char *key, const char *text)
 {
@@ -37,6 +39,37 @@ const char *row_text(const json_t *row, const char *key)
     return text ? text : "-";
 }
 
+static const char *with_suffix(const char *key, const char *suffix, char buffer[KEY_BYTES])
+{
+    snprintf(buffer, KEY_BYTES, "%s_%s", key, suffix);
+    return buffer;
+}
+
+void row_set_estimate(json_t *row, const char *key, estimate value)
+{
+    char buffer[KEY_BYTES];
+    row_set_real(row, key, value.centre);
+    row_set_real(row, with_suffix(key, "spread", buffer), value.samples > 1 ? value.spread : NAN);
+}
+
+double row_spread(const json_t *row, const char *key)
+{
+    char buffer[KEY_BYTES];
+    return row_number(row, with_suffix(key, "spread", buffer));
+}
+
+void rows_mark_ties(json_t *rows, const char *key)
+{
+    char buffer[KEY_BYTES];
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        json_t *row = json_array_get(rows, i);
+        size_t equals = 0;
+        for (size_t j = 0; j < json_array_size(rows); j++)
+            equals += row_number(json_array_get(rows, j), key) == row_number(row, key);
+        json_object_set_new(row, with_suffix(key, "tied", buffer), json_boolean(equals > 1));
+    }
+}
+
 bool column_is_text(const column *which)
 {
     return which->style == CELL_TEXT || which->style == CELL_OPTION;
@@ -61,66 +94,87 @@ static const struct {
     [CELL_MILLISECONDS] = {1000, 3, ""},
 };
 
-static void group_thousands(const char *number, char *out)
+/* Returns the end of what it wrote. */
+static char *write_number(char *out, cell_style style, double value)
 {
-    for (size_t digits = strspn(number, "0123456789"); digits > 0;) {
-        *out++ = *number++;
+    char plain[NUMBER_BYTES];
+    snprintf(plain, sizeof plain, "%.*f%s", number_styles[style].decimals,
+             number_styles[style].factor * value, number_styles[style].unit);
+    const char *next = plain;
+    for (size_t digits = strspn(plain, "0123456789"); digits > 0;) {
+        *out++ = *next++;
         if (--digits > 0 && digits % 3 == 0)
             *out++ = ',';
     }
-    stpcpy(out, number);
+    return stpcpy(out, next);
 }
 
 const char *cell_text(const column *which, const json_t *row, char buffer[CELL_BYTES])
 {
     if (column_is_text(which) || !json_is_number(json_object_get(row, which->key)))
         return row_text(row, which->key);
-    char number[CELL_BYTES / 2]; /* leaves room for the commas */
-    snprintf(number, sizeof number, "%.*f%s", number_styles[which->style].decimals,
-             number_styles[which->style].factor * row_number(row, which->key),
-             number_styles[which->style].unit);
-    group_thousands(number, buffer);
+    char key[KEY_BYTES];
+    char *end = write_number(buffer, which->style, row_number(row, which->key));
+    const json_t *spread = json_object_get(row, with_suffix(which->key, "spread", key));
+    if (json_is_number(spread))
+        write_number(stpcpy(end, " ± "), which->style, json_number_value(spread));
+    else if (json_is_true(json_object_get(row, with_suffix(which->key, "tied", key))))
+        stpcpy(end, " (tie)");
     return buffer;
+}
+
+/* Counts the characters of UTF-8 text, by leaving out the bytes that continue one. */
+static int text_width(const char *text)
+{
+    int width = 0;
+    for (; *text; text++)
+        width += (*text & 0xC0) != 0x80;
+    return width;
 }
 
 static int column_width(const column *which, const json_t *rows)
 {
     char buffer[CELL_BYTES];
-    size_t width = strlen(which->heading);
+    int width = text_width(which->heading);
     for (size_t i = 0; i < json_array_size(rows); i++) {
-        size_t length = strlen(cell_text(which, json_array_get(rows, i), buffer));
-        width = length > width ? length : width;
+        int own = text_width(cell_text(which, json_array_get(rows, i), buffer));
+        width = own > width ? own : width;
     }
-    return (int)width;
+    return width;
 }
 
 /* Prints the headings if `row` is NULL. */
-static void print_row(const column *columns, const json_t *rows, const json_t *row)
+static void print_row(const column *columns, const int *widths, const json_t *row)
 {
     char buffer[CELL_BYTES];
-    const char *gap = "";
-    for (const column *each = columns; each->key; each++) {
-        if (!column_is_shown(each, rows))
+    int padding = 0;
+    for (size_t i = 0; columns[i].key; i++) {
+        if (widths[i] == 0)
             continue;
-        int width = column_width(each, rows);
-        printf("%s%*s", gap, column_is_text(each) ? -width : width,
-               row ? cell_text(each, row, buffer) : each->heading);
-        gap = "  ";
+        const char *text = row ? cell_text(&columns[i], row, buffer) : columns[i].heading;
+        int slack = widths[i] - text_width(text);
+        int slack_after = column_is_text(&columns[i]) ? slack : 0;
+        printf("%*s%s", padding + slack - slack_after, "", text);
+        padding = slack_after + COLUMN_GAP;
     }
     putchar('\n');
 }
 
 void print_table(const column *columns, const json_t *rows)
 {
+    int widths[MAX_COLUMNS] = {0}; /* 0 for a column that is left out */
+    for (size_t i = 0; columns[i].key; i++)
+        if (column_is_shown(&columns[i], rows))
+            widths[i] = column_width(&columns[i], rows);
     progress_stop();
-    print_row(columns, rows, NULL);
+    print_row(columns, widths, NULL);
     for (size_t i = 0; i < json_array_size(rows); i++)
-        print_row(columns, rows, json_array_get(rows, i));
+        print_row(columns, widths, json_array_get(rows, i));
 }
 
 void print_json(const json_t *value)
 {
     progress_stop();
-    json_dumpf(value, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(JSON_DIGITS));
+    json_dumpf(value, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(FIGURE_DIGITS));
     putchar('\n');
 }

@@ -2,16 +2,27 @@
 #ifndef FITLAB_TABLE_H
 #define FITLAB_TABLE_H
 
+#include "spread.h"
+
 #include <jansson.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
+
+enum { FIGURE_DIGITS = 9 }; /* in JSON and CSV: more than any figure deserves */
 
 void row_set_text(json_t *row, const char *key, const char *text);
 void row_set_count(json_t *row, const char *key, uint64_t count);
 void row_set_real(json_t *row, const char *key, double value); /* null unless finite */
 double row_number(const json_t *row, const char *key);
 const char *row_text(const json_t *row, const char *key);
+
+/* Also sets KEY_spread, which a table shows after a ± sign. It is null for one sample. */
+void row_set_estimate(json_t *row, const char *key, estimate value);
+double row_spread(const json_t *row, const char *key);
+
+/* Sets KEY_tied in each row, to whether another has the same number. A table shows "(tie)". */
+void rows_mark_ties(json_t *rows, const char *key);
 
 typedef enum cell_style {
     CELL_TEXT,
@@ -23,13 +34,15 @@ typedef enum cell_style {
     CELL_MILLISECONDS /* of a value in seconds */
 } cell_style;
 
+enum { MAX_COLUMNS = 16 };
+
 /* A list of columns ends with a NULL key. */
 typedef struct column {
     const char *key, *heading;
     cell_style style;
 } column;
 
-enum { CELL_BYTES = 64 };
+enum { CELL_BYTES = 128 };
 
 bool column_is_text(const column *which);
 bool column_is_shown(const column *which, const json_t *rows);

@@ -13,6 +13,7 @@ struct pattern_run {
     bool abandoned;             /* guarded by start_lock */
     pthread_barrier_t phase;    /* the workers and the caller */
     pthread_barrier_t figures;  /* the workers alone */
+    size_t mapped_bytes;        /* constant: all this, and the workers' sets after it */
     worker workers[];
 };
 
@@ -64,10 +65,18 @@ void worker_read_figures(worker *self)
     pthread_barrier_wait(&run->figures);
 }
 
+/* Keeps 0, and sends neighbouring seeds far apart, clear of each other's workers. The factor is
+ * odd, so no two seeds give the same result. */
+static unsigned scatter(unsigned seed)
+{
+    return seed * 2654435761U; /* 2^32 over the golden ratio */
+}
+
 static void worker_set_up(worker *self)
 {
     /* glibc turns seed 0 into 1, so counting from 1 gives each worker a sequence of its own. */
-    initstate_r(self->index + 1, (char *)self->random_state, RANDOM_STATE_BYTES, &self->random);
+    initstate_r(scatter(self->run->config.seed) + self->index + 1, (char *)self->random_state,
+                RANDOM_STATE_BYTES, &self->random);
     if (self->pattern->set_up)
         self->pattern->set_up(self);
     self->totals.allocations = 0;
@@ -101,17 +110,27 @@ static void *worker_main(void *argument)
     return NULL;
 }
 
-static size_t run_bytes(unsigned threads)
+static unsigned item_count(const pattern *which, const pattern_config *config)
 {
-    return sizeof(pattern_run) + threads * sizeof(worker);
+    if (which->family != PATTERN_DISTRIBUTION)
+        return ITEMS;
+    return config->live_blocks ? config->live_blocks : PATTERN_LIVE_BLOCKS;
 }
 
 static pattern_run *run_create(const pattern *which, const pattern_config *config, unsigned threads)
 {
+    unsigned items = item_count(which, config);
+    size_t room = items / threads < ITEMS ? ITEMS : items / threads + 1; /* in one set */
+    size_t slots = 2 * room * threads;
+    size_t bytes = sizeof(pattern_run) + threads * sizeof(worker) +
+                   slots * (sizeof(void *) + sizeof(uint32_t));
     pattern_run *run =
-        mmap(NULL, run_bytes(threads), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (run == MAP_FAILED)
         return NULL;
+    void **blocks = (void **)&run->workers[threads];
+    uint32_t *sizes = (uint32_t *)(blocks + slots);
+    run->mapped_bytes = bytes;
     run->pattern = which;
     run->config = *config;
     run->config.threads = threads;
@@ -127,7 +146,12 @@ static pattern_run *run_create(const pattern *which, const pattern_config *confi
         each->index = i;
         each->threads = threads;
         each->rounds = config->rounds ? config->rounds : which->rounds;
-        each->items = worker_share(each, ITEMS);
+        each->items = worker_share(each, items);
+        each->mean_bytes = config->mean_bytes ? config->mean_bytes : PATTERN_MEAN_BYTES;
+        for (unsigned set = 0; set < 2; set++) {
+            each->blocks[set] = blocks + (2 * i + set) * room;
+            each->sizes[set] = sizes + (2 * i + set) * room;
+        }
     }
     return run;
 }
@@ -137,7 +161,7 @@ static void run_destroy(pattern_run *run)
     pthread_barrier_destroy(&run->figures);
     pthread_barrier_destroy(&run->phase);
     pthread_mutex_destroy(&run->start_lock);
-    munmap(run, run_bytes(run->config.threads));
+    munmap(run, run->mapped_bytes);
 }
 
 static void join_workers(pattern_run *run, unsigned count)
@@ -166,7 +190,9 @@ static int start_workers(pattern_run *run)
 
 pattern_run *pattern_set_up(const pattern *which, const pattern_config *config)
 {
-    if (!which || config->threads > PATTERN_MAX_THREADS) {
+    if (!which || config->threads > PATTERN_MAX_THREADS ||
+        config->mean_bytes > PATTERN_MAX_MEAN_BYTES ||
+        item_count(which, config) < config->threads) {
         errno = EINVAL;
         return NULL;
     }

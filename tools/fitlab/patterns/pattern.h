@@ -18,7 +18,12 @@ extern "C" {
 
 enum {
     PATTERN_MAX_THREADS = 128, /* each still has more than one step of small and large */
-    PATTERN_POOL_BYTES = 4096  /* the pool that the pool workloads are sized for */
+    PATTERN_POOL_BYTES = 4096, /* the pool that the pool workloads are sized for */
+    /* For the distributions: the defaults, and the most. */
+    PATTERN_MEAN_BYTES = 512,
+    PATTERN_LIVE_BLOCKS = 10000,
+    PATTERN_MAX_MEAN_BYTES = 16 << 20, /* the largest size drawn still fits in 32 bits */
+    PATTERN_MAX_LIVE_BLOCKS = 10000000
 };
 
 typedef enum pattern_family {
@@ -46,6 +51,9 @@ typedef struct pattern_config {
      * still. May be NULL. */
     void (*read_figures)(void *context);
     void *context;
+    unsigned seed; /* 0 gives the coursework's own random numbers */
+    /* For the distributions; 0 means the default. Each thread needs at least one block. */
+    unsigned mean_bytes, live_blocks;
 } pattern_config;
 
 typedef struct pattern_totals {
@@ -59,6 +67,10 @@ typedef struct pattern_run pattern_run;
 /* Each returns NULL if there is no such pattern. Indices count from 0. */
 const pattern *pattern_find(const char *name);
 const pattern *pattern_at(size_t index);
+
+/* A distribution's coefficient of variation: the standard deviation of its sizes over their mean.
+ */
+double pattern_variation(const pattern *distribution);
 
 /* Starts the threads and takes the first blocks. Returns NULL with errno set on failure. The run's
  * own tables are mapped, and never come from the allocator under test. */

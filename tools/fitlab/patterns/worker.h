@@ -21,14 +21,16 @@ typedef struct pattern_worker {
     pattern_run *run;
     pthread_t thread;
     unsigned index, threads, rounds;
-    unsigned items;           /* this worker's share of ITEMS */
+    unsigned items;           /* this worker's share of ITEMS, or of a distribution's live blocks */
+    unsigned mean_bytes;      /* of a distribution */
     atomic_uint percent_done; /* the exception: anyone may read it */
     pattern_totals totals;
     size_t live_bytes;
     struct random_data random;
     int32_t random_state[RANDOM_STATE_BYTES / sizeof(int32_t)];
-    void *blocks[2][ITEMS]; /* two sets; tear-down frees whatever is not NULL */
-    uint32_t sizes[2][ITEMS];
+    /* Two sets, each with room for `items` and for ITEMS. Tear-down frees whatever is not NULL. */
+    void **blocks[2];
+    uint32_t *sizes[2];
     uint32_t order[ITEMS];
 } worker;
 
@@ -37,7 +39,7 @@ extern const pattern coursework_patterns[], pool_patterns[], distribution_patter
 /* Every worker of a run must call this exactly once in the timed phase. */
 void worker_read_figures(worker *self);
 
-/* As rand(). The first worker's sequence is that of srand(0). */
+/* As rand(). With seed 0, the first worker's sequence is that of srand(0). */
 uint32_t worker_random(worker *self);
 
 /* Fills `order` with the indices below `count`, shuffled as the coursework does it. */

@@ -5,7 +5,7 @@
 #include <math.h>
 #include <string.h>
 
-enum { HEIGHT_PIXELS = 340, MAX_GROUPS = 8 };
+enum { HEIGHT_PIXELS = 340, MAX_GROUPS = 8, MAX_WIDE_BARS = 12 };
 
 static const double BAR_GROUP_WIDTH = 0.84; /* of the distance between groups */
 
@@ -15,6 +15,7 @@ static const char style[] =
     "set linetype 1 linecolor '#0072b2' linewidth 4 pointtype 7 pointsize 0.9\n"
     "set linetype 2 linecolor '#e69f00' linewidth 2 pointtype 5 pointsize 0.45\n"
     "set linetype 3 linecolor '#009e73' linewidth 2 pointtype 9\n"
+    "set linetype 4 linecolor '#cc79a7' linewidth 2 pointtype 13\n"
     "set pointsize 0.6\n"
     "set style fill solid noborder\n"
     "set border 3 linecolor '#555555'\n"
@@ -53,7 +54,8 @@ static double y_of(const chart *what, const json_t *row)
     return row_number(row, what->y_key) / (what->y_unit > 0 ? what->y_unit : 1);
 }
 
-/* A linear axis starts at 0. Either kind leaves room for the labels above the bars. */
+/* A linear axis starts at 0, except for ratios. Each kind leaves room for the labels above the
+ * bars. */
 static void write_y_axis(FILE *script, const chart *what, const json_t *rows)
 {
     double low = 1, high = 0;
@@ -63,7 +65,9 @@ static void write_y_axis(FILE *script, const chart *what, const json_t *rows)
         high = fmax(high, y);
     }
     high = high > 0 ? high : 1;
-    if (what->log_y)
+    if (what->kind == CHART_RATIOS)
+        fputs("set offsets graph 0.08, graph 0.08, graph 0.05, graph 0.05\n", script);
+    else if (what->log_y)
         fprintf(script, "set logscale y\nset yrange [%g:%g]\n", low / 2, high * 3);
     else
         fprintf(script, "set yrange [0:%g]\n", high * 1.12);
@@ -99,25 +103,31 @@ static void write_data(FILE *script, const chart *what, const json_t *rows, cons
             double x = what->kind == CHART_BARS ? (double)group_of(categories, row) + shift
                                                 : row_number(row, what->x_key);
             if (group_of(series, row) == each)
-                fprintf(script, "%.10g %.10g\n", x, y_of(what, row));
+                fprintf(script, "%.10g %.10g %.10g\n", x, y_of(what, row),
+                        row_spread(row, what->y_key));
         }
         fputs("END\n", script);
     }
 }
 
-static void write_plot(FILE *script, const chart *what, const groups *series)
+static void write_plot(FILE *script, const chart *what, const groups *series, size_t bars)
 {
-    static const char *const styles[] = {
-        [CHART_LINES] = "linespoints", [CHART_BARS] = "boxes", [CHART_POINTS] = "points"};
+    int decimal_below = bars > MAX_WIDE_BARS ? 10 : 100; /* a narrow bar has room for 3 digits */
+    static const char *const styles[] = {[CHART_LINES] = "using 1:2 with linespoints",
+                                         [CHART_BARS] = "using 1:2 with boxes",
+                                         [CHART_POINTS] = "using 1:2 with points",
+                                         [CHART_RATIOS] = "with yerrorlines linewidth 2"};
     for (size_t each = 0; each < series->count; each++) {
-        fprintf(script, "%s $series%zu with %s linetype %zu title '%s'", each ? "," : "plot", each,
+        fprintf(script, "%s $series%zu %s linetype %zu title '%s'", each ? "," : "plot", each,
                 styles[what->kind], each + 1, what->series_key ? series->names[each] : "");
         if (what->kind == CHART_BARS)
             fprintf(script,
-                    ", $series%zu using 1:2:(sprintf($2 < 100 ? '%%.1f' : '%%.0f', $2))"
-                    " with labels offset 0,0.5 font ',11' notitle",
-                    each);
+                    ", $series%zu using 1:2:(sprintf($2 < %d ? '%%.1f' : '%%.0f', $2))"
+                    " with labels offset 0,0.5 font ',10' notitle",
+                    each, decimal_below);
     }
+    if (what->kind == CHART_RATIOS)
+        fputs(", 1 with lines linewidth 1 dashtype 2 linecolor '#555555' notitle", script);
     fputs("\n", script);
 }
 
@@ -130,6 +140,6 @@ void chart_draw(page *out, const chart *what, const json_t *rows)
     write_x_axis(script, what, &categories);
     write_y_axis(script, what, rows);
     write_data(script, what, rows, &series, &categories);
-    write_plot(script, what, &series);
+    write_plot(script, what, &series, series.count * categories.count);
     plot_finish(out, script, what->id, false);
 }

@@ -5,7 +5,12 @@
 
 #include "page.h"
 
-typedef enum chart_kind { CHART_LINES, CHART_BARS, CHART_POINTS } chart_kind;
+typedef enum chart_kind {
+    CHART_LINES,
+    CHART_BARS,
+    CHART_POINTS,
+    CHART_RATIOS /* points with their spread, about a line at 1; one series only */
+} chart_kind;
 
 /* Plots y_key against x_key, with one colour for each value of series_key. */
 // NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): in the order that reads best

@@ -4,14 +4,11 @@
 #include "cli.h"
 #include "measure.h"
 
+#include <string.h>
+
 enum { PATTERNS = 3, POLICIES = 2 };
 
-/* With --quick. One list takes milliseconds for a round of equal, and seconds for one of large.
- * Even numbers end on the same set as the published runs. */
-static const struct {
-    const char *name;
-    unsigned quick_rounds;
-} patterns[PATTERNS] = {{"equal", 10}, {"small", 4}, {"large", 2}};
+static const char *const patterns[PATTERNS] = {"equal", "small", "large"};
 
 static const fit_policy policies[POLICIES] = {FIT_FIRST_FIT, FIT_BEST_FIT};
 
@@ -20,27 +17,37 @@ static const struct {
     const char *name;
     fit_heap_options options;
     double seconds[POLICIES][PATTERNS], fragmentation[POLICIES][PATTERNS];
+    uint64_t segment_bytes[POLICIES][PATTERNS];
 } designs[] = {
     {"one list, by address",
      {.classes = FIT_CLASSES_ONE_LIST, .order = FIT_ORDER_ADDRESS},
      {{22.52, 7.27, 55.07}, {22.34, 1.84, 67.67}},
-     {{0.45, 0.060, 0.093}, {0.45, 0.022, 0.042}}},
+     {{0.45, 0.060, 0.093}, {0.45, 0.022, 0.042}},
+     {{0, 3800672, 0}, {0, 3613376, 0}}},
     {"one list, LIFO",
      {.classes = FIT_CLASSES_ONE_LIST},
      {{1.21, 2.78, 12.87}, {1.45, 1.17, 44.36}},
-     {{0.45, 0.083, 0.119}, {0.45, 0.023, 0.041}}},
+     {{0.45, 0.083, 0.119}, {0.45, 0.023, 0.041}},
+     {{0}}},
     {.name = "fine classes (default)"},
 };
 
 static json_t *rerun(const page *self, size_t design, size_t policy, size_t which)
 {
-    experiment what = {.pattern = pattern_find(patterns[which].name),
+    const unsigned rounds[] = {self->length->equal_rounds, self->length->small_rounds,
+                               self->length->large_rounds};
+    experiment what = {.pattern = pattern_find(patterns[which]),
                        .design = designs[design].options,
-                       .rounds = self->quick ? patterns[which].quick_rounds : 0};
+                       .load.rounds = rounds[which]};
     what.design.policy = policies[policy];
     json_t *row = measure_heap(&what);
     row_set_text(row, "design", designs[design].name);
+    row_set_real(row, "seconds_per_round", row_number(row, "seconds") / rounds[which]);
+    if (designs[design].segment_bytes[policy][which] > 0)
+        row_set_count(row, "published_segment_bytes", designs[design].segment_bytes[policy][which]);
     if (designs[design].seconds[policy][which] > 0) {
+        row_set_real(row, "published_seconds_per_round",
+                     designs[design].seconds[policy][which] / what.pattern->rounds);
         row_set_real(row, "published_seconds", designs[design].seconds[policy][which]);
         row_set_real(row, "published_fragmentation", designs[design].fragmentation[policy][which]);
     }
@@ -54,23 +61,31 @@ void report_coursework(page *self)
         {"design", "design", CELL_TEXT},
         {"policy", "policy", CELL_TEXT},
         {"fragmentation", "fragmentation", CELL_THOUSANDTHS},
-        {"published_fragmentation", "published fragmentation", CELL_THOUSANDTHS},
+        {"published_fragmentation", "published", CELL_THOUSANDTHS},
         {"segment_bytes", "segment bytes", CELL_COUNT},
-        {"steps_per_search", "steps/search", CELL_TENTHS},
+        {"published_segment_bytes", "published segment", CELL_COUNT},
+        {"steps_per_search", "steps per search", CELL_TENTHS},
         {"rounds", "rounds", CELL_COUNT},
-        {"seconds", "seconds", CELL_THOUSANDTHS},
-        {"published_seconds", "published seconds", CELL_THOUSANDTHS},
+        {"seconds_per_round", "ms/round", CELL_MILLISECONDS},
+        {"published_seconds_per_round", "published ms/round", CELL_MILLISECONDS},
         {0},
     };
     json_t *rows = page_section(
         self, "coursework", "The coursework table",
-        "First and best fit on the three coursework patterns, beside the published results for "
-        "two one-list allocators. Those spend 32 and 40 bytes on each block, and fitalloc 16, so "
-        "compare segments as well as ratios. The published times are from other machines.");
-    if (self->quick)
-        page_element(self, "strong",
-                     "The published runs had 10,000, 100 and 50 rounds. "
-                     "Leave out --quick for figures that match them in length.");
+        "fitalloc grew from university reports on writing a malloc. Two of them published results "
+        "for "
+        "an allocator with one free list, on three patterns: equal takes blocks of 128 bytes, "
+        "small of "
+        "128 to 512, and large of 32 bytes to 64 KiB. This table reruns them. With fine classes, "
+        "first and best fit choose almost the same blocks, so the difference shows only in one "
+        "list.");
+    page_paragraph(
+        self,
+        "The published allocators spend 32 and 40 bytes on each block, and fitalloc 16, which "
+        "moves "
+        "the ratios and the segments. A segment to compare is known only for the address-ordered "
+        "design on small. The published runs had 10,000, 100 and 50 rounds, as has fitlab report "
+        "--long, so times are given for one round. The published times are from other machines.");
     for (size_t which = 0; which < PATTERNS; which++)
         for (size_t design = 0; design < COUNT_OF(designs); design++)
             for (size_t policy = 0; policy < POLICIES; policy++)
@@ -81,19 +96,38 @@ void report_coursework(page *self)
 /* Adds runs of growing length to `rows`. */
 static void follow_list(const page *self, fit_heap_options design, const char *series, json_t *rows)
 {
-    enum { POINTS = 8, QUICK_ROUNDS_APART = 1, ROUNDS_APART = 5 };
+    enum { POINTS = 5 };
     design.classes = FIT_CLASSES_ONE_LIST;
     for (unsigned point = 1; point <= POINTS; point++) {
-        unsigned rounds = point * (self->quick ? QUICK_ROUNDS_APART : ROUNDS_APART);
-        json_t *row = measure_heap(
-            &(experiment){.pattern = pattern_find("uniform"), .design = design, .rounds = rounds});
+        unsigned rounds = point * self->length->list_rounds_apart;
+        json_t *row = measure_heap(&(experiment){
+            .pattern = pattern_find("uniform"), .design = design, .load.rounds = rounds});
         row_set_text(row, "series", series);
         json_array_append_new(rows, row);
     }
 }
 
+/* Compares the longest runs of two series, and puts the difference in time down to its cause. */
+static void compare_ends(page *self, const json_t *runs, const char *slower, const char *faster)
+{
+    const json_t *slow = NULL, *fast = NULL;
+    for (size_t i = 0; i < json_array_size(runs); i++) {
+        const json_t *row = json_array_get(runs, i);
+        slow = strcmp(row_text(row, "series"), slower) == 0 ? row : slow;
+        fast = strcmp(row_text(row, "series"), faster) == 0 ? row : fast;
+    }
+    page_paragraph(self,
+                   "At the last point, \"%s\" took %.1f times as long as \"%s\". Its list was %.1f "
+                   "times as long, "
+                   "and a search took %.0f steps against %.0f.",
+                   slower, row_number(slow, "seconds") / row_number(fast, "seconds"), faster,
+                   row_number(slow, "free_blocks") / row_number(fast, "free_blocks"),
+                   row_number(slow, "steps_per_search"), row_number(fast, "steps_per_search"));
+}
+
 /* Moves the runs into `section`. */
-static void draw_length_and_time(page *self, const char *topic, json_t *runs, json_t *section)
+static void draw_length_and_time(page *self, const char *topic, const char *slower,
+                                 const char *faster, json_t *runs, json_t *section)
 {
     static const struct {
         const char *name, *title, *key, *label;
@@ -110,6 +144,7 @@ static void draw_length_and_time(page *self, const char *topic, json_t *runs, js
         free(title);
         free(id);
     }
+    compare_ends(self, runs, slower, faster);
     json_array_extend(section, runs);
     json_array_clear(runs);
 }
@@ -120,16 +155,20 @@ void report_free_lists(page *self)
         self, "free_lists", "Free lists",
         "One LIFO list, with 10,000 live blocks of 1 to 1,024 bytes; each allocation replaces a "
         "random one. The first two charts use first fit, and the last two merge. The published "
-        "finding is that merging and best fit each shorten the list, at little change in time.");
+        "finding is that merging and best fit each shorten the list, at little change in time. The "
+        "first half holds "
+        "here, and the second does not: these lists have thousands of blocks, so the search is "
+        "nearly all of the time, and worst fit searches the whole list for every request.");
     json_t *runs = must(json_array());
     follow_list(self, (fit_heap_options){.policy = FIT_FIRST_FIT}, "merging on", runs);
     follow_list(self, (fit_heap_options){.policy = FIT_FIRST_FIT, .merging = FIT_MERGE_OFF},
                 "merging off", runs);
-    draw_length_and_time(self, "merging", runs, rows);
+    draw_length_and_time(self, "merging", "merging off", "merging on", runs, rows);
     follow_list(self, (fit_heap_options){.policy = FIT_BEST_FIT}, "best", runs);
     follow_list(self, (fit_heap_options){.policy = FIT_FIRST_FIT}, "first", runs);
     follow_list(self, (fit_heap_options){.policy = FIT_WORST_FIT}, "worst", runs);
-    draw_length_and_time(self, "policy", runs, rows);
+    follow_list(self, (fit_heap_options){.policy = FIT_NEXT_FIT}, "next", runs);
+    draw_length_and_time(self, "policy", "worst", "best", runs, rows);
     json_decref(runs);
 }
 
@@ -150,7 +189,7 @@ void report_pool(page *self)
     for (size_t i = 0; pattern_at(i); i++) {
         if (pattern_at(i)->family != PATTERN_POOL)
             continue;
-        json_t *row = measure_pool(pattern_at(i), 0);
+        json_t *row = measure_pool(pattern_at(i), (load){0});
         row_set_text(row, "summary", pattern_at(i)->summary);
         json_array_append_new(rows, row);
     }

@@ -80,16 +80,19 @@ static void draw_map(page *self, const json_t *row)
 
 void report_heap_maps(page *self)
 {
-    json_t *rows = page_section(
-        self, "maps", "Maps of the heap",
-        "A heap with one address-ordered list, at the end of the small pattern. Addresses run like "
-        "text, 256 KiB to a line. Blocks in use are pale blue, and free blocks are red.");
-    for (fit_policy policy = FIT_BEST_FIT; policy <= FIT_WORST_FIT; policy++) {
+    json_t *rows =
+        page_section(self, "maps", "Maps of the heap",
+                     "The small pattern's heap at the end of the run in the coursework table, with "
+                     "one address-ordered list. Addresses run like text, 256 KiB to a line. Blocks "
+                     "in use are pale blue, and free blocks are red.");
+    static const fit_policy policies[] = {FIT_BEST_FIT, FIT_FIRST_FIT, FIT_NEXT_FIT, FIT_WORST_FIT};
+    for (size_t i = 0; i < COUNT_OF(policies); i++) {
+        fit_heap_options design = {.policy = policies[i], .order = FIT_ORDER_ADDRESS};
+        /* Worst fit takes the same block whatever the classes, and they spare it a long search. */
+        design.classes = policies[i] == FIT_WORST_FIT ? FIT_CLASSES_FINE : FIT_CLASSES_ONE_LIST;
         json_t *row = measure_heap(&(experiment){.pattern = pattern_find("small"),
-                                                 .design = {.policy = policy,
-                                                            .order = FIT_ORDER_ADDRESS,
-                                                            .classes = FIT_CLASSES_ONE_LIST},
-                                                 .rounds = one_list_rounds(self),
+                                                 .design = design,
+                                                 .load.rounds = self->length->small_rounds,
                                                  .inspect = inspect_holes});
         draw_map(self, row);
         json_object_del(row, "holes");

@@ -10,12 +10,22 @@
 #include <unistd.h>
 
 static const char help[] =
-    "Usage: fitlab report [--quick] [--json] --out FILE [TRACE...]\n"
+    "Usage: fitlab report [--quick | --long] [--json] --out FILE [TRACE...]\n"
     "Runs every experiment, replays each TRACE, and writes one self-contained HTML page.\n"
-    "It needs gnuplot, and takes some minutes.\n\n"
+    "It needs gnuplot, and takes a minute or two.\n\n"
     "  -o, --out FILE          the page to write\n"
     "  --quick                 run fewer rounds, and finish in seconds\n"
+    "  --long                  run the coursework's own rounds, which takes several times as long\n"
     "  --json                  also print the figures as JSON\n";
+
+/* One list takes milliseconds for a round of equal, and seconds for one of large, so the usual
+ * report stops once the ratios have all but settled. Even numbers end on the same set as the
+ * published runs. */
+static const report_length usual_length = {"", 200, 20, 4, 4, 100, 100};
+static const report_length quick_length = {
+    ", with the fewer rounds of --quick", 10, 4, 2, 1, 30, 30};
+static const report_length long_length = {
+    ", with the coursework's own rounds", 10000, 100, 50, 8, 100, 1000};
 
 /* Finds out now what would otherwise come to light after minutes of work. */
 static void check_output(const char *path, char **traces)
@@ -56,12 +66,17 @@ static void show_trace(page *self, const json_t *replay, size_t index)
 
 static void report_traces(page *self, char **paths)
 {
-    json_t *rows = page_section(self, "traces", "Traces",
-                                "Each is replayed on one thread, with a default heap for each of "
-                                "its processes. Rank 1 is the smallest or the fastest.");
+    json_t *rows = page_section(
+        self, "traces", "Traces",
+        "Each is replayed on one thread, with a default heap for each of "
+        "its processes. Rank 1 is the smallest or the fastest. A time is the median of "
+        "up to 9 runs, and times too close to tell apart are tied.");
     for (size_t i = 0; paths[i]; i++) {
-        json_array_append_new(rows, replay_file(paths[i], &(design_choice){0}));
-        show_trace(self, json_array_get(rows, i), i);
+        json_t *replay = replay_file(paths[i], &(design_choice){0}, 0);
+        if (!replay)
+            die("no page was written");
+        json_array_append_new(rows, replay);
+        show_trace(self, replay, i);
     }
 }
 
@@ -76,6 +91,7 @@ static void compose(page *self, char **traces)
     report_free_lists(self);
     report_classes(self);
     report_distributions(self);
+    report_shore(self);
     report_heap_maps(self);
     report_pool(self);
     report_threads(self);
@@ -100,19 +116,19 @@ static void write_report(page *self, const char *path, char **traces)
 
 int report_main(int argc, char **argv)
 {
-    static const struct option options[] = {{"quick", no_argument, NULL, 'q'},
-                                            {"out", required_argument, NULL, 'o'},
-                                            {"json", no_argument, NULL, 'j'},
-                                            {"help", no_argument, NULL, 'h'},
-                                            {0}};
-    page report = {0};
+    static const struct option options[] = {
+        {"quick", no_argument, NULL, 'q'},     {"long", no_argument, NULL, 'l'},
+        {"out", required_argument, NULL, 'o'}, {"json", no_argument, NULL, 'j'},
+        {"help", no_argument, NULL, 'h'},      {0}};
+    page report = {.length = &usual_length};
     const char *path = NULL;
     bool json = false;
     for (int option; (option = next_option(argc, argv, ":o:h", options)) != -1;) {
         if (option == 'h')
             return fputs(help, stdout) < 0;
         path = option == 'o' ? optarg : path;
-        report.quick |= option == 'q';
+        if (option == 'q' || option == 'l')
+            report.length = option == 'q' ? &quick_length : &long_length;
         json |= option == 'j';
     }
     if (!path || !*path)

@@ -1,8 +1,8 @@
 #include "page.h"
 
-#include "cli.h"
 #include "fitalloc.h"
 
+#include <stdarg.h>
 #include <string.h>
 #include <sys/utsname.h>
 #include <unistd.h>
@@ -15,6 +15,10 @@ static const char head[] =
     "       max-width: 1080px; margin: 2rem auto; padding: 0 1rem; }\n"
     "h2 { margin: 2.5rem 0 .5rem; padding-top: 1rem; border-top: 1px solid #d5dae0; }\n"
     "h3, p { max-width: 50rem; overflow-wrap: anywhere; }\n"
+    "dl { display: grid; grid-template-columns: max-content 1fr; gap: .25rem 1rem; max-width: "
+    "50rem; }\n"
+    "dt { font-weight: bold; }\n"
+    "dd { margin: 0; }\n"
     "strong { display: block; color: #9a3b00; }\n"
     "figure { display: inline-block; width: 530px; max-width: 100%; margin: .5rem 0; }\n"
     "figure.wide { width: 100%; }\n"
@@ -26,6 +30,26 @@ static const char head[] =
     "td { white-space: nowrap; }\n"
     ".text { text-align: left; }\n"
     "</style>\n</head>\n<body>\n<h1>Fit policies, measured</h1>\n";
+
+static const struct {
+    const char *word, *meaning;
+} glossary[] = {
+    {"Policy",
+     "The rule that picks a free block for a request. What is left of the block stays free."},
+    {"First fit", "Takes the first block in the list that is large enough."},
+    {"Next fit", "As first fit, but resumes after the block that it last took."},
+    {"Best fit", "Takes the smallest block that is large enough."},
+    {"Worst fit", "Takes the largest block."},
+    {"Tags", "The 8 bytes at each end of a block that hold its size and state. With them a freed "
+             "block finds its free neighbours, and merges with them."},
+    {"Classes", "Ranges of size, each with its own list of free blocks: its bin. A LIFO list has "
+                "the newest first."},
+    {"Segment", "All the blocks of a heap, used and free, tags included."},
+    {"Fragmentation", "The free share of the segment."},
+    {"Overhead", "How far the segment exceeds the most bytes that were live at once."},
+    {"Utilisation", "Those live bytes as a share of the segment."},
+    {"Step", "One look at a free block during a search."},
+};
 
 static void write_text(page *self, const char *text)
 {
@@ -43,23 +67,35 @@ void page_element(page *self, const char *tag, const char *text)
     fprintf(self->out, "</%s>\n", tag);
 }
 
+void page_paragraph(page *self, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *text = format_list(format, arguments);
+    va_end(arguments);
+    page_element(self, "p", text);
+    free(text);
+}
+
 void page_begin(page *self)
 {
     struct utsname system;
     uname(&system);
     fputs(head, self->out);
-    char *origin = format_text(
-        "Measured by fitlab %d.%d.%d on %s %s with %ld processors%s. Each time is from one run, "
-        "and varies with the machine and its load. With one thread, every other figure repeats "
-        "exactly.",
+    page_paragraph(
+        self,
+        "Measured by fitlab %d.%d.%d on %s %s with %ld processors%s. Times vary with the machine "
+        "and its load, and most are from one run, so only large differences count. With one "
+        "thread, "
+        "every other figure repeats exactly.",
         FIT_VERSION_MAJOR, FIT_VERSION_MINOR, FIT_VERSION_PATCH, system.machine, system.sysname,
-        sysconf(_SC_NPROCESSORS_ONLN), self->quick ? ", with the fewer rounds of --quick" : "");
-    page_element(self, "p", origin);
-    free(origin);
-    page_element(self, "p",
-                 "The segment is all the blocks of a heap, tags included. Fragmentation is the "
-                 "free share of the segment. Overhead is how far the segment exceeds the most "
-                 "bytes that were ever live. A step is one look at a free block.");
+        sysconf(_SC_NPROCESSORS_ONLN), self->length->remark);
+    fputs("<dl>\n", self->out);
+    for (size_t i = 0; i < COUNT_OF(glossary); i++) {
+        page_element(self, "dt", glossary[i].word);
+        page_element(self, "dd", glossary[i].meaning);
+    }
+    fputs("</dl>\n", self->out);
 }
 
 void page_end(page *self)

@@ -2,11 +2,21 @@
 #ifndef FITLAB_REPORT_PAGE_H
 #define FITLAB_REPORT_PAGE_H
 
+#include "cli.h"
 #include "table.h"
+
+/* How long the experiments run. Each pattern's rounds are the same wherever one list is measured,
+ * so that the tables, charts and maps agree. */
+typedef struct report_length {
+    const char *remark; /* for the top of the page */
+    unsigned equal_rounds, small_rounds, large_rounds;
+    unsigned list_rounds_apart; /* between the points of a free-list chart */
+    unsigned thread_rounds, shore_repeats;
+} report_length;
 
 typedef struct page {
     FILE *out;
-    bool quick;
+    const report_length *length;
     json_t *data; /* the rows of every section, for --json */
 } page;
 
@@ -17,17 +27,11 @@ void page_end(page *self);
 json_t *page_section(page *self, const char *key, const char *title, const char *introduction);
 
 void page_element(page *self, const char *tag, const char *text);
+PRINTF_LIKE(2) void page_paragraph(page *self, const char *format, ...);
 void page_table(page *self, const column *columns, const json_t *rows);
 
 /* `svg` is gnuplot's output, and goes in as it is. */
 void page_figure(page *self, const char *id, const char *svg, bool wide);
-
-/* Rounds of the small pattern for a comparison that includes worst fit in one list, which looks at
- * thousands of blocks in every search. The figures have all but settled after the first few. */
-static inline unsigned one_list_rounds(const page *self)
-{
-    return self->quick ? 4 : 20;
-}
 
 /* The sections. */
 void report_coursework(page *self);
@@ -35,6 +39,7 @@ void report_free_lists(page *self);
 void report_pool(page *self);
 void report_classes(page *self);
 void report_distributions(page *self);
+void report_shore(page *self);
 void report_heap_maps(page *self);
 void report_threads(page *self);
 

@@ -1,19 +1,19 @@
-/* The sections that compare the three policies across classes, sizes and threads. */
+/* The sections that compare the policies across classes, sizes and threads. */
 #include "chart.h"
 
 #include "cli.h"
 #include "measure.h"
+#include "shore.h"
 
 enum { MAX_THREADS = 32 };
 
 #define PERCENT 0.01
 #define MEBIBYTE (1024.0 * 1024)
 
-/* Adds a row for each policy. */
-static void measure_policies(experiment what, json_t *rows)
+/* Adds a row for each policy up to `last`. */
+static void measure_policies(experiment what, fit_policy last, json_t *rows)
 {
-    for (what.design.policy = FIT_BEST_FIT; what.design.policy <= FIT_WORST_FIT;
-         what.design.policy++)
+    for (what.design.policy = FIT_BEST_FIT; what.design.policy <= last; what.design.policy++)
         json_array_append_new(rows, measure_heap(&what));
 }
 
@@ -23,14 +23,15 @@ void report_classes(page *self)
                                           FIT_CLASSES_FINE};
     json_t *rows = page_section(
         self, "classes", "One list against size classes",
-        "The small pattern, with the free blocks in one LIFO list, in a list for each power of "
+        "The small pattern, for as many rounds as in the coursework table, with the free blocks in "
+        "one LIFO list, in a list for each power of "
         "two, and in the default fine classes. Classes let a search skip the blocks that are too "
         "small, and make first fit choose nearly as best fit does.");
     for (size_t i = 0; i < COUNT_OF(classes); i++)
         measure_policies((experiment){.pattern = pattern_find("small"),
                                       .design.classes = classes[i],
-                                      .rounds = one_list_rounds(self)},
-                         rows);
+                                      .load.rounds = self->length->small_rounds},
+                         FIT_NEXT_FIT, rows);
     static const chart charts[] = {
         {"class_steps", "Search length", CHART_BARS, "policy", "classes", NULL, "steps_per_search",
          "steps per search", .log_y = true},
@@ -53,7 +54,7 @@ void report_distributions(page *self)
         "distributions share a mean of 512 bytes, so only their shape differs.");
     for (size_t i = 0; pattern_at(i); i++)
         if (pattern_at(i)->family == PATTERN_DISTRIBUTION)
-            measure_policies((experiment){.pattern = pattern_at(i)}, rows);
+            measure_policies((experiment){.pattern = pattern_at(i)}, FIT_NEXT_FIT, rows);
     chart_draw(self,
                &(chart){"random_overhead", "Overhead over peak live bytes", CHART_BARS, "policy",
                         "pattern", NULL, "overhead", "percent", .y_unit = PERCENT},
@@ -62,6 +63,31 @@ void report_distributions(page *self)
                &(chart){"random_time", "Time to allocate and free a block", CHART_BARS, "policy",
                         "pattern", NULL, "ns_per_allocation", "nanoseconds", .y_unit = 1},
                rows);
+}
+
+void report_shore(page *self)
+{
+    json_t *rows = page_section(
+        self, "shore", "When first fit beats best fit",
+        "Shore (1975) found that first fit needs less memory than best fit once the sizes vary "
+        "enough: when their standard deviation reaches about their mean. First fit packs small "
+        "blocks at low addresses, which lets large holes form at high ones.");
+    shore_measure((load){.repeats = self->length->shore_repeats}, rows);
+    const json_t *first = json_array_get(rows, 0);
+    page_paragraph(self,
+                   "One address-ordered list, with %.0f live blocks of %.0f bytes on average. Each "
+                   "ratio is the "
+                   "mean of %.0f seeds, with its standard deviation. Below 1, first fit is "
+                   "smaller. A mean within "
+                   "two standard errors of 1 is a tie.",
+                   row_number(first, "live"), row_number(first, "mean_size"),
+                   row_number(first, "repeats"));
+    chart_draw(self,
+               &(chart){"shore", "Segment: first fit over best fit", CHART_RATIOS, NULL,
+                        "variation", "variation of the sizes (deviation / mean)", "first_over_best",
+                        "ratio", .y_unit = 1},
+               rows);
+    page_table(self, shore_columns, rows);
 }
 
 static void inspect_bins(fit_heap *heap, json_t *row)
@@ -101,18 +127,26 @@ static void draw_bins(page *self, const json_t *rows)
 
 void report_threads(page *self)
 {
-    enum { QUICK_ROUNDS = 30 };
     json_t *rows = page_section(
         self, "threads", "From 1 to 32 threads",
         "The small pattern on one default heap, with no cache in front. The threads divide the "
-        "same 10,000 blocks, so the work is constant. One thread takes no locks. Threads beyond "
-        "the number of processors only take turns.");
+        "same 10,000 blocks, so the work is constant.");
+    page_paragraph(
+        self,
+        "Expect two threads to be slower than one. A process with one thread takes no locks. With "
+        "two, "
+        "every call locks a bin or several, and the threads keep pulling the same bins and tags "
+        "from each other's processor cache, which costs more than the call itself. That is why "
+        "fitalloc's malloc has a cache for each thread. Threads beyond the number of processors "
+        "only "
+        "take turns. Each run has %u rounds.",
+        self->length->thread_rounds);
     for (unsigned threads = 1; threads <= MAX_THREADS; threads *= 2)
         measure_policies((experiment){.pattern = pattern_find("small"),
                                       .threads = threads,
-                                      .rounds = self->quick ? QUICK_ROUNDS : 0,
+                                      .load.rounds = self->length->thread_rounds,
                                       .inspect = threads == MAX_THREADS ? inspect_bins : NULL},
-                         rows);
+                         FIT_WORST_FIT, rows);
     chart_draw(self,
                &(chart){"thread_time", "Time", CHART_LINES, "policy", "threads", "threads",
                         "seconds", "milliseconds", .y_unit = 1e-3, .log_x = true},

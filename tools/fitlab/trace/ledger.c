@@ -1,5 +1,5 @@
-/* A .rep trace must be consistent. A recorded one need not be: a forked child frees blocks that
- * its parent took, and a program may reach its allocator by a way that is not recorded. */
+/* A .rep trace may free only live blocks. A recorded one need not be: a forked child frees blocks
+ * that its parent took, and a program may reach its allocator by a way that is not recorded. */
 #include "ledger.h"
 
 #include <inttypes.h>
@@ -13,6 +13,7 @@ typedef struct ledger {
     const ledger_player *player;
     ledger_totals totals;
     ledger_process *processes;
+    uint64_t live_bytes; /* of those processes */
     size_t step_count;
     ledger_step steps[BATCH_STEPS];
 } ledger;
@@ -26,7 +27,7 @@ static void *new_entry(ledger *self, size_t fixed_bytes)
 {
     void *entry = calloc(1, fixed_bytes + self->player->lanes * sizeof(void *));
     if (!entry)
-        trace_fail(self->reader, "out of memory");
+        trace_fail(self->reader, "the machine refused fitlab more memory for its own books");
     return entry;
 }
 
@@ -43,10 +44,10 @@ static void flush(ledger *self)
 /* Also keeps the live bytes. The batch owns a block from its free step on. */
 static void add_step(ledger *self, ledger_step step)
 {
-    ledger_process *process = step.process;
-    process->live_bytes += step.size - step.block->size;
-    if (process->live_bytes > process->peak_live_bytes)
-        process->peak_live_bytes = process->live_bytes;
+    step.process->live_bytes += step.size - step.block->size;
+    self->live_bytes += step.size - step.block->size;
+    if (self->live_bytes > self->totals.peak_live_bytes)
+        self->totals.peak_live_bytes = self->live_bytes;
     step.block->size = step.size;
     step.position = self->reader->position;
     self->steps[self->step_count++] = step;
@@ -81,6 +82,14 @@ static ledger_block *claim_block(ledger *self, ledger_process *process, uint64_t
     return block;
 }
 
+/* In a .rep trace, an ID that is not live stands for NULL here. */
+static ledger_block *claim_for_resize(ledger *self, ledger_process *process, uint64_t address)
+{
+    if (self->reader->is_text)
+        return remove_block(process, address);
+    return claim_block(self, process, address);
+}
+
 static void free_block(ledger *self, ledger_process *process, ledger_block *block)
 {
     if (block)
@@ -92,9 +101,10 @@ static void place_block(ledger *self, ledger_process *process, ledger_block *blo
                         const trace_record *record)
 {
     ledger_block *stale = remove_block(process, record->address);
-    if (stale && self->reader->is_text)
+    /* The malloc lab takes a resize to 0 for a free, so its traces may use that ID again. */
+    if (stale && self->reader->is_text && stale->size != 0)
         trace_fail(self->reader, "block %" PRIu64 " is already allocated", record->address);
-    self->totals.unseen_frees += stale != NULL;
+    self->totals.unseen_frees += stale && !self->reader->is_text;
     free_block(self, process, stale);
 
     record_kind kind = block ? RECORD_RESIZE : RECORD_ALLOCATE;
@@ -119,7 +129,7 @@ static void end_process(ledger *self, ledger_process *process)
     self->player->end_process(self->player->context, process);
     self->totals.processes++;
     self->totals.threads += process->threads;
-    self->totals.peak_live_bytes += process->peak_live_bytes;
+    self->live_bytes -= process->live_bytes;
 
     ledger_block *block = process->blocks;
     HASH_CLEAR(hh, process->blocks);
@@ -167,7 +177,7 @@ static void apply(ledger *self, const trace_record *record)
         break;
     case RECORD_RESIZE:
         self->totals.resizes++;
-        place_block(self, process, claim_block(self, process, record->old_address), record);
+        place_block(self, process, claim_for_resize(self, process, record->old_address), record);
         break;
     case RECORD_FREE:
         self->totals.frees++;

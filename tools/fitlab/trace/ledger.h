@@ -16,7 +16,7 @@ typedef struct ledger_block {
 typedef struct ledger_process {
     uint32_t id;
     uint16_t threads;
-    uint64_t live_bytes, peak_live_bytes;
+    uint64_t live_bytes;
     ledger_block *blocks;
     UT_hash_handle hh;
     void *heaps[]; /* the player's, one for each lane; NULL at first */
@@ -42,7 +42,7 @@ typedef struct ledger_player {
 
 typedef struct ledger_totals {
     uint64_t allocations, resizes, frees, processes, threads;
-    uint64_t peak_live_bytes; /* the sum of each process's peak */
+    uint64_t peak_live_bytes; /* the most at one time, over the processes then running */
     uint64_t unmatched;       /* calls on a block that their process was not seen to allocate */
     uint64_t unseen_frees;    /* addresses that were allocated again while live */
 } ledger_totals;

@@ -10,7 +10,7 @@
 /* More than any machine could give, and small enough that sums of sizes cannot overflow. */
 #define TRACE_MAX_SIZE (UINT64_C(1) << 40)
 
-enum { TRACE_MESSAGE_BYTES = 256, TRACE_MAX_WARNINGS = 4 };
+enum { TRACE_MESSAGE_BYTES = 320, TRACE_MAX_WARNINGS = 4 };
 
 typedef enum text_encoding { TEXT_UTF8, TEXT_UTF16_LE, TEXT_UTF16_BE } text_encoding;
 
@@ -25,6 +25,11 @@ typedef struct trace_reader {
         int lookahead[2]; /* bytes read to tell the encoding */
         unsigned lookahead_used;
         bool after_return;
+        bool has_pending; /* the operation that ended a short header is yet to be given */
+        trace_record pending;
+        bool has_size;
+        uint64_t last_size;                     /* stands in for one that is left out */
+        uint64_t sizeless, first_sizeless_line; /* the lines that left it out */
     } text;
     char error[TRACE_MESSAGE_BYTES]; /* empty while all is well */
     char warnings[TRACE_MAX_WARNINGS][TRACE_MESSAGE_BYTES];

@@ -1,4 +1,4 @@
-/* Reads malloc-lab text traces: four numbers, then `a ID BYTES`, `r ID BYTES` and `f ID`. */
+/* Reads malloc-lab text traces: two or four numbers, then `a ID BYTES`, `r ID BYTES` and `f ID`. */
 #include "reader.h"
 
 #include <ctype.h>
@@ -6,9 +6,11 @@
 #include <string.h>
 
 enum {
-    MAX_LINE = 1000,       /* characters; a real line has under 50 */
-    HEADER_NUMBERS = 4,    /* heap size, IDs, operations, weight */
-    HEADER_OPERATIONS = 2, /* the only one used, and only for a warning */
+    MAX_LINE = 1000,          /* characters; a real line has under 50 */
+    HEADER_NUMBERS = 4,       /* heap size, IDs, operations, weight; some swap the first and last */
+    HEADER_OPERATIONS = 2,    /* the only one used, and only for a warning */
+    SHORT_HEADER_NUMBERS = 2, /* IDs, operations */
+    SHORT_HEADER_OPERATIONS = 1,
     MAX_WORDS = HEADER_NUMBERS + 1,
     NO_BREAK_SPACE = 0xA0,
     BYTE_ORDER_MARK = 0xFEFF,
@@ -125,28 +127,7 @@ static bool parse_number(trace_reader *reader, const char *word, const char *wha
     return true;
 }
 
-/* ---- The trace ---- */
-
-bool rep_open(trace_reader *reader)
-{
-    detect_encoding(reader);
-    uint64_t numbers[HEADER_NUMBERS];
-    line current = {0};
-    for (unsigned found = 0; found < HEADER_NUMBERS;) {
-        if (!read_words(reader, &current))
-            return trace_fail(reader, "the file ends after %u of the four header numbers", found);
-        for (unsigned i = 0; i < current.count; i++) {
-            if (found == HEADER_NUMBERS)
-                return trace_fail(reader, "\"%.40s\" follows the four header numbers on their line",
-                                  current.words[i]);
-            if (!parse_number(reader, current.words[i], "each of the four header numbers",
-                              UINT64_MAX, &numbers[found++]))
-                return false;
-        }
-    }
-    reader->expected = numbers[HEADER_OPERATIONS];
-    return true;
-}
+/* ---- Operations ---- */
 
 static record_kind kind_of(const char *word)
 {
@@ -155,33 +136,106 @@ static record_kind kind_of(const char *word)
     return letter ? (record_kind)(RECORD_ALLOCATE + (letter - letters)) : RECORD_UNWRITTEN;
 }
 
+/* The lab's driver reads sizes with fscanf, which leaves the last one in place when a line has
+ * none. Some published traces rely on that. */
+static bool parse_size(trace_reader *reader, const line *current, uint64_t *size)
+{
+    if (current->count == 3) {
+        if (!parse_number(reader, current->words[2], "the size", TRACE_MAX_SIZE,
+                          &reader->text.last_size))
+            return false;
+        reader->text.has_size = true;
+    } else if (!reader->text.has_size) {
+        return trace_fail(reader,
+                          "expected \"%s ID BYTES\"; no earlier line gives a size to repeat",
+                          current->words[0]);
+    } else if (reader->text.sizeless++ == 0) {
+        reader->text.first_sizeless_line = reader->position;
+    }
+    *size = reader->text.last_size;
+    return true;
+}
+
+/* `f -1` frees NULL, and gives a record of kind RECORD_UNWRITTEN, which the ledger passes over. */
 static bool parse_operation(trace_reader *reader, const line *current, trace_record *record)
 {
+    reader->operations++;
+    *record = (trace_record){.thread = 1};
     record_kind kind = kind_of(current->words[0]);
     if (kind == RECORD_UNWRITTEN)
         return trace_fail(reader, "expected a, r or f, not \"%.40s\"", current->words[0]);
     bool has_size = kind != RECORD_FREE;
-    if (current->count != (has_size ? 3 : 2))
+    if (current->count < 2 || current->count > (has_size ? 3 : 2))
         return trace_fail(reader, "expected \"%s ID%s\"", current->words[0],
                           has_size ? " BYTES" : "");
+    if (kind == RECORD_FREE && strcmp(current->words[1], "-1") == 0)
+        return true;
 
-    *record = (trace_record){.kind = (uint8_t)kind, .thread = 1};
+    record->kind = (uint8_t)kind;
     if (!parse_number(reader, current->words[1], "the ID", UINT64_MAX, &record->address))
         return false;
     record->old_address = record->address;
-    return !has_size ||
-           parse_number(reader, current->words[2], "the size", TRACE_MAX_SIZE, &record->size);
+    return !has_size || parse_size(reader, current, &record->size);
+}
+
+/* ---- The trace ---- */
+
+/* `first` is the operation that came after only `found` numbers. */
+static bool end_short_header(trace_reader *reader, const uint64_t *numbers, unsigned found,
+                             const line *first)
+{
+    if (found != SHORT_HEADER_NUMBERS)
+        return trace_fail(reader, "the header needs two or four numbers, but has %u", found);
+    reader->expected = numbers[SHORT_HEADER_OPERATIONS];
+    reader->text.has_pending = true;
+    return parse_operation(reader, first, &reader->text.pending);
+}
+
+bool rep_open(trace_reader *reader)
+{
+    detect_encoding(reader);
+    uint64_t numbers[HEADER_NUMBERS] = {0};
+    line current = {0};
+    for (unsigned found = 0; found < HEADER_NUMBERS;) {
+        if (!read_words(reader, &current))
+            return trace_fail(reader, "the file ends after %u of the four header numbers", found);
+        if (kind_of(current.words[0]) != RECORD_UNWRITTEN)
+            return end_short_header(reader, numbers, found, &current);
+        for (unsigned i = 0; i < current.count; i++) {
+            if (found == HEADER_NUMBERS)
+                return trace_fail(reader, "\"%.40s\" follows the four header numbers on their line",
+                                  current.words[i]);
+            if (!parse_number(reader, current.words[i], "each header number", UINT64_MAX,
+                              &numbers[found++]))
+                return false;
+        }
+    }
+    reader->expected = numbers[HEADER_OPERATIONS];
+    return true;
+}
+
+static void warn_at_end(trace_reader *reader)
+{
+    if (reader->operations != reader->expected)
+        trace_warn(reader, "the header claims %" PRIu64 " operations, but the file has %" PRIu64,
+                   reader->expected, reader->operations);
+    if (reader->text.sizeless)
+        trace_warn(reader,
+                   "line %" PRIu64 " has no size, so the last one given was used; lines like it: "
+                   "%" PRIu64,
+                   reader->text.first_sizeless_line, reader->text.sizeless);
 }
 
 bool rep_next(trace_reader *reader, trace_record *record)
 {
-    line current = {0};
-    if (read_words(reader, &current)) {
-        reader->operations++;
-        return parse_operation(reader, &current, record);
+    if (reader->text.has_pending) {
+        reader->text.has_pending = false;
+        *record = reader->text.pending;
+        return true;
     }
-    if (reader->operations != reader->expected)
-        trace_warn(reader, "the header claims %" PRIu64 " operations, but the file has %" PRIu64,
-                   reader->expected, reader->operations);
+    line current = {0};
+    if (read_words(reader, &current))
+        return parse_operation(reader, &current, record);
+    warn_at_end(reader);
     return false;
 }
