@@ -35,9 +35,14 @@ size_t fit_usable_size(const void *ptr);
 /* Empties the calling thread's cache. Worth calling before a thread goes idle. */
 void fit_flush_cache(void);
 
-/* Empties this thread's cache and the shared stores, then gives every heap's free pages back to
+/* Empties this thread's cache and the central lists, then gives every heap's free pages back to
  * the OS. Returns the bytes given back. */
 size_t fit_purge(void);
+
+/* For an event loop with nothing to do: gives back a few MiB of what has lain unused for
+ * purge_delay. Returns when to call again, as a timeout for poll: 0 if more may be due now, so many
+ * milliseconds if some will be, or -1 if nothing is left. */
+int fit_idle(void);
 
 /* ---- Options ---- */
 
@@ -105,7 +110,7 @@ void fit_heap_free(fit_heap *heap, void *ptr);
 typedef enum fit_block_state {
     FIT_BLOCK_USED,
     FIT_BLOCK_FREE,
-    FIT_BLOCK_CACHED, /* main heap only: freed, but still in a thread's cache */
+    FIT_BLOCK_CACHED, /* main heap only: freed, but still in the cache */
     FIT_BLOCK_SLAB    /* main heap only: divided into small objects */
 } fit_block_state;
 
@@ -125,7 +130,7 @@ typedef struct fit_check {
     size_t free_blocks, free_bytes;
 } fit_check;
 
-/* Compares the heap's tags, bins and counters with each other. Returns 0 if they agree, EFAULT if
+/* Compares the heap's tags, bins, slabs, lists and counters. Returns 0 if they agree, EFAULT if
  * not, or EINVAL for a bad `result->size`. `result` may be NULL. */
 int fit_heap_check(fit_heap *heap, fit_check *result);
 
@@ -137,7 +142,7 @@ typedef struct fit_stats {
     size_t size;
     size_t mapped_bytes;   /* address space taken from the OS, or the caller's buffer */
     size_t live_bytes;     /* blocks that the program holds, tags included */
-    size_t cached_bytes;   /* ready for reuse in thread caches, stores and slabs */
+    size_t cached_bytes;   /* ready for reuse in thread caches, central lists and slabs */
     size_t free_bytes;     /* in the bins, and probably resident */
     size_t purged_bytes;   /* in the bins, and not resident */
     size_t ahead_bytes;    /* fetched ahead, and not yet part of a segment */

@@ -77,16 +77,17 @@ endfunction()
 
 fitalloc_objects(fitalloc_core
     base/settings.c
-    os/system.c
-    sync/gate.c sync/lock.c sync/rcu.c sync/registry.c
+    os/libc.c os/system.c
+    sync/gate.c sync/growth.c sync/lock.c sync/rcu.c
     pages/page_map.c pages/region.c pages/states.c
-    block/misuse.c block/encoding.c
-    sizeclass/bins.c sizeclass/classes.c sizeclass/list.c sizeclass/tree.c
-    heap/alloc.c heap/check.c heap/damage.c heap/free.c heap/heap.c heap/huge_pages.c heap/mapped.c
-    heap/purge.c heap/resize.c heap/segment.c heap/stats.c heap/usage.c heap/walk.c
-    cache/budget.c cache/cache.c cache/dissolve.c cache/front.c cache/object_class.c cache/objects.c
-    cache/realloc.c cache/recent.c cache/run.c cache/shelf.c cache/slab.c cache/spare.c
-    cache/stats.c cache/store.c cache/supply.c cache/tagged.c
+    block/encoding.c block/misuse.c
+    sizeclass/bins.c sizeclass/cache_classes.c sizeclass/classes.c sizeclass/list.c sizeclass/tree.c
+    heap/alloc.c heap/allowance.c heap/carve.c heap/check.c heap/damage.c heap/dirty.c heap/free.c
+    heap/heap.c heap/huge_pages.c heap/mapped.c heap/merge.c heap/purge.c heap/registry.c
+    heap/resize.c heap/segment.c heap/shrink.c heap/stats.c heap/usage.c heap/vacant.c heap/walk.c
+    cache/backend.c cache/blocks.c cache/central_blocks.c cache/central_objects.c cache/check.c
+    cache/dissolve.c cache/front.c cache/objects.c cache/reclaim.c cache/shard.c cache/slab.c
+    cache/slab_lists.c cache/stats.c cache/thread_cache.c cache/threads.c
     pool/pool.c
     api/fit_malloc.c api/fork.c api/heaps.c api/inspect.c api/lifetime.c api/my_malloc.c
     api/options.c api/pool_report.c api/report.c api/uncached.c api/watched.c)

@@ -31,7 +31,7 @@ endif()
 if(NOT FITALLOC_SANITIZE)
     find_package(PkgConfig REQUIRED)
     pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
-    fitalloc_test(test_growth SOURCES test_growth.c LIBRARIES fitalloc)
+    fitalloc_test(test_stalls SOURCES test_stalls.c LIBRARIES fitalloc)
     fitalloc_test(test_grace SOURCES test_grace.c LIBRARIES fitalloc)
 endif()
 

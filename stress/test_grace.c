@@ -1,5 +1,5 @@
-/* The race that the grace period closes, forced step by step. It needs one reader to be stopped
- * while another finishes, which the scenarios seldom bring about. */
+/* The race that the grace period closes, forced step by step: a reader is stopped among the created
+ * heaps while they are destroyed. */
 #include <fitalloc.h>
 #include <pthread.h>
 #include <semaphore.h>
@@ -14,8 +14,7 @@
 #include <cmocka.h>
 
 enum {
-    HEAPS = 100,             /* more than the library lets wait before it starts a grace period */
-    BYTES_BEFORE_STALL = 32, /* so that the report is under way */
+    HEAPS = 32,           /* as many as the library lets wait before it starts a grace period */
     PATIENCE_SECONDS = 1, /* on a slow machine the test may miss a fault, but never invents one */
 };
 
@@ -31,18 +30,17 @@ static void stall(int signal_number)
     mprotect(locked_page, page_size, PROT_READ | PROT_WRITE);
 }
 
-/* Stops in the middle of its read section, where its report reaches the locked page. */
-static void *read_slowly(void *unused)
+/* Stops where its report reaches the locked page, which is just after the built-in heaps. */
+static void *read_slowly(void *built_in_length)
 {
-    fit_format_stats(locked_page - BYTES_BEFORE_STALL, page_size, FIT_FORMAT_TEXT);
-    return unused;
+    fit_format_stats(locked_page - *(size_t *)built_in_length, page_size, FIT_FORMAT_JSON);
+    return NULL;
 }
 
-static void *read_quickly(void *unused)
+static void *destroy(void *heap)
 {
-    fit_stats stats = {.size = sizeof stats};
-    fit_get_stats(NULL, &stats);
-    return unused;
+    fit_heap_destroy(heap);
+    return NULL;
 }
 
 /* A handle is the address of the heap's descriptor, which has a mapping of its own. */
@@ -72,29 +70,31 @@ static void a_destroyed_heap_outlasts_the_readers_that_could_see_it(void **state
 {
     (void)state;
     lock_a_page();
+    size_t built_in_length = fit_format_stats(NULL, 0, FIT_FORMAT_JSON);
+    assert_true(built_in_length < page_size);
     fit_heap *heaps[HEAPS];
     for (size_t i = 0; i < HEAPS; i++) {
         heaps[i] = fit_heap_create(NULL, NULL);
         assert_non_null(heaps[i]);
     }
-    pthread_t slow, quick;
-    assert_int_equal(pthread_create(&slow, NULL, read_slowly, NULL), 0);
+    pthread_t slow, last;
+    assert_int_equal(pthread_create(&slow, NULL, read_slowly, &built_in_length), 0);
     sem_wait(&stalled);
 
-    for (size_t i = 0; i < HEAPS; i++)
+    for (size_t i = 1; i < HEAPS; i++)
         fit_heap_destroy(heaps[i]); /* does not wait for the reader */
     assert_int_equal(descriptors_mapped(heaps), HEAPS);
 
-    /* A reader that finishes clears up what has been retired, but only after a grace period. */
-    assert_int_equal(pthread_create(&quick, NULL, read_quickly, NULL), 0);
+    /* The last of the batch unmaps them all, but only after a grace period. */
+    assert_int_equal(pthread_create(&last, NULL, destroy, heaps[0]), 0);
     struct timespec deadline = {.tv_sec = time(NULL) + 1 + PATIENCE_SECONDS};
-    bool quick_has_ended = pthread_timedjoin_np(quick, NULL, &deadline) == 0;
+    bool last_has_ended = pthread_timedjoin_np(last, NULL, &deadline) == 0;
     assert_int_equal(descriptors_mapped(heaps), HEAPS);
 
     sem_post(&resume);
     pthread_join(slow, NULL);
-    if (!quick_has_ended)
-        pthread_join(quick, NULL);
+    if (!last_has_ended)
+        pthread_join(last, NULL);
     assert_int_equal(descriptors_mapped(heaps), 0);
 }
 

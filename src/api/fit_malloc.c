@@ -1,7 +1,9 @@
 /* fitalloc.h: the main heap. */
 #include "api/family.h"
-#include "cache/budget.h"
-#include "cache/supply.h"
+#include "cache/backend.h"
+#include "cache/reclaim.h"
+
+#include <limits.h>
 
 void *fit_malloc(size_t size)
 {
@@ -35,18 +37,24 @@ size_t fit_usable_size(const void *ptr)
 
 void fit_flush_cache(void)
 {
-    if (!cache_is_blank(this_cache))
-        cache_give_up(this_cache);
+    if (cache_if_any())
+        cache_empty(this_cache);
+    backend_drain(DRAIN_BLOCKS);
+    backend_settle(0);
+}
+
+int fit_idle(void)
+{
+    checker_look_away();
+    size_t wait_ms = reclaim_what_is_due();
+    checker_look_back();
+    return wait_ms == SIZE_MAX ? -1 : (int)min_size(wait_ms, INT_MAX);
 }
 
 size_t fit_purge(void)
 {
     checker_look_away();
-    size_t bytes = supply_reclaim();
-    enum reader reader = registry_read_begin(READER_COUNTED);
-    FOR_EACH_HEAP (heap)
-        bytes += heap_purge(heap);
-    registry_read_end(reader);
+    size_t bytes = reclaim_everything();
     checker_look_back();
     return bytes;
 }

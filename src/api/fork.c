@@ -1,6 +1,8 @@
 #include "api/fork.h"
 
-#include "cache/cache.h"
+#include "cache/threads.h"
+#include "heap/registry.h"
+#include "sync/growth.h"
 #include "sync/rcu.h"
 
 /* glibc takes its lock on the list of streams after the fork handlers. A thread can hold that lock
@@ -9,14 +11,26 @@ void _IO_list_lock(void);
 void _IO_list_unlock(void);
 void _IO_list_resetlock(void);
 
-static void for_each_lock(void (*action)(struct lock *))
+static void freeze(fit_heap *heap, void *unused)
 {
-    FOR_EACH_STORE (store)
-        action(&store->lock);
-    FOR_EACH_HEAP (heap) {
-        if (heap->newest) /* or no thread has a reason to enter its bins */
-            bins_for_each_lock(&heap->bins, action);
-    }
+    (void)unused;
+    heap_freeze(heap);
+}
+
+static void thaw(fit_heap *heap, void *unused)
+{
+    (void)unused;
+    heap_thaw(heap);
+}
+
+/* A thread may have held a lock for the instant that it took to find the gate closed. */
+static void reset_locks(fit_heap *heap, void *unused)
+{
+    (void)unused;
+    lock_reset(&heap->lock);
+    if (heap->newest)
+        bins_for_each_lock(&heap->bins, lock_reset);
+    store_relaxed(&heap->bins.gate.waiters, 0);
 }
 
 static void stop_other_threads(void)
@@ -25,17 +39,21 @@ static void stop_other_threads(void)
         return;
     rcu_before_fork();
     _IO_list_lock();
-    registry_lock();
-    gate_close(GATE_EVERYTHING);
-    for_each_lock(lock_drain);
+    lock_acquire(&registry_lock, RANK_REGISTRY);
+    lock_acquire(&threads_lock, RANK_THREADS);
+    heaps_visit_locked(freeze, NULL);
+    shards_for_each_lock(lock_drain);
+    growth_lock();
     locks_bypass_begin();
 }
 
 static void reopen(void)
 {
     locks_bypass_end();
-    gate_open();
-    registry_unlock();
+    growth_unlock();
+    heaps_visit_locked(thaw, NULL);
+    lock_release(&threads_lock);
+    lock_release(&registry_lock);
 }
 
 static void resume_in_parent(void)
@@ -50,15 +68,15 @@ static void resume_in_parent(void)
 static void resume_in_child(void)
 {
     if (locks_are_bypassed()) {
-        /* A thread may have held a lock for the instant that it took to find the gate closed. */
-        for_each_lock(lock_reset);
-        gate_forget_waiters();
+        heaps_visit_locked(reset_locks, NULL);
+        shards_for_each_lock(lock_reset);
         reopen();
         lock_reset(&the_growth_lock);
+        lock_reset(&threads_lock);
+        lock_reset(&registry_lock);
         _IO_list_resetlock();
         rcu_after_fork_in_child();
     }
-    registry_after_fork_in_child();
     caches_after_fork_in_child();
 }
 

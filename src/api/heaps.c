@@ -2,6 +2,7 @@
 #include "api/sized.h"
 #include "api/uncached.h"
 #include "api/watched.h"
+#include "heap/registry.h"
 
 #include <errno.h>
 

@@ -2,10 +2,15 @@
 #include "api/inspect.h"
 
 #include "api/sized.h"
+#include "cache/check.h"
+#include "cache/shard.h"
 #include "cache/stats.h"
 #include "heap/check.h"
+#include "heap/registry.h"
 #include "heap/stats.h"
+#include "heap/usage.h"
 #include "heap/walk.h"
+#include "sync/growth.h"
 
 #include <errno.h>
 
@@ -17,8 +22,11 @@ fit_stats inspect_heap(fit_heap *heap)
     return stats;
 }
 
-static void add_stats(fit_stats *sum, fit_stats part)
+static void add_heap(fit_heap *heap, void *context)
 {
+    if (heap_has_buffer(heap))
+        return;
+    fit_stats *sum = context, part = inspect_heap(heap);
     sum->mapped_bytes += part.mapped_bytes;
     sum->live_bytes += part.live_bytes;
     sum->cached_bytes += part.cached_bytes;
@@ -38,10 +46,7 @@ static void add_stats(fit_stats *sum, fit_stats part)
 fit_stats inspect_process(void)
 {
     fit_stats sum = {.peak_bytes = load_relaxed(&process_usage.peak)};
-    FOR_EACH_HEAP (heap) {
-        if (!heap_has_buffer(heap))
-            add_stats(&sum, inspect_heap(heap));
-    }
+    heaps_read(add_heap, &sum);
     stats_add_lock(&sum, &the_growth_lock);
     return sum;
 }
@@ -50,9 +55,7 @@ int fit_get_stats(fit_heap *heap, fit_stats *stats)
 {
     if (!sized_is_valid(stats))
         return EINVAL;
-    enum reader reader = registry_read_begin(READER_RCU);
     fit_stats found = heap ? inspect_heap(heap) : inspect_process();
-    registry_read_end(reader);
     sized_copy_out(stats, &found, sizeof found);
     return 0;
 }
@@ -81,7 +84,13 @@ int fit_heap_check(fit_heap *heap, fit_check *result)
 {
     if (!heap || (result && !sized_is_valid(result)))
         return EINVAL;
+    heap_freeze(heap);
+    if (heap == &main_heap)
+        shards_for_each_lock(lock_drain);
     fit_check found = heap_check(heap);
+    if (heap == &main_heap && !found.problem)
+        cache_check(&found);
+    heap_thaw(heap);
     if (result)
         sized_copy_out(result, &found, sizeof found);
     return found.problem ? EFAULT : 0;

@@ -1,4 +1,4 @@
-/* The figures behind the public statistics. Both need a read section. */
+/* The figures behind the public statistics. */
 #ifndef FITALLOC_API_INSPECT_H
 #define FITALLOC_API_INSPECT_H
 

@@ -2,7 +2,7 @@
 #include "api/fork.h"
 #include "api/report.h"
 #include "base/settings.h"
-#include "cache/cache.h"
+#include "cache/threads.h"
 #include "sync/rcu.h"
 
 #include <string.h>

@@ -13,7 +13,8 @@
 
 enum number { NO_NUMBER, PLAIN_NUMBER, BYTES };
 
-/* A word stands for its index; but for "unbounded" in an option that also takes numbers. */
+/* A word stands for its index; but for SETTING_AUTO or SETTING_NEVER in an option that also takes
+ * numbers. */
 struct option {
     const char *name;
     _Atomic size_t *setting;
@@ -40,13 +41,13 @@ static const struct option known[] = {
      PLAIN_NUMBER,
      {"never"},
      "MILLISECONDS|never",
-     "how long free pages stay resident (1000)"},
+     "how long unused free pages stay resident (1000)"},
     {"huge_pages",
-     &settings.no_huge_pages,
+     &settings.huge_pages,
      NO_NUMBER,
-     {"auto", "off"},
-     "auto|off",
-     "huge pages for large, dense heaps (auto)"},
+     {"auto", "off", "always"},
+     "auto|off|always",
+     "auto: only where small blocks fill them (auto)"},
     {"growth",
      &settings.no_break,
      NO_NUMBER,
@@ -125,7 +126,7 @@ static bool parse_value(const struct option *option, struct text text, size_t *v
 {
     for (size_t i = 0; option->words[i]; i++) {
         if (text_is(text, option->words[i])) {
-            *value = option->number == NO_NUMBER ? i : SETTING_UNBOUNDED;
+            *value = option->number == NO_NUMBER ? i : SIZE_MAX;
             return true;
         }
     }

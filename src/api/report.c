@@ -1,8 +1,10 @@
 #include "api/report.h"
 
 #include "api/inspect.h"
-#include "cache/budget.h"
+#include "cache/thread_cache.h"
+#include "heap/registry.h"
 #include "heap/stats.h"
+#include "sync/growth.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -74,8 +76,9 @@ static void print_bins(struct report *report, fit_heap *heap)
         print(report, "]");
 }
 
-static void print_heap(struct report *report, fit_heap *heap)
+static void print_heap(fit_heap *heap, void *context)
 {
+    struct report *report = context;
     const char *name = heap == &main_heap ? "main" : heap == &policy_heap ? "policy" : "created";
     fit_stats stats = inspect_heap(heap);
     if (report->is_json)
@@ -102,12 +105,14 @@ static void print_lock(struct report *report, const char *kind, size_t size, str
 static void print_lock_profile(struct report *report)
 {
     print(report,
-          "\"store_shards\":%zu,\"most_store_shards\":%d,\"calls\":%zu,\"locks\":[{\"name\":"
-          "\"growth\",\"acquisitions\":%zu,\"held_ns\":%zu}",
+          "\"central_shards\":%zu,\"max_central_shards\":%d,\"calls\":%zu,\"locks\":[{\"name\":"
+          "\"growth\",\"acquisitions\":%zu,\"held_ns\":%zu},"
+          "{\"name\":\"main heap\",\"acquisitions\":%zu,\"held_ns\":%zu}",
           load_relaxed(&shards_in_use), MAX_SHARDS, 2 * load_relaxed(&profiled_frees),
-          load_relaxed(&the_growth_lock.acquisitions), load_relaxed(&the_growth_lock.held_ns));
-    FOR_EACH_STORE (store)
-        print_lock(report, "store", object_size(store_class(store)), &store->lock);
+          load_relaxed(&the_growth_lock.acquisitions), load_relaxed(&the_growth_lock.held_ns),
+          load_relaxed(&main_heap.lock.acquisitions), load_relaxed(&main_heap.lock.held_ns));
+    FOR_EACH_SHARD (shard)
+        print_lock(report, "central", (size_t)(shard - shards), &shard->lock);
     for (unsigned i = 0; i < CLASS_COUNT; i++)
         print_lock(report, "bin", class_min_size(FIT_CLASSES_FINE, i), &main_heap.bins.bin[i].lock);
     print(report, "],");
@@ -119,18 +124,15 @@ static void print_lock_profile(struct report *report)
 size_t fit_format_stats(char *buffer, size_t size, fit_format format)
 {
     struct report report = {buffer, buffer ? size : 0, 0, format == FIT_FORMAT_JSON};
-    enum reader reader = registry_read_begin(READER_RCU);
     print(&report, report.is_json ? "{" : "fitalloc, all heaps\n");
     print_totals(&report, inspect_process());
     if (report.is_json) {
         print_lock_profile(&report);
         print(&report, "\"heaps\":[");
     }
-    FOR_EACH_HEAP (heap)
-        print_heap(&report, heap);
+    heaps_read(print_heap, &report);
     if (report.is_json)
         print(&report, "]}\n");
-    registry_read_end(reader);
     return report.length;
 }
 

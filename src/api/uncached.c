@@ -1,6 +1,6 @@
 #include "api/uncached.h"
 
-#include "cache/supply.h"
+#include "cache/reclaim.h"
 #include "heap/damage.h"
 #include "heap/resize.h"
 
@@ -10,9 +10,8 @@
 /* The caches or another heap may hold what the OS, or the process's limit, has refused. */
 static COLD struct block *alloc_after_reclaiming(fit_heap *heap, struct request *request)
 {
-    if (heap_has_buffer(heap) || heap->limit != 0)
+    if (heap_has_buffer(heap) || heap->limit != 0 || !reclaim_for(request->size))
         return NULL;
-    supply_make_room(request->size);
     return heap_alloc(heap, request);
 }
 
@@ -52,7 +51,9 @@ void *uncached_realloc(fit_heap *heap, void *ptr, size_t size)
     }
     size_t usable = tag_size(head) - BLOCK_OVERHEAD;
     if (size <= usable) {
-        heap_shrink_block(heap, ptr, block_size_for(size));
+        struct block *rest = heap_split_block(heap, ptr, block_size_for(size));
+        if (rest)
+            heap_free(heap, rest, load_relaxed(block_head(rest)));
         return ptr;
     }
     if (size <= MAX_REQUEST && heap_extend_block(heap, ptr, block_size_for(size)))

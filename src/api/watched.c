@@ -94,7 +94,7 @@ static bool announce_free(struct piece piece, void *context)
 
 void watched_free_all(fit_heap *heap)
 {
-    bins_freeze(&heap->bins);
+    heap_freeze(heap);
     heap_for_each_piece(heap, announce_free, NULL);
-    bins_thaw();
+    heap_thaw(heap);
 }

@@ -12,6 +12,10 @@
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 #define NOINLINE __attribute__((noinline))
 #define COLD __attribute__((cold, noinline))
+
+/* Any other model may call __tls_get_addr, which allocates. Definitions need it too. */
+#define THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
+
 #define PUBLIC __attribute__((visibility("default")))
 
 /* On a declaration of shared data, this saves a load from the global offset table. */
@@ -65,6 +69,27 @@ static inline size_t span_size(struct span span)
 static inline bool span_holds(struct span span, const void *address)
 {
     return (uintptr_t)address - (uintptr_t)span.start < span_size(span);
+}
+
+static inline bool span_is_empty(struct span span)
+{
+    return span.start >= span.end;
+}
+
+/* If they have nothing in common, the result is empty and has size 0. */
+static inline struct span span_overlap(struct span a, struct span b)
+{
+    char *start = a.start > b.start ? a.start : b.start;
+    char *end = a.end < b.end ? a.end : b.end;
+    return (struct span){start, end > start ? end : start};
+}
+
+/* The least span that holds both. */
+static inline struct span span_hull(struct span a, struct span b)
+{
+    if (span_is_empty(a) || span_is_empty(b))
+        return span_is_empty(a) ? b : a;
+    return (struct span){a.start < b.start ? a.start : b.start, a.end > b.end ? a.end : b.end};
 }
 
 static inline size_t min_size(size_t a, size_t b)

@@ -3,7 +3,13 @@
 /* Longer than a pass of any loop whose page faults would matter. */
 #define DEFAULT_PURGE_DELAY_MS 1000
 
+/* A quarter of the mappings that Linux allows a process by default. */
+#define DEFAULT_MAX_MAPPINGS 16384
+
 struct settings settings = {
-    .cache_budget = SETTING_UNBOUNDED,
+    .cache_budget = SETTING_AUTO,
     .purge_delay_ms = DEFAULT_PURGE_DELAY_MS,
+    .trim_threshold = SETTING_AUTO,
+    .map_threshold = SETTING_AUTO,
+    .max_mappings = DEFAULT_MAX_MAPPINGS,
 };

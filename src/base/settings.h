@@ -4,15 +4,20 @@
 
 #include "base/base.h"
 
-#define SETTING_UNBOUNDED SIZE_MAX /* "auto" for the cache budget, "never" for the purge delay */
+#define SETTING_NEVER SIZE_MAX
+#define SETTING_AUTO SIZE_MAX
 
+enum huge_pages { HUGE_PAGES_AUTO, HUGE_PAGES_OFF, HUGE_PAGES_ALWAYS };
 enum stats_at_exit { STATS_OFF, STATS_TEXT, STATS_JSON };
 
 struct settings {
-    _Atomic size_t policy; /* of the main heap: a fit_policy */
-    _Atomic size_t cache_budget;
-    _Atomic size_t purge_delay_ms;
-    _Atomic size_t no_huge_pages;
+    _Atomic size_t policy;         /* of the main heap: a fit_policy */
+    _Atomic size_t cache_budget;   /* or SETTING_AUTO */
+    _Atomic size_t purge_delay_ms; /* or SETTING_NEVER */
+    _Atomic size_t trim_threshold; /* the free bytes that a heap keeps, or SETTING_AUTO */
+    _Atomic size_t map_threshold;  /* the least request that is mapped, or SETTING_AUTO */
+    _Atomic size_t max_mappings;
+    _Atomic size_t huge_pages;
     _Atomic size_t no_break;
     _Atomic size_t limit; /* 0 for none */
     _Atomic size_t go_on_after_misuse;

@@ -24,13 +24,15 @@ struct block;
 typedef uint64_t tag;
 typedef uint64_t tag_key; /* odd */
 
-/* Only the head tells the kinds of taken block apart. The foot of each says BLOCK_USED. */
+/* Only the head tells the kinds of taken block apart. The foot of each but the last says
+ * BLOCK_USED. */
 enum block_state {
     BLOCK_FREE = 1,
     BLOCK_USED = 2,
     BLOCK_CACHED = 4,
     BLOCK_SLAB = 6,
-    BLOCK_MAPPED = 8
+    BLOCK_MAPPED = 8,
+    BLOCK_VACANT = 10
 };
 
 #define TAG_STATE_MASK ((tag)BLOCK_ALIGNMENT - 1)
@@ -142,7 +144,8 @@ static inline void block_set_state(tag_key key, struct block *block, size_t size
 static inline bool block_foot_matches(const struct block *block, tag head)
 {
     tag foot = load_relaxed(block_foot(block, tag_size(head)));
-    return foot == (tag_is_free(head) ? head : tag_restate(head, tag_state(head), BLOCK_USED));
+    bool is_same = tag_is_free(head) || tag_state(head) == BLOCK_VACANT;
+    return foot == (is_same ? head : tag_restate(head, tag_state(head), BLOCK_USED));
 }
 
 /* `request` is at most MAX_REQUEST. */

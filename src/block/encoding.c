@@ -1,6 +1,7 @@
 #include "block/encoding.h"
 
 #include "os/system.h"
+#include "sync/growth.h"
 
 struct secrets secrets;
 
@@ -15,9 +16,11 @@ static uint64_t inverse_of(uint64_t odd)
 
 void secrets_choose(void)
 {
-    if (secrets.link != 0)
-        return;
-    secrets.link = os_random() | 1;
-    secrets.link_inverse = inverse_of(secrets.link);
-    secrets.canary = os_random() | (uint64_t)1 << 63; /* so that no mark is a pointer, or zero */
+    growth_lock();
+    if (secrets.link == 0) {
+        secrets.link = os_random() | 1;
+        secrets.link_inverse = inverse_of(secrets.link);
+        secrets.canary = os_random() | (uint64_t)1 << 63; /* so that none is a pointer, or zero */
+    }
+    growth_unlock();
 }

@@ -10,7 +10,7 @@ INTERNAL struct secrets {
     uint64_t canary;
 } secrets;
 
-/* Needs the growth lock. Does nothing the second time. */
+/* Does nothing the second time. */
 void secrets_choose(void);
 
 /* A block's address, or NULL, times a secret. A change to any byte upsets the 20 bits that are the
@@ -33,8 +33,9 @@ static inline bool link_decode(encoded_link link, struct block **target)
     return (address & ~LINK_ADDRESS_MASK) == 0;
 }
 
-/* A free slab object begins with two copies of its mark. A free looks only at the second: programs
- * often have just written a byte or two of the first, and a wider read would have to wait. */
+/* A free slab object begins with two copies of its canary. A free looks only at the second:
+ * programs often have just written a byte or two of the first, and a wider read would have to wait.
+ */
 typedef uint64_t __attribute__((may_alias)) canary;
 
 static inline canary canary_for(const void *object)

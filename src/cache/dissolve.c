@@ -1,132 +1,95 @@
 #include "cache/dissolve.h"
 
+#include "cache/slab_lists.h"
 #include "heap/free.h"
 #include "heap/verify.h"
 
-/* Slabs are dissolved only while the stores hold much idle memory, and only those with few
- * survivors: between more of them the holes would be too small to use. */
-#define IDLE_FRACTION_OF_HEAP 16
-#define MIN_IDLE_BYTES MIB
-#define SURVIVOR_FRACTION 8
-#define MAX_SURVIVORS (MAX_SLAB_WORDS * 64 / SURVIVOR_FRACTION)
+#define MAX_SURVIVORS (1 + SLAB_SIZE / BLOCK_ALIGNMENT / OBJECTS_PER_SURVIVOR)
 
-#define SLABS_PER_ROUND 32
+/* A slab's block, as survivors with a hole before each and one after the last. */
+struct plan {
+    size_t count;
+    struct span holes[MAX_SURVIVORS + 1];
+};
 
-/* No block has this class. Its bin is a quiet way through the gate, which keeps a walk from seeing
- * half of the new tags. */
-#define UNUSED_CLASS 0
-
-static atomic_bool has_ever_dissolved; /* until then, no list need be searched for strays */
-
-/* Returns their number. They are few enough. */
-static size_t find_survivors(const struct slab *slab, unsigned object_class, char **survivors)
+/* Fails unless there is room for tags before each survivor, and then for nothing or a whole block.
+ */
+static bool make_plan(const struct slab *slab, struct plan *plan)
 {
-    size_t found = 0;
-    size_t limit = object_shapes[object_class].count;
+    ASSERT(slab_is_nearly_empty(slab));
+    size_t size = class_size(slab->size_class), limit = slab_shapes[slab->size_class].count;
+    char *next = (char *)slab_block(slab), *end = next + slab->size;
+    plan->count = 0;
     for (size_t i = limit - slab->count; i < limit; i++) {
-        if (!(slab->free_bits[i / 64] >> i % 64 & 1))
-            survivors[found++] = slab_origin(slab, object_class) + i * object_size(object_class);
-    }
-    return found;
-}
-
-/* Before each survivor there must be room for tags, and then for nothing or for a whole block. */
-static bool can_dissolve(const struct slab *slab, unsigned object_class)
-{
-    size_t count = (size_t)slab->count - slab->free_count;
-    struct block *block = slab_block(slab, object_class);
-    if (count > max_size(slab->count / SURVIVOR_FRACTION, 1) ||
-        !heap_verify_state(&main_heap, block, BLOCK_SLAB))
-        return false;
-    char *survivors[MAX_SURVIVORS];
-    count = find_survivors(slab, object_class, survivors);
-    char *next = (char *)block;
-    for (size_t i = 0; i < count; i++) {
-        if (survivors[i] != next && survivors[i] < next + MIN_BLOCK_SIZE)
+        uint64_t in_use = ~slab->free_bits[i / 64] >> i % 64;
+        if (!(in_use & 1)) {
+            i += (in_use ? lowest_bit(in_use) : 64 - i % 64) - 1;
+            continue;
+        }
+        char *survivor = slab_origin(slab) + i * size;
+        if (plan->count == MAX_SURVIVORS || (survivor != next && survivor < next + MIN_BLOCK_SIZE))
             return false;
-        next = survivors[i] + object_size(object_class) + BLOCK_OVERHEAD;
+        plan->holes[plan->count++] = (struct span){next, survivor};
+        next = survivor + size + BLOCK_OVERHEAD;
     }
-    return true;
+    plan->holes[plan->count++] = (struct span){next, end};
+    return heap_verify_state(&main_heap, slab_block(slab), BLOCK_SLAB);
 }
 
-/* The holes are taken blocks for now, in a list through their payloads. */
-static void add_hole(struct block **holes, char *start, char *end)
+/* The holes are taken blocks for now. */
+static void retag(struct slab *slab, const struct plan *plan)
 {
-    if (start == end)
-        return;
-    block_set_tags(main_heap.bins.key, (struct block *)start, (size_t)(end - start), BLOCK_USED);
-    node_of((struct block *)start)->next = link_encode(*holes);
-    *holes = (struct block *)start;
-}
-
-static void dissolve(struct slab *slab, unsigned object_class, struct block **holes)
-{
-    char *survivors[MAX_SURVIVORS];
-    size_t count = find_survivors(slab, object_class, survivors);
-    size_t size = object_size(object_class) + BLOCK_OVERHEAD;
-    struct block *block = slab_block(slab, object_class);
-    char *end = (char *)block_after(block, block_size(block));
-    char *next = (char *)block;
-    store_relaxed(&has_ever_dissolved, true);
-    for (size_t i = 0; i < count; i++) {
-        add_hole(holes, next, survivors[i]);
-        block_set_tags(main_heap.bins.key, (struct block *)survivors[i], size, BLOCK_USED);
-        next = survivors[i] + size;
+    tag_key key = main_heap.bins.key;
+    struct span whole = {plan->holes[0].start, slab_origin(slab) + SLAB_SIZE};
+    size_t size = class_size(slab->size_class) + BLOCK_OVERHEAD;
+    for (size_t i = 0; i < plan->count; i++) {
+        struct span hole = plan->holes[i];
+        if (!span_is_empty(hole))
+            block_set_tags(key, (struct block *)hole.start, span_size(hole), BLOCK_USED);
+        if (i + 1 < plan->count)
+            block_set_tags(key, (struct block *)hole.end, size, BLOCK_USED);
     }
-    add_hole(holes, next, end);
     /* Last, so that a thread that is freeing a survivor finds either an object or a whole block. */
-    page_map_set((struct span){(char *)block, (char *)slab}, OWNER_MAIN_HEAP);
+    page_map_set(whole, ENTRY_MAIN_HEAP);
 }
 
-static bool dissolve_round(struct store *store)
+static struct slab *next_sparse_slab(struct shard *shard, struct findings *findings)
 {
-    unsigned object_class = store_class(store);
-    struct block *holes = NULL;
-    bin_enter(&main_heap.bins, UNUSED_CLASS);
-    lock_acquire(&store->lock, RANK_STORE);
-    for (unsigned i = 0; i < SLABS_PER_ROUND; i++) {
-        struct slab *slab = shelf_offer_partial(&store->shelf, object_class, can_dissolve);
-        if (slab)
-            dissolve(slab, object_class, &holes);
+    for (unsigned tries = 0; tries < OBJECT_CLASS_LIMIT; tries++) {
+        shard->next_sparse_victim = (shard->next_sparse_victim + 1) % OBJECT_CLASS_LIMIT;
+        struct slab_list *sparse = &shard->slabs[shard->next_sparse_victim].sparse;
+        if (sparse->last && slabs_peek(sparse, true, findings))
+            return sparse->last;
     }
-    lock_release(&store->lock);
-    bin_leave(&main_heap.bins, UNUSED_CLASS);
-
-    bool has_freed = holes != NULL;
-    while (holes) {
-        struct block *hole = holes;
-        if (!link_decode(node_of(hole)->next, &holes))
-            holes = NULL;
-        heap_free(&main_heap, hole, load_relaxed(block_head(hole)));
-    }
-    return has_freed;
+    return NULL;
 }
 
-bool dissolve_some_slabs(void)
+size_t dissolve_one_slab(struct shard *shard)
 {
-    size_t idle = 0;
-    FOR_EACH_STORE (store)
-        idle += store_free_bytes(store);
-    if (idle <
-        max_size(load_relaxed(&main_heap.segment_bytes) / IDLE_FRACTION_OF_HEAP, MIN_IDLE_BYTES))
-        return false;
-    bool has_freed = false;
-    FOR_EACH_STORE (store) {
-        if (store_free_bytes(store) * OBJECT_CLASS_LIMIT * load_relaxed(&shards_in_use) >= idle)
-            has_freed |= dissolve_round(store);
-    }
-    return has_freed;
-}
-
-size_t count_strays(unsigned object_class)
-{
-    size_t strays = 0;
-    if (!load_relaxed(&has_ever_dissolved))
+    if (load_relaxed(&shard->reclaimable) == 0)
         return 0;
-    FOR_EACH_CACHE (cache) {
-        slot *at = load_acquire(&cache->lists[object_class].top);
-        for (void *object; at && (object = load_relaxed(--at));)
-            strays += owner_object_class(owner_at(object)) == 0;
+    struct findings findings = {0};
+    struct plan plan;
+    unsigned bin = heap_enter_any_bin(&main_heap);
+    lock_acquire(&shard->lock, RANK_CENTRAL);
+    struct slab *slab = next_sparse_slab(shard, &findings);
+    bool is_dissolved = slab && make_plan(slab, &plan);
+    if (slab)
+        slabs_unlist(shard, slab);
+    if (is_dissolved) {
+        slabs_disown(shard, slab);
+        retag(slab, &plan);
+    } else if (slab) {
+        slabs_list_partial(shard, slab, false);
     }
-    return strays;
+    lock_release(&shard->lock);
+    bin_leave(&main_heap.bins, bin);
+
+    for (size_t i = 0; is_dissolved && i < plan.count; i++) {
+        struct block *hole = (struct block *)plan.holes[i].start;
+        if (!span_is_empty(plan.holes[i]))
+            heap_release(&main_heap, hole, load_relaxed(block_head(hole)));
+    }
+    report_findings(findings);
+    return is_dissolved ? plan.count : slab != NULL;
 }

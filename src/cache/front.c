@@ -1,32 +1,107 @@
 #include "cache/front.h"
 
+#include "cache/backend.h"
+#include "heap/mapped.h"
+#include "heap/resize.h"
+
 #include <string.h>
-
-void front_free_slow(void *ptr, owner entry)
-{
-    if (owner_object_class(entry) != 0)
-        object_free_slow(ptr, entry);
-    else if (ptr)
-        tagged_verify_and_free(ptr);
-}
-
-size_t front_block_usable_size(const void *ptr)
-{
-    return ptr ? sub_or_zero(tag_size(tagged_verify(ptr, CALL_SIZE_QUERY)), BLOCK_OVERHEAD) : 0;
-}
 
 void *front_alloc_aligned(size_t alignment, size_t size)
 {
     if (size > MAX_OBJECT_SIZE || alignment > MAX_OBJECT_SIZE)
-        return tagged_alloc_aligned(size, alignment);
+        return alignment <= BLOCK_ALIGNMENT ? block_alloc(size)
+                                            : block_alloc_aligned(size, alignment);
     return object_alloc(object_class_for(round_up(max_size(size, 1), alignment)));
 }
 
 void *front_alloc_zeroed(size_t size)
 {
     if (size > MAX_OBJECT_SIZE)
-        return tagged_alloc_zeroed(size);
-    unsigned object_class = object_class_for(size);
-    void *object = object_alloc(object_class);
-    return object ? memset(object, 0, object_size(object_class)) : NULL;
+        return block_alloc_zeroed(size);
+    unsigned size_class = object_class_for(size);
+    void *object = object_alloc(size_class);
+    return object ? memset(object, 0, class_size(size_class)) : NULL;
+}
+
+static void *realloc_object(void *object, map_entry entry, size_t size)
+{
+    if (!object_verify(object, entry, CALL_REALLOC))
+        return fail(EINVAL);
+    if (UNLIKELY(size == 0)) {
+        object_free_slow(object, entry);
+        return NULL;
+    }
+    size_t old_size = class_size(entry_class(entry));
+    if (size <= old_size && old_size / 2 <= round_up(size, BLOCK_ALIGNMENT))
+        return object;
+    void *moved = front_alloc(size);
+    if (UNLIKELY(!moved))
+        return size <= old_size ? object : NULL;
+    memcpy(moved, object, min_size(size, old_size));
+    if (!object_try_free(object, entry))
+        object_free_slow(object, entry);
+    return moved;
+}
+
+/* Returns a block with the contents of `block`, which is then gone; or NULL. */
+static void *move_block(struct block *block, tag head, size_t size)
+{
+    void *moved = tag_state(head) == BLOCK_MAPPED ? mapped_grow(&main_heap, block, size) : NULL;
+    if (!moved && (moved = front_alloc(size - BLOCK_OVERHEAD))) {
+        memcpy(moved, block, tag_size(head) - BLOCK_OVERHEAD);
+        block_free_verified(block, head);
+    }
+    return moved;
+}
+
+/* A little extra saves a block that grows by a few bytes at a time a trip to the bins for each. */
+static bool extend_block(struct block *block, size_t old_size, size_t size)
+{
+    size_t extra = min_size(old_size / REALLOC_SLACK_FRACTION / 2, MIN_PAGE);
+    size_t roomy = old_size + round_up(extra, BLOCK_ALIGNMENT);
+    return (roomy > size && heap_extend_block(&main_heap, block, roomy)) ||
+           heap_extend_block(&main_heap, block, size);
+}
+
+static void shrink_block(struct block *block, tag head, size_t size)
+{
+    if (tag_state(head) == BLOCK_MAPPED) {
+        mapped_shrink(&main_heap, block, size);
+        return;
+    }
+    struct block *rest = heap_split_block(&main_heap, block, size);
+    if (rest)
+        backend_release(rest, load_relaxed(block_head(rest)));
+}
+
+static NOINLINE void *realloc_block(struct block *block, size_t request)
+{
+    tag head = block_verify(block, CALL_REALLOC);
+    if (!head)
+        return fail(EINVAL);
+    if (request == 0) {
+        block_free_verified(block, head);
+        return NULL;
+    }
+    if (request > MAX_REQUEST)
+        return fail(ENOMEM);
+    size_t size = block_size_for(request), old_size = tag_size(head);
+    if (size <= old_size) {
+        if (old_size - size > old_size / REALLOC_SLACK_FRACTION)
+            shrink_block(block, head, size);
+        return block;
+    }
+    /* Once in a mapping of its own, a block is never copied again. */
+    if (tag_state(head) != BLOCK_MAPPED && !backend_should_map(size, false) &&
+        extend_block(block, old_size, size))
+        return block;
+    size_t roomy = round_up(old_size + old_size / REALLOC_SLACK_FRACTION, BLOCK_ALIGNMENT);
+    void *moved = roomy > size ? move_block(block, head, roomy) : NULL;
+    return moved ? moved : move_block(block, head, size);
+}
+
+void *front_realloc(void *ptr, size_t size)
+{
+    map_entry entry = entry_at(ptr);
+    return entry_is_slab(entry) ? realloc_object(ptr, entry, size) : realloc_block(ptr, size);
 }

@@ -1,34 +1,39 @@
-/* The main heap as the program sees it: objects for small requests, tagged blocks for the rest.
- * A function that finds no memory returns NULL and sets errno. */
+/* The main heap as the program sees it. Every size up to 8 MiB takes one path:
+ *
+ *     the thread's list -> this CPU's central list -> a slab, or the bins
+ *
+ * The inline paths use no lock and no atomic read-modify-write. A function that finds no memory
+ * returns NULL and sets errno. */
 #ifndef FITALLOC_CACHE_FRONT_H
 #define FITALLOC_CACHE_FRONT_H
 
+#include "cache/blocks.h"
 #include "cache/objects.h"
-#include "cache/tagged.h"
-
-void front_free_slow(void *ptr, owner entry);
-size_t front_block_usable_size(const void *ptr);
 
 ALWAYS_INLINE void *front_alloc(size_t size)
 {
     if (LIKELY(size <= MAX_OBJECT_SIZE))
         return object_alloc(object_class_for(size));
-    return tagged_alloc(size);
+    return block_alloc(size);
 }
 
 ALWAYS_INLINE void front_free(void *ptr)
 {
-    owner entry = owner_at(ptr);
-    if (UNLIKELY(!object_try_free(ptr, entry)))
-        front_free_slow(ptr, entry);
+    map_entry entry = entry_at(ptr);
+    if (LIKELY(object_try_free(ptr, entry)))
+        return;
+    if (entry_is_slab(entry))
+        object_free_slow(ptr, entry);
+    else
+        block_free(ptr, entry);
 }
 
 ALWAYS_INLINE size_t front_usable_size(const void *ptr)
 {
-    owner entry = owner_at(ptr);
-    if (UNLIKELY(owner_object_class(entry) == 0))
-        return front_block_usable_size(ptr);
-    return object_verify(ptr, entry, CALL_SIZE_QUERY) ? object_size(owner_object_class(entry)) : 0;
+    map_entry entry = entry_at(ptr);
+    if (UNLIKELY(!entry_is_slab(entry)))
+        return ptr ? sub_or_zero(tag_size(block_verify(ptr, CALL_SIZE_QUERY)), BLOCK_OVERHEAD) : 0;
+    return object_verify(ptr, entry, CALL_SIZE_QUERY) ? class_size(entry_class(entry)) : 0;
 }
 
 void *front_alloc_zeroed(size_t size);

@@ -1,94 +1,87 @@
 #include "cache/objects.h"
 
-#include "cache/budget.h"
-#include "cache/supply.h"
+#include "cache/backend.h"
+#include "cache/central_objects.h"
+#include "cache/reclaim.h"
 
-#include <errno.h>
-
-/* Enough to spread the cost of a lock thinly. More would only sit in the thread. */
-#define MAX_BATCH 256
-#define MAX_REFILL_BYTES (16 * KIB)
-
-#define FIRST_SLAB_SIZE MIN_PAGE /* a smaller one would save no resident memory */
-
-/* Other CPUs leave a store this much, or they would soon share all its slabs. */
-#define UNSHARED_BYTES (64 * KIB)
-
-static size_t batch_size(const struct object_list *list)
+/* Returns whether the list has objects now. A misuse handler may use it at any step. */
+static bool refill_from(struct shard *shard, unsigned size_class, struct list *list,
+                        struct slab *fresh)
 {
-    return min_size((list_capacity(list) + 1) / 2, MAX_BATCH);
+    size_t batch = min_size((list_capacity(list) + 1) / 2, MAX_OBJECT_BATCH);
+    central_take_objects(shard, size_class, list, sub_or_zero(batch, list_length(list)), fresh);
+    return !list_is_empty(list);
 }
 
-/* For a thread that has no cache, or no room in it. */
-static struct object_list list_of_one(slot *only, size_t length)
+static bool refill_from_block(struct shard *shard, unsigned size_class, struct list *list,
+                              struct block *block)
 {
-    return (struct object_list){.top = only + length, .base = only, .end = only + 1};
+    return block && refill_from(shard, size_class, list,
+                                slab_format(block, size_class, (unsigned)(shard - shards)));
 }
 
-/* Room for two objects, whatever is lost before the first and after the last. */
-static size_t shortest_slab(unsigned object_class)
+static bool refill_from_other_shards(struct shard *nearby, unsigned size_class, struct list *list,
+                                     size_t left_to_them)
 {
-    struct object_shape shape = object_shapes[object_class];
-    return round_up(shape.slab_size - slab_objects_size(object_class) + 2 * shape.size, GRANULE);
+    for (struct shard *other = nearby; (other = shard_after(other)) != nearby;) {
+        size_t bytes =
+            load_relaxed(&other->slabs[size_class].free_objects) * class_size(size_class);
+        if (bytes > left_to_them && refill_from(other, size_class, list, NULL))
+            return true;
+    }
+    return false;
 }
 
-/* Slabs grow with their store, so that one that is hardly used takes hardly any memory. */
-static size_t next_slab_size(struct store *store)
+/* An empty slab of any class, if it is large enough. */
+static struct block *reuse_slab(struct shard *shard, unsigned size_class)
 {
-    unsigned object_class = store_class(store);
-    size_t in_store = load_relaxed(&store->shelf.objects) * object_size(object_class);
-    size_t least = max_size(shortest_slab(object_class), FIRST_SLAB_SIZE);
-    return min_size(max_size(round_up(in_store / 2, GRANULE), least),
-                    object_shapes[object_class].slab_size);
+    struct block *block = central_take_empty_slab(shard, false);
+    if (!block || block_size(block) >= max_size(FIRST_SLAB_SIZE, slab_min_size(size_class)))
+        return block;
+    slab_unformat(block);
+    backend_release(block, load_relaxed(block_head(block)));
+    return NULL;
 }
 
-/* A misuse handler may use the list at any step, so this is worked out afresh at each. */
-static size_t refill_size(unsigned object_class, const struct object_list *list)
+/* Slabs grow with their class, so that one that is hardly used takes hardly any memory. */
+static struct block *new_slab(struct shard *shard, unsigned size_class)
 {
-    size_t batch = min_size(batch_size(list), MAX_REFILL_BYTES / object_size(object_class));
-    return sub_or_zero(batch, list_length(list));
+    size_t in_class = load_relaxed(&shard->slabs[size_class].objects) * class_size(size_class);
+    size_t least = slab_min_size(size_class);
+    size_t size = max_size(round_up(in_class / 2, GRANULE), max_size(least, FIRST_SLAB_SIZE));
+    struct request request = {
+        .size = min_size(size, SLAB_SIZE), .alignment = GRANULE, .is_slab = true};
+    return backend_take(&request, least, false);
 }
 
-static bool refill_from(struct store *store, struct object_list *list, struct slab *fresh)
+static bool refill(unsigned size_class, struct list *list)
 {
-    if (store)
-        store_refill(store, list, refill_size(store_class(store), list), fresh);
-    return list_length(list) > 0;
+    struct shard *shard = shard_nearby();
+    return refill_from(shard, size_class, list, NULL) ||
+           refill_from_block(shard, size_class, list, reuse_slab(shard, size_class)) ||
+           refill_from_other_shards(shard, size_class, list, UNSHARED_OBJECT_BYTES) ||
+           refill_from_block(shard, size_class, list, new_slab(shard, size_class)) ||
+           refill_from_other_shards(shard, size_class, list, 0);
 }
 
-static bool refill(unsigned object_class, struct object_list *list)
+void *object_alloc_slow(unsigned size_class)
 {
-    struct store *store = store_nearby(object_class);
-    if (refill_from(store, list, NULL) ||
-        refill_from(store_with_surplus(store, UNSHARED_BYTES), list, NULL))
-        return true;
-    struct request request = {.size = next_slab_size(store), .alignment = GRANULE};
-    struct block *block = supply_block(&request, shortest_slab(object_class));
-    if (!block)
-        return refill_from(store, list, NULL) ||
-               refill_from(store_with_surplus(store, 0), list, NULL);
-    return refill_from(store, list,
-                       slab_format(block, request.size, object_class, store_shard(store)));
-}
-
-void *object_alloc_slow(unsigned object_class)
-{
-    struct cache *cache = cache_get();
+    struct thread_cache *cache = cache_get();
     slot only = NULL;
-    struct object_list single = list_of_one(&only, 0);
-    for (;;) {
-        struct object_list *list = cache ? &cache->lists[object_class] : &single;
-        if (cache && list_length(list) == 0)
-            cache_widen_list(cache, object_class);
+    struct list single = list_of_one(&only);
+    for (bool has_reclaimed = false;;) {
+        struct list *list = cache ? &cache->lists[size_class] : &single;
+        if (cache && list_is_empty(list))
+            cache_grow_list(cache, size_class);
         if (list_capacity(list) == 0)
             list = &single;
-        if (list_length(list) == 0 && !refill(object_class, list)) {
-            errno = ENOMEM;
-            return NULL;
+        if (list_is_empty(list) && !refill(size_class, list)) {
+            if (has_reclaimed || !reclaim_for(SLAB_SIZE))
+                return fail(ENOMEM);
+            has_reclaimed = true;
+            continue;
         }
-        slot *top = load_relaxed(&list->top) - 1;
-        void *object = load_relaxed(top);
-        store_relaxed(&list->top, top);
+        void *object = load_relaxed(list_detach(list, 1));
         if (LIKELY(canaries_are_intact(object))) {
             set_canaries(object, 0);
             return object;
@@ -98,46 +91,45 @@ void *object_alloc_slow(unsigned object_class)
     }
 }
 
-bool object_verify_slow(const void *ptr, owner entry, enum call call)
+/* The object may be moving between a list and its slab, so each is searched twice. */
+bool object_is_free(unsigned size_class, void *object)
 {
-    unsigned object_class = owner_object_class(entry);
-    struct object_shape shape = object_shapes[object_class];
-    uint32_t offset = owner_slab_offset(entry, ptr);
-    char *object = (char *)ptr - offset % shape.size;
-    bool is_free = offset < slab_objects_size(object_class) && owner_at(object) == entry &&
-                   seems_free(object) && caches_hold(object_class, object);
+    for (int pass = 0; pass < 2; pass++) {
+        if (central_holds_object(object) || caches_list(size_class, object))
+            return true;
+        if (pass == 0 && !is_single_threaded())
+            os_nap();
+    }
+    return false;
+}
+
+bool object_verify_slow(const void *ptr, map_entry entry, enum call call)
+{
+    unsigned size_class = entry_class(entry);
+    struct slab_shape shape = slab_shapes[size_class];
+    uint32_t offset = entry_offset(entry, ptr);
+    char *object = (char *)ptr - offset % class_size(size_class);
+    bool is_free = offset < shape.objects_size && entry_at(object) == entry && seems_free(object) &&
+                   object_is_free(size_class, object);
     if (!is_free && offset_is_object(shape.test, offset))
         return true;
     misuse_report(is_free ? FIT_MISUSE_FREED_BLOCK : FIT_MISUSE_INTERIOR_POINTER, call, ptr);
     return false;
 }
 
-static bool make_room(struct cache *cache, unsigned object_class)
-{
-    struct object_list *list = &cache->lists[object_class];
-    if (list_length(list) < list_capacity(list) || cache_widen_list(cache, object_class))
-        return true;
-    size_t count = min_size(batch_size(list), list_length(list));
-    if (count > 0)
-        stores_take_back(object_class, list, count);
-    return list_length(list) < list_capacity(list);
-}
-
-void object_free_slow(void *object, owner entry)
+void object_free_slow(void *object, map_entry entry)
 {
     if (!object_verify(object, entry, CALL_FREE))
         return;
-    unsigned object_class = owner_object_class(entry);
-    struct cache *cache = cache_get();
+    unsigned size_class = entry_class(entry);
+    struct thread_cache *cache = cache_get();
     if (cache && --cache->frees_until_tick < 0)
         cache_tick(cache);
-    if (LIKELY(cache && make_room(cache, object_class))) {
-        struct object_list *list = &cache->lists[object_class];
-        list_append(list, load_relaxed(&list->top), object);
-        return;
-    }
-    slot only = object;
-    struct object_list list = list_of_one(&only, 1);
+    bool has_room = cache && cache_make_room_for_object(cache, size_class);
     set_canaries(object, canary_for(object));
-    stores_take_back(object_class, &list, 1);
+    slot only = object;
+    if (LIKELY(has_room))
+        list_add(&cache->lists[size_class], load_relaxed(&cache->lists[size_class].top), object);
+    else if (central_put_objects(&only, 1).last_few != 0)
+        backend_settle(SLAB_SIZE);
 }

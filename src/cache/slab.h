@@ -3,7 +3,7 @@
  *     | head | object | object | ... | struct slab | foot |
  *
  * With the objects first, each is aligned to every power of two that divides its size. Every free
- * object, wherever it is listed, begins with its marks.
+ * object, wherever it is listed, begins with its canaries.
  *
  * To fill a small hole, or while its class is little used, a slab may lack its first granules.
  * Offsets still count from its origin, where a whole one would begin. */
@@ -11,34 +11,82 @@
 #define FITALLOC_CACHE_SLAB_H
 
 #include "block/encoding.h"
-#include "cache/object_class.h"
+#include "cache/list.h"
+#include "cache/tuning.h"
 #include "pages/page_map.h"
+#include "sizeclass/cache_classes.h"
 
 struct slab {
     /* Constant. */
     uint32_t guard; /* the first thing that an overrun of the last object meets */
-    uint16_t count;
-    /* Guarded by the lock of the class's store. */
+    uint16_t size_class, count;
+    uint32_t size; /* of its block */
+    /* Guarded by the lock of its shard. */
     uint16_t free_count;
+    bool is_sparse; /* it is on its class's list of sparse slabs */
     struct slab *next, *previous;
     uint64_t free_bits[];
 };
 
-#define MAX_SLAB_WORDS 4 /* of its bitmap */
+struct slab_shape {
+    struct offset_test test;
+    uint32_t count, objects_size; /* in a whole slab */
+};
 
-static inline size_t slab_objects_size(unsigned object_class)
+INTERNAL const struct slab_shape slab_shapes[OBJECT_CLASS_LIMIT];
+
+/* The page map's entry for a slab:
+ *
+ *     [ class : 11 | 0 : 5 | granule of its origin : 6 | shard : 10 ]
+ *
+ * So the upper half is the offset of the class's list in a thread's cache, and the lower, without
+ * the shard, is the low half of the origin's address. */
+static inline map_entry entry_of_slab(const void *origin, unsigned size_class, unsigned shard)
 {
-    return (size_t)object_shapes[object_class].count * object_shapes[object_class].size;
+    return size_class << (16 + LIST_SIZE_BITS) | (uint16_t)(uintptr_t)origin | shard;
 }
 
-static inline char *slab_origin(const struct slab *slab, unsigned object_class)
+static inline unsigned entry_class(map_entry entry)
 {
-    return (char *)slab - slab_objects_size(object_class);
+    return entry >> (16 + LIST_SIZE_BITS);
 }
 
-static inline struct block *slab_block(const struct slab *slab, unsigned object_class)
+static inline size_t entry_list_offset(map_entry entry)
 {
-    char *first = (char *)slab - slab->count * object_size(object_class);
+    return entry >> 16;
+}
+
+static inline unsigned entry_shard(map_entry entry)
+{
+    return entry % GRANULE;
+}
+
+/* The distance from the slab's origin. */
+static inline uint32_t entry_offset(map_entry entry, const void *address)
+{
+    return (uint16_t)((uintptr_t)address - (entry & -GRANULE));
+}
+
+static inline struct slab *slab_at(map_entry entry, const void *address)
+{
+    return (struct slab *)((uintptr_t)address - entry_offset(entry, address) +
+                           slab_shapes[entry_class(entry)].objects_size);
+}
+
+/* The offset divided by the size. */
+static inline size_t object_index(unsigned size_class, size_t offset)
+{
+    return offset * slab_shapes[size_class].test.multiplier >> 32;
+}
+
+static inline char *slab_origin(const struct slab *slab)
+{
+    return (char *)slab - slab_shapes[slab->size_class].objects_size;
+}
+
+static inline struct block *slab_block(const struct slab *slab)
+{
+    char *first = (char *)slab - slab->count * class_size(slab->size_class);
     return (struct block *)align_down(first, GRANULE);
 }
 
@@ -47,10 +95,31 @@ static inline bool slab_is_intact(const struct slab *slab)
     return slab->guard == (uint32_t)canary_for(slab);
 }
 
-/* Divides a used block of `size` bytes, a whole number of granules, into free objects. */
-struct slab *slab_format(struct block *block, size_t size, unsigned object_class, unsigned shard);
+static inline bool slab_has_free(const struct slab *slab, size_t index)
+{
+    return slab->free_bits[index / 64] >> index % 64 & 1;
+}
 
-/* Gives an empty slab back to the main heap. The caller holds no lock. */
-void slab_release(struct slab *slab, unsigned object_class);
+/* Whether so few objects are in use, or in threads' lists, that it could be dissolved. */
+static inline bool slab_is_nearly_empty(const struct slab *slab)
+{
+    return slab->count - slab->free_count <= 1 + slab->count / OBJECTS_PER_SURVIVOR;
+}
+
+/* The least block that is worth making a slab of. */
+size_t slab_min_size(unsigned size_class);
+
+/* Divides a taken block into free objects. */
+struct slab *slab_format(struct block *block, unsigned size_class, unsigned shard);
+
+/* Makes a slab's block an ordinary part of the main heap again, as far as the page map knows. */
+void slab_unformat(struct block *block);
+
+/* Takes the `count` lowest free objects into slots, the lowest last. */
+void slab_take(struct slab *slab, slot *slots, size_t count);
+
+/* Takes back the objects in the slots from `*at` on, for as long as they are the slab's. Returns
+ * one that was free already, or NULL. */
+void *slab_put(struct slab *slab, slot **at, slot *end);
 
 #endif

@@ -1,28 +1,7 @@
 #include "heap/alloc.h"
 
-#include "heap/carve.h"
 #include "heap/damage.h"
-#include "heap/huge_pages.h"
 #include "heap/segment.h"
-#include "pages/states.h"
-
-/* Next to a block of this size, a look at the clock costs nothing. */
-#define ALWAYS_TICK_SIZE (256 * KIB)
-
-void heap_touch_pages(fit_heap *heap, struct cut cut, struct block *end, struct span *zero)
-{
-    if (heap_has_buffer(heap))
-        return;
-    size_t page = os_page_size();
-    struct span pages = purgeable_pages(cut.source, cut.source_size);
-    char *first = align_down(block_left_foot(cut.result), page);
-    char *last = align_up(block_after(end, sizeof(struct node)), page);
-    pages.start = first > pages.start ? first : pages.start;
-    pages.end = last < pages.end ? last : pages.end;
-    size_t clean = pages.start < pages.end ? pages_touch(pages, zero) : 0;
-    if (clean != 0)
-        usage_change(heap, 0, clean);
-}
 
 /* The distance to the first aligned address that leaves either nothing or a whole block before. */
 static size_t gap_for(const struct block *block, size_t alignment)
@@ -57,36 +36,48 @@ ALWAYS_INLINE unsigned enter_occupied(struct bins *bins, enum mode mode, unsigne
     }
 }
 
-/* Offers the request the free block that the policy chooses for `sought` bytes. */
+/* Returns the free block that the policy chooses for `sought` bytes, with its bin locked. */
+ALWAYS_INLINE struct block *find_source(struct bins *bins, enum mode mode, size_t sought,
+                                        fit_policy policy, unsigned *found_class, bool *tick)
+{
+    for (unsigned size_class = bins_class(bins, mode, sought);; size_class++) {
+        *found_class = size_class = enter_occupied(bins, mode, size_class, policy);
+        if (size_class == NO_CLASS)
+            return NULL;
+        struct block *source = bin_find(bins, mode, size_class, sought, policy);
+        *tick |= load_relaxed(&bins->bin[size_class].searches) % CALLS_PER_TICK == 0;
+        if (LIKELY(source))
+            return source;
+        if (!is_unlocked(mode))
+            bin_leave(bins, size_class);
+    }
+}
+
+/* Offers the request that block. */
 ALWAYS_INLINE struct block *take_sought(fit_heap *heap, enum mode mode, bool aligned,
                                         struct request *request, size_t sought, bool *tick)
 {
     struct bins *bins = &heap->bins;
-    unsigned size_class = bins_class(bins, mode, sought);
-    struct block *source;
-    for (;; size_class++) {
-        size_class = enter_occupied(bins, mode, size_class, request->policy);
-        if (size_class == NO_CLASS)
+    for (;; os_nap()) {
+        struct cut cut = {.size = request->size, .is_slab = request->is_slab};
+        cut.source = find_source(bins, mode, sought, request->policy, &cut.source_class, tick);
+        if (!cut.source)
             return NULL;
-        source = bin_find(bins, mode, size_class, sought, request->policy);
-        *tick |= load_relaxed(&bins->bin[size_class].searches) % CALLS_PER_TICK == 0;
-        if (LIKELY(source))
-            break;
+        cut.source_size = listed_size(bins, cut.source);
+        cut.gap = aligned ? gap_for(cut.source, request->alignment) : 0;
+        cut.result = block_after(cut.source, cut.gap);
+        if (UNLIKELY(request->max_size_wanted != 0)) {
+            size_t room = sub_or_zero(cut.source_size, cut.gap) & -request->alignment;
+            cut.size = max_size(cut.size, min_size(room, request->max_size_wanted));
+        }
+        enum carved outcome = cut.gap + cut.size <= cut.source_size
+                                  ? carve(heap, mode, cut, &request->fresh)
+                                  : CARVE_REFUSED;
         if (!is_unlocked(mode))
-            bin_leave(bins, size_class);
+            bin_leave(bins, cut.source_class);
+        if (LIKELY(outcome != CARVE_BUSY))
+            return outcome == CARVED ? cut.result : NULL;
     }
-
-    size_t gap = aligned ? gap_for(source, request->alignment) : 0;
-    struct cut cut = {source, listed_size(bins, source), size_class,
-                      gap,    block_after(source, gap),  request->size};
-    if (UNLIKELY(request->max_size_wanted != 0)) {
-        size_t room = sub_or_zero(cut.source_size, gap) & -request->alignment;
-        cut.size = max_size(cut.size, min_size(room, request->max_size_wanted));
-    }
-    bool is_taken = gap + cut.size <= cut.source_size && carve(heap, mode, cut, &request->zero);
-    if (!is_unlocked(mode))
-        bin_leave(bins, size_class);
-    return is_taken ? cut.result : NULL;
 }
 
 /* The hole that an aligned block left is aligned, so the bare size is worth a try. */
@@ -113,24 +104,36 @@ ALWAYS_INLINE struct block *take(fit_heap *heap, struct request *request, bool *
     return take_sought(heap, MODE_DEFAULT, false, request, request->size, tick);
 }
 
+/* The clock is read before fresh pages are taken, or after a long pause they would count as needed
+ * again soon. Next to a block of this size, that costs nothing. */
+#define ALWAYS_TICK_SIZE (256 * KIB)
+
+/* The main heap's cache does this for it. */
+ALWAYS_INLINE void tick_if(fit_heap *heap, bool is_due)
+{
+    if (UNLIKELY(is_due) && heap != &main_heap)
+        heap_tick(heap, os_now_ms());
+}
+
 ALWAYS_INLINE struct block *finish_take(fit_heap *heap, struct block *block, const bool *tick)
 {
     heap_mend_if_damaged(heap);
-    if (UNLIKELY(*tick))
-        heap_tick(heap, os_now_ms());
+    tick_if(heap, *tick);
     return block;
 }
 
 struct block *heap_take(fit_heap *heap, struct request *request)
 {
-    bool tick = request->size >= ALWAYS_TICK_SIZE;
+    bool tick = false;
+    tick_if(heap, request->size >= ALWAYS_TICK_SIZE);
     return finish_take(heap, take(heap, request, &tick), &tick);
 }
 
 struct block *heap_take_unlocked(fit_heap *heap, size_t size, fit_policy policy)
 {
     struct request request = {.size = size, .policy = policy};
-    bool tick = size >= ALWAYS_TICK_SIZE;
+    bool tick = false;
+    tick_if(heap, size >= ALWAYS_TICK_SIZE);
     return finish_take(heap, take_sought(heap, MODE_UNLOCKED, false, &request, size, &tick), &tick);
 }
 
@@ -140,6 +143,15 @@ static NOINLINE struct block *take_while_growing(fit_heap *heap, struct request 
     return take(heap, request, &tick);
 }
 
+static struct span begin_huge_page(fit_heap *heap)
+{
+    struct span huge_page = huge_pages_next(heap);
+    if (span_is_empty(huge_page) || !segment_fetch_ahead(heap, huge_page.end))
+        return (struct span){NULL, NULL};
+    huge_pages_begin(heap, huge_page);
+    return huge_page;
+}
+
 struct block *heap_grow_and_take(fit_heap *heap, struct request *request)
 {
     struct block *block;
@@ -147,14 +159,13 @@ struct block *heap_grow_and_take(fit_heap *heap, struct request *request)
     do {
         /* Without this second search, every thread that queued here would grow the heap. A last one
          * follows a failure, as a search can miss a block that is changing bins. */
-        growth_lock();
+        heap_lock(heap);
         while (!(block = take_while_growing(heap, request)) && can_grow &&
                !bins_are_damaged(&heap->bins))
             can_grow = heap_grow(heap, sure_size(request));
-        char *next_fault = huge_pages_next_fault(heap);
-        growth_unlock();
-        if (next_fault)
-            os_populate(next_fault);
+        struct span huge_page = block ? begin_huge_page(heap) : (struct span){NULL, NULL};
+        heap_unlock(heap);
+        huge_pages_finish(huge_page);
     } while (heap_mend_if_damaged(heap) && !block);
     return block;
 }

@@ -2,7 +2,7 @@
 #ifndef FITALLOC_HEAP_ALLOC_H
 #define FITALLOC_HEAP_ALLOC_H
 
-#include "heap/heap.h"
+#include "heap/carve.h"
 #include "heap/purge.h"
 
 struct request {
@@ -10,7 +10,8 @@ struct request {
     size_t alignment; /* a power of two; up to BLOCK_ALIGNMENT it asks for nothing */
     fit_policy policy;
     size_t max_size_wanted; /* if set, the block takes whole alignments up to this, as fits */
-    struct span zero;       /* the answer: addresses that are known to read as zero */
+    bool is_slab;
+    struct fresh fresh; /* part of the answer */
 };
 
 /* From the free blocks alone, or NULL. */
@@ -19,7 +20,7 @@ struct block *heap_take(fit_heap *heap, struct request *request);
 /* The same, for an unaligned request to bins that are not linear, with no other thread. */
 struct block *heap_take_unlocked(fit_heap *heap, size_t size, fit_policy policy);
 
-/* After heap_take has failed: searches again under the growth lock, and grows if it must. */
+/* After heap_take has failed: searches again under the heap's lock, and grows if it must. */
 struct block *heap_grow_and_take(fit_heap *heap, struct request *request);
 
 static inline struct block *heap_alloc(fit_heap *heap, struct request *request)

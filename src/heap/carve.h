@@ -2,22 +2,26 @@
 #ifndef FITALLOC_HEAP_CARVE_H
 #define FITALLOC_HEAP_CARVE_H
 
-#include "heap/heap.h"
+#include "heap/dirty.h"
+#include "heap/huge_pages.h"
 
-/* The whole pages of a free block that hold neither its tags nor its links. May be backwards. */
-static inline struct span purgeable_pages(const struct block *block, size_t size)
+/* These two need the bin's lock. The first returns the block's dirty span, for the second. After
+ * the first, the caller counts the block out once its memory has been counted in elsewhere. */
+ALWAYS_INLINE struct span withdraw_free(fit_heap *heap, enum mode mode, unsigned size_class,
+                                        struct block *block, size_t size)
 {
-    size_t page = os_page_size();
-    return (struct span){align_up(block_after(block, sizeof(struct node)), page),
-                         align_down(block_foot(block, size), page)};
+    bin_unlink(&heap->bins, mode, size_class, block, size);
+    return may_have_pages(heap, size) ? dirty_dequeue(&heap->bins, size_class, block, size)
+                                      : (struct span){NULL, NULL};
 }
 
-/* Needs the bin's lock. */
 ALWAYS_INLINE void publish_free(fit_heap *heap, enum mode mode, unsigned size_class,
-                                struct block *block, size_t size)
+                                struct block *block, size_t size, struct span dirty)
 {
     block_set_tags(heap->bins.key, block, size, BLOCK_FREE);
     bin_insert(&heap->bins, mode, size_class, block, size);
+    if (may_have_pages(heap, size))
+        dirty_enqueue(&heap->bins, size_class, block, size, dirty);
 }
 
 struct cut {
@@ -25,15 +29,40 @@ struct cut {
     size_t source_size;
     unsigned source_class;
     size_t gap; /* left free at the front: 0, or at least a block's worth */
-    struct block
-        *result; /* source + gap; or, for a block that grows, the source's left neighbour */
-    size_t size; /* of the result, at least */
+    /* The source plus the gap; or, for a block that grows, the source's left neighbour. */
+    struct block *result;
+    size_t size;  /* of the result, at least */
+    bool is_slab; /* so every page of it will be written */
 };
 
-void heap_touch_pages(fit_heap *heap, struct cut cut, struct block *end, struct span *zero);
+/* The pages of a taken block that were not resident. */
+struct fresh {
+    size_t bytes;
+    struct span zero; /* some of them, which read as zero */
+};
 
-/* Sets `*zero` to pages that are known to be zero. Fails, with the tags unchanged, on damage. */
-ALWAYS_INLINE bool carve(fit_heap *heap, enum mode mode, struct cut cut, struct span *zero)
+enum carved {
+    CARVED,
+    CARVE_REFUSED, /* for damage */
+    CARVE_BUSY     /* another thread is purging those pages: unlock, wait and try again */
+};
+
+/* The pages that stop being purgeable when the result runs up to `end`. */
+static inline struct span pages_lost_to(struct cut cut, const struct block *end)
+{
+    size_t page = os_page_size();
+    return span_overlap(purgeable_pages(cut.source, cut.source_size),
+                        (struct span){align_down(block_left_foot(cut.result), page),
+                                      align_up(block_after(end, sizeof(struct paged_node)), page)});
+}
+
+bool heap_is_purging(fit_heap *heap, struct span pages);
+
+/* For pages that stop being purgeable: makes them dirty, and keeps the accounts. */
+void heap_use_pages(fit_heap *heap, struct span pages, struct fresh *fresh);
+
+/* Leaves the tags unchanged unless it succeeds. */
+ALWAYS_INLINE enum carved carve(fit_heap *heap, enum mode mode, struct cut cut, struct fresh *fresh)
 {
     struct bins *bins = &heap->bins;
     struct block *source_end = block_after(cut.source, cut.source_size);
@@ -41,6 +70,9 @@ ALWAYS_INLINE bool carve(fit_heap *heap, enum mode mode, struct cut cut, struct 
     if (rest < heap->split_threshold)
         rest = 0;
     struct block *end = block_before(source_end, rest);
+    bool has_pages = may_have_pages(heap, cut.source_size);
+    if (has_pages && !is_unlocked(mode) && UNLIKELY(heap_is_purging(heap, pages_lost_to(cut, end))))
+        return CARVE_BUSY;
 
     unsigned gap_class = cut.gap ? bins_class(bins, mode, cut.gap) : NO_CLASS;
     unsigned rest_class = rest ? bins_class(bins, mode, rest) : NO_CLASS;
@@ -48,22 +80,24 @@ ALWAYS_INLINE bool carve(fit_heap *heap, enum mode mode, struct cut cut, struct 
     if (!is_unlocked(mode))
         bins_lock_threaded(bins, &lower, cut.source_class);
 
-    bin_unlink(bins, mode, cut.source_class, cut.source, cut.source_size);
+    struct span dirty = withdraw_free(heap, mode, cut.source_class, cut.source, cut.source_size);
     bool is_sound = !bins_are_damaged(bins);
     if (LIKELY(is_sound)) {
-        if (cut.source_size > MIN_PAGE)
-            heap_touch_pages(heap, cut, end, zero);
+        if (has_pages)
+            heap_use_pages(heap, pages_lost_to(cut, end), fresh);
+        if (UNLIKELY(source_end == load_relaxed(&heap->end)))
+            huge_pages_note_use(heap, cut.source_size - rest, cut.size, cut.is_slab);
         if (cut.gap)
-            publish_free(heap, mode, gap_class, cut.source, cut.gap);
+            publish_free(heap, mode, gap_class, cut.source, cut.gap, dirty);
         protocol_step();
         if (rest)
-            publish_free(heap, mode, rest_class, end, rest);
+            publish_free(heap, mode, rest_class, end, rest, dirty);
         block_set_tags(bins->key, cut.result, block_distance(cut.result, end), BLOCK_USED);
         bin_count_out(bins, mode, cut.source_class, cut.source_size);
     }
     if (!is_unlocked(mode))
         bins_unlock_threaded(bins, &lower);
-    return is_sound;
+    return is_sound ? CARVED : CARVE_REFUSED;
 }
 
 #endif

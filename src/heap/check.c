@@ -1,17 +1,20 @@
 #include "heap/check.h"
 
+#include "heap/dirty.h"
 #include "heap/verify.h"
 #include "heap/walk.h"
+#include "pages/states.h"
 
 struct check {
     fit_heap *heap;
     fit_check result;
     struct block *after_free; /* the end of the block visited last, if that was free */
     uintptr_t unlisted;       /* the free blocks' addresses, less the listed ones': 0 in the end */
+    size_t dirty_bytes;
 
     /* The bin being checked. */
     unsigned size_class;
-    size_t blocks, bytes;
+    size_t blocks, bytes, dirty_blocks;
     struct block *previous;
 };
 
@@ -29,6 +32,8 @@ static bool check_piece(struct piece piece, void *context)
     struct check *check = context;
     if (!piece.is_intact)
         return fail(check, "a block's tags are damaged", piece.block);
+    if (piece.state == BLOCK_VACANT)
+        return true;
     if (piece.state != BLOCK_FREE) {
         check->result.used_blocks++;
         check->result.used_bytes += piece.size;
@@ -61,6 +66,39 @@ static bool links_are_sound(struct block *block)
     return !next || !link_decode(node_of(next)->previous, &back) || back == block;
 }
 
+static size_t dirty_bytes_in(struct span pages)
+{
+    struct page_census census = pages_count(pages);
+    return span_size(pages) - census.clean - census.locked;
+}
+
+static bool check_pages(struct check *check, struct block *block, size_t size)
+{
+    struct span span = dirty_span(block, size);
+    size_t dirty = dirty_bytes_in(purgeable_pages(block, size));
+    check->dirty_bytes += dirty;
+    check->dirty_blocks += !span_is_empty(span);
+    return dirty == dirty_bytes_in(span) ||
+           fail(check, "a free block has dirty pages that would never be purged", block);
+}
+
+static void check_dirty_queue(struct check *check, struct bin *bin)
+{
+    struct block *oldest = load_relaxed(&bin->oldest_dirty), *block = oldest;
+    size_t queued = 0;
+    while (block && queued++ <= check->dirty_blocks) {
+        struct block *newer;
+        if (!link_decode(paged_node_of(block)->newer, &newer) || !newer ||
+            paged_node_of(newer)->older != link_encode(block)) {
+            fail(check, "a free block's links are damaged", block);
+            return;
+        }
+        block = newer != oldest ? newer : NULL;
+    }
+    if (queued != check->dirty_blocks)
+        fail(check, "a bin's queue of dirty blocks disagrees with its blocks", NULL);
+}
+
 static bool check_listed(struct block *block, void *context)
 {
     struct check *check = context;
@@ -78,7 +116,7 @@ static bool check_listed(struct block *block, void *context)
     check->previous = block;
     check->bytes += size;
     check->unlisted -= (uintptr_t)block;
-    return true;
+    return !may_have_pages(check->heap, size) || check_pages(check, block, size);
 }
 
 static void check_bin(struct check *check, unsigned size_class)
@@ -86,7 +124,7 @@ static void check_bin(struct check *check, unsigned size_class)
     struct bins *bins = &check->heap->bins;
     struct bin *bin = &bins->bin[size_class];
     check->size_class = size_class;
-    check->blocks = check->bytes = 0;
+    check->blocks = check->bytes = check->dirty_blocks = 0;
     check->previous = NULL;
 
     bool was_damaged = bins_are_damaged(bins);
@@ -101,12 +139,13 @@ static void check_bin(struct check *check, unsigned size_class)
         fail(check, "a bin's counters disagree with its blocks", NULL);
     if ((check->blocks != 0) != (bins_next_occupied(bins, size_class) == size_class))
         fail(check, "the bitmap disagrees with a bin", NULL);
+    if (!check->result.problem)
+        check_dirty_queue(check, bin);
 }
 
 fit_check heap_check(fit_heap *heap)
 {
     struct check check = {.heap = heap};
-    bins_freeze(&heap->bins);
     heap_for_each_piece(heap, check_piece, &check);
     for (unsigned i = 0; !check.result.problem && i < class_limit(heap->bins.scheme); i++)
         check_bin(&check, i);
@@ -115,6 +154,7 @@ fit_check heap_check(fit_heap *heap)
     if (check.result.used_bytes + check.result.free_bytes !=
         load_relaxed(&heap->segment_bytes) + load_relaxed(&heap->mapped_block_bytes))
         fail(&check, "the blocks do not add up to the segment size", NULL);
-    bins_thaw();
+    if (check.dirty_bytes != load_relaxed(&heap->allowance.dirty))
+        fail(&check, "the count of dirty pages is wrong", NULL);
     return check.result;
 }

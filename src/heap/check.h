@@ -4,6 +4,7 @@
 
 #include "heap/heap.h"
 
+/* The heap must be frozen. */
 fit_check heap_check(fit_heap *heap);
 
 #endif

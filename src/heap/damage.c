@@ -1,7 +1,9 @@
 #include "heap/damage.h"
 
+#include "heap/dirty.h"
 #include "heap/verify.h"
 #include "heap/walk.h"
+#include "pages/states.h"
 
 struct diagnosis {
     const void *ptr;
@@ -40,6 +42,8 @@ static bool diagnose(struct piece piece, void *context)
         return true;
     if (!piece.is_intact)
         return conclude(diagnosis, FIT_MISUSE_DAMAGED_TAG, piece.block);
+    if (piece.state == BLOCK_VACANT) /* unless a mapping, visited later, has taken its place */
+        return !conclude(diagnosis, FIT_MISUSE_FREED_BLOCK, ptr);
     if (piece.state == BLOCK_FREE || piece.state == BLOCK_CACHED)
         return conclude(diagnosis, FIT_MISUSE_FREED_BLOCK, ptr);
     if (ptr != piece.block)
@@ -67,22 +71,23 @@ static bool fences_beside_are_intact(const fit_heap *heap, const struct block *b
 
 void heap_report_pointer(fit_heap *heap, const void *ptr, enum call call)
 {
-    bool was_unmapped = heap == &main_heap && owner_at(block_head(ptr)) == OWNER_UNMAPPED;
+    heap_freeze(heap);
+    bool was_unmapped = (heap == &main_heap && entry_at(block_head(ptr)) == ENTRY_UNMAPPED) ||
+                        span_holds(heap->trimmed, ptr);
     struct diagnosis diagnosis = {
         .ptr = ptr,
         .kind = was_unmapped ? FIT_MISUSE_FREED_BLOCK : FIT_MISUSE_FOREIGN_POINTER,
         .culprit = ptr,
     };
-    bins_freeze(&heap->bins);
     heap_for_each_piece(heap, diagnose, &diagnosis);
     if (diagnosis.is_found && !fences_beside_are_intact(heap, ptr))
         conclude(&diagnosis, FIT_MISUSE_DAMAGED_TAG, ptr);
-    bins_thaw();
+    heap_thaw(heap);
     misuse_report(diagnosis.kind, call, diagnosis.culprit);
 }
 
 struct rebuild {
-    struct bins *bins;
+    fit_heap *heap;
     const struct block *suspect; /* where the damage was noticed */
     const struct block *culprit; /* the piece that is not intact: the suspect, or else the first */
 };
@@ -90,11 +95,20 @@ struct rebuild {
 static bool reinsert(struct piece piece, void *context)
 {
     struct rebuild *rebuild = context;
-    struct bins *bins = rebuild->bins;
+    struct bins *bins = &rebuild->heap->bins;
     if (!piece.is_intact && (!rebuild->culprit || piece.block == rebuild->suspect))
         rebuild->culprit = piece.block;
-    if (piece.is_intact && piece.state == BLOCK_FREE)
-        bin_insert(bins, MODE_ANY, class_of(bins->scheme, piece.size), piece.block, piece.size);
+    if (!piece.is_intact || piece.state != BLOCK_FREE)
+        return true;
+    unsigned size_class = class_of(bins->scheme, piece.size);
+    bin_insert(bins, MODE_ANY, size_class, piece.block, piece.size);
+    if (may_have_pages(rebuild->heap, piece.size)) {
+        struct span pages = purgeable_pages(piece.block, piece.size);
+        struct page_census census = pages_count(pages);
+        dirty_enqueue(bins, size_class, piece.block, piece.size, pages);
+        counter_add(&rebuild->heap->allowance.dirty,
+                    span_size(pages) - census.clean - census.locked);
+    }
     return true;
 }
 
@@ -115,15 +129,16 @@ static bool quarantine(struct piece piece, void *context)
 void heap_mend(fit_heap *heap)
 {
     struct bins *bins = &heap->bins;
-    bins_freeze(bins);
+    heap_freeze(heap);
     uintptr_t damage = load_relaxed(&bins->damage); /* 0 if another thread has seen to it */
-    struct rebuild rebuild = {bins, (struct block *)(damage & ~(uintptr_t)DAMAGE_IN_TAG), NULL};
+    struct rebuild rebuild = {heap, (struct block *)(damage & ~(uintptr_t)DAMAGE_IN_TAG), NULL};
     if (damage != 0) {
         bins_clear(bins);
+        store_relaxed(&heap->allowance.dirty, 0);
         heap_for_each_piece(heap, reinsert, &rebuild);
         heap_for_each_piece(heap, quarantine, bins);
     }
-    bins_thaw();
+    heap_thaw(heap);
     if (damage & DAMAGE_IN_TAG)
         misuse_report_damage(FIT_MISUSE_DAMAGED_TAG,
                              rebuild.culprit ? rebuild.culprit : rebuild.suspect);

@@ -1,133 +1,33 @@
 #include "heap/free.h"
 
 #include "heap/damage.h"
+#include "heap/purge.h"
 
-/* A block, and the sizes of its free neighbours: 0 for one that is taken. */
-struct merge {
-    struct block *block;
-    size_t size, left, right;
-};
-
-enum claim { CLAIMED, NEIGHBOURS_CHANGED, ALREADY_FREED };
-
-ALWAYS_INLINE size_t merged_size(struct merge merge)
+ALWAYS_INLINE size_t report_any_misuse(fit_heap *heap, struct block *block, size_t merged_size)
 {
-    return merge.left + merge.size + merge.right;
-}
-
-/* With the bins locked: publishes that the block is free, then reads its neighbours again.
- *
- * The order matters. Of two neighbours freed at once, at least one sees the other, and so they
- * cannot stay unmerged. The tags name the merged size, so whoever sees them waits for the bin that
- * we hold, and finds them either final or withdrawn. */
-static NOINLINE enum claim claim(const fit_heap *heap, struct merge merge, tag head)
-{
-    tag_key key = heap->bins.key;
-    size_t total = merged_size(merge);
-    struct block *end = block_after(merge.block, merge.size);
-    tag free_head = tag_make(key, merge.block, total, BLOCK_FREE);
-    if (!atomic_compare_exchange_strong(block_head(merge.block), &head, free_head))
-        return ALREADY_FREED;
-    protocol_step();
-    tag free_foot = tag_make(key, block_before(end, total), total, BLOCK_FREE);
-    tag foot = atomic_exchange(block_left_foot(end), free_foot);
-    protocol_step();
-
-    if (!heap->merges || (tag_free_size(atomic_load(block_left_foot(merge.block))) == merge.left &&
-                          tag_free_size(atomic_load(block_head(end))) == merge.right))
-        return CLAIMED;
-    store_relaxed(block_left_foot(end), foot);
-    store_relaxed(block_head(merge.block), head);
-    return NEIGHBOURS_CHANGED;
-}
-
-/* The classes are those of the left neighbour, the right neighbour and the merged block. */
-ALWAYS_INLINE void join(fit_heap *heap, enum mode mode, struct merge merge,
-                        struct class_set classes)
-{
-    struct bins *bins = &heap->bins;
-    struct block *start = block_before(merge.block, merge.left);
-    if (merge.left) {
-        bin_unlink(bins, mode, classes.member[0], start, merge.left);
-        store_relaxed(block_head(merge.block), 0); /* or a second free would find it valid */
-    }
-    if (merge.right)
-        bin_unlink(bins, mode, classes.member[1], block_after(merge.block, merge.size),
-                   merge.right);
-    protocol_step();
-    publish_free(heap, mode, classes.member[2], start, merged_size(merge));
-    if (merge.left)
-        bin_count_out(bins, mode, classes.member[0], merge.left);
-    if (merge.right)
-        bin_count_out(bins, mode, classes.member[1], merge.right);
-}
-
-ALWAYS_INLINE bool neighbours_are_valid(tag_key key, struct block *block, size_t size, tag left,
-                                        tag right)
-{
-    return tag_is_valid(key, block_before(block, tag_size(left)), left) &&
-           tag_is_valid(key, block_after(block, size), right);
-}
-
-ALWAYS_INLINE bool merge_and_insert(fit_heap *heap, enum mode mode, struct block *block, tag head)
-{
-    struct bins *bins = &heap->bins;
-    struct merge merge = {.block = block, .size = tag_size(head)};
-    for (;;) {
-        tag left = load_relaxed(block_left_foot(block));
-        tag right = load_relaxed(block_head(block_after(block, merge.size)));
-        if (UNLIKELY(!neighbours_are_valid(bins->key, block, merge.size, left, right)))
-            return false;
-        if (LIKELY(heap->merges)) {
-            merge.left = tag_free_size(left);
-            merge.right = tag_free_size(right);
-        }
-        struct class_set classes = {{
-            merge.left ? bins_class(bins, mode, merge.left) : NO_CLASS,
-            merge.right ? bins_class(bins, mode, merge.right) : NO_CLASS,
-            bins_class(bins, mode, merged_size(merge)),
-        }};
-        if (is_unlocked(mode)) {
-            join(heap, mode, merge, classes);
-            return true;
-        }
-
-        struct class_set locked = classes;
-        bins_lock_threaded(bins, &locked, NO_CLASS);
-        enum claim outcome = claim(heap, merge, head);
-        if (LIKELY(outcome == CLAIMED))
-            join(heap, mode, merge, classes);
-        bins_unlock_threaded(bins, &locked);
-        if (LIKELY(outcome != NEIGHBOURS_CHANGED))
-            return outcome == CLAIMED;
-    }
-}
-
-static NOINLINE bool merge_linear(fit_heap *heap, struct block *block, tag head)
-{
-    return merge_and_insert(heap, MODE_ANY, block, head);
-}
-
-bool heap_merge(fit_heap *heap, struct block *block, tag head)
-{
-    if (UNLIKELY(heap->bins.is_linear))
-        return merge_linear(heap, block, head);
-    return merge_and_insert(heap, MODE_DEFAULT, block, head);
-}
-
-ALWAYS_INLINE void finish_free(fit_heap *heap, struct block *block, bool is_merged)
-{
-    if (UNLIKELY(!is_merged))
+    if (UNLIKELY(merged_size == 0))
         heap_report_pointer(heap, block, CALL_FREE);
     heap_mend_if_damaged(heap);
+    return merged_size;
+}
+
+void heap_release(fit_heap *heap, struct block *block, tag head)
+{
+    report_any_misuse(heap, block, heap_merge(heap, block, head));
+}
+
+ALWAYS_INLINE void finish_free(fit_heap *heap, struct block *block, tag head, size_t merged_size)
+{
+    if (may_have_pages(heap, report_any_misuse(heap, block, merged_size)))
+        heap_settle(heap, tag_size(head));
 }
 
 void heap_free(fit_heap *heap, struct block *block, tag head)
 {
-    finish_free(heap, block, heap_merge(heap, block, head));
+    finish_free(heap, block, head, heap_merge(heap, block, head));
 }
 
-void heap_merge_unlocked(fit_heap *heap, struct block *block, tag head)
+void heap_free_unlocked_slow(fit_heap *heap, struct block *block, tag head)
 {
-    finish_free(heap, block, merge_and_insert(heap, MODE_UNLOCKED, block, head));
+    finish_free(heap, block, head, heap_merge_unlocked(heap, block, head));
 }

@@ -2,17 +2,17 @@
 #ifndef FITALLOC_HEAP_FREE_H
 #define FITALLOC_HEAP_FREE_H
 
-#include "heap/carve.h"
+#include "heap/merge.h"
 
-/* Merges a taken block, whose head is `head`, with its free neighbours and puts it in a bin. Fails,
- * with nothing changed, if a neighbour's tag is damaged or another thread has freed the block. */
-bool heap_merge(fit_heap *heap, struct block *block, tag head);
+/* Merges a taken block, whose head is `head`, with its free neighbours, puts it in a bin, and
+ * reports any misuse. The caller holds no lock. */
+void heap_release(fit_heap *heap, struct block *block, tag head);
 
-/* The same, but reports any misuse. The caller holds no lock. */
+/* The same, and then keeps a heap with no cache within its allowance. */
 void heap_free(fit_heap *heap, struct block *block, tag head);
 
 /* These two are the same again, for bins that are not linear, with no other thread. */
-void heap_merge_unlocked(fit_heap *heap, struct block *block, tag head);
+void heap_free_unlocked_slow(fit_heap *heap, struct block *block, tag head);
 
 /* The shortest way is for a small block with nothing to merge with. The head on its right need not
  * be validated: nothing is done with it, and an overrun would have met our foot first. */
@@ -26,7 +26,7 @@ ALWAYS_INLINE void heap_free_unlocked(fit_heap *heap, struct block *block, tag h
         UNLIKELY(tag_is_free(load_relaxed(block_head(block_after(block, size))))) ||
         UNLIKELY(left !=
                  tag_make(bins->key, block_before(block, left_size), left_size, BLOCK_USED))) {
-        heap_merge_unlocked(heap, block, head);
+        heap_free_unlocked_slow(heap, block, head);
         return;
     }
     block_put_tags(block, size, tag_restate(head, BLOCK_USED, BLOCK_FREE));

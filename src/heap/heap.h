@@ -1,23 +1,21 @@
 /* The heap: segments tiled with tagged blocks, the free ones in bins.
  *
- *     segment_bytes = the sizes of all blocks = bytes in bins + bytes of taken blocks
+ *     segment_bytes = the sizes of all blocks but vacant ones = bytes in bins + bytes taken
  *
  * A free block is outside its bin only while that bin is locked. With merging on, no two free
  * blocks are adjacent. */
 #ifndef FITALLOC_HEAP_HEAP_H
 #define FITALLOC_HEAP_HEAP_H
 
-#include "heap/usage.h"
 #include "pages/region.h"
 #include "sizeclass/bins.h"
-#include "sync/registry.h"
 
 /* Smaller remainders are seldom used, and lengthen the bins. */
 #define DEFAULT_SPLIT_THRESHOLD 64
 
 /* Sits at the start of its region. A fence, the tag of a taken block of size 0, closes each end. */
 struct segment {
-    /* Guarded by the growth lock. */
+    /* Guarded by the heap's lock. */
     _Alignas(BLOCK_ALIGNMENT) struct segment *older;
     struct block *end; /* where the next block would be; its head is the upper fence */
     struct region region;
@@ -25,11 +23,36 @@ struct segment {
 
 #define SEGMENT_OVERHEAD (sizeof(struct segment) + BLOCK_OVERHEAD)
 
+/* Sits just before the head of a block that has a mapping of its own. */
+struct mapping {
+    /* Guarded by the heap's lock. */
+    _Alignas(BLOCK_ALIGNMENT) struct mapping *next;
+    struct mapping *previous;
+    struct span span;
+};
+
+#define MAPPING_OVERHEAD (sizeof(struct mapping) + BLOCK_OVERHEAD)
+
+/* See usage.h. */
+struct usage {
+    _Atomic size_t resident, peak;
+};
+
+/* See allowance.h. The first two are exact. The rest steer a guess, so a lost update is harmless.
+ */
+struct allowance {
+    _Atomic size_t dirty, cached;
+    _Atomic size_t earned, ceiling;
+    _Atomic size_t purged_once, refaulted_once, purged_twice;
+    _Atomic size_t lowest_dirty, highest_idle; /* in this period */
+    _Atomic uint64_t period_start_ms;
+};
+
 struct fit_heap {
     struct bins bins;
 
     /* Constant. */
-    owner owner;
+    map_entry entry;
     fit_policy policy; /* for calls that name none */
     bool merges;
     bool is_built_in;
@@ -38,24 +61,24 @@ struct fit_heap {
     size_t limit;
     struct span buffer; /* empty if the memory is from the OS */
 
-    /* Guarded by the growth lock. */
+    /* Guards the heap's shape, which follows. Others may read the atomic fields without it. */
+    _Alignas(CACHE_LINE) struct lock lock;
     _Alignas(CACHE_LINE) struct segment *newest; /* the only segment that grows */
-    struct block *_Atomic end;                   /* newest->end, for a look without the lock */
+    struct block *_Atomic end;                   /* newest->end */
+    struct span trimmed;                         /* what has been cut off the end so far */
+    char *populated_end;                         /* see huge_pages.h */
+    struct vacancy *vacancies;                   /* see vacant.h */
     struct mapping *mappings;
     counter segment_count, segment_bytes;
-    counter region_bytes; /* segments, and what is fetched ahead of them */
-    counter mapping_count, mapping_bytes, mapped_block_bytes; /* see mapped.h */
-    struct span density_probe;                                /* see huge_pages.h */
-    size_t huge_pages_until;
-    size_t filled_mapping_size;
-    unsigned trusted_mappings;
+    counter region_bytes;      /* segments, and what is fetched ahead of them */
+    counter vacant_edge_bytes; /* the ends of vacant blocks, which stay mapped */
+    counter mapping_count, mapping_bytes, mapped_block_bytes;
 
     /* Atomic, with no lock. */
     _Alignas(CACHE_LINE) struct usage usage;
-    _Atomic uint64_t last_sweep_ms;
-    _Atomic size_t peak_checked;
-
-    struct entry entry;
+    _Atomic size_t purges_under_way; /* rises only under a bin's lock */
+    _Atomic size_t dense_credit;     /* see huge_pages.h */
+    struct allowance allowance;
 };
 
 INTERNAL fit_heap main_heap, policy_heap;
@@ -70,12 +93,30 @@ static inline struct block *segment_first(const struct segment *segment)
     return (struct block *)((uintptr_t)segment + SEGMENT_OVERHEAD);
 }
 
-/* `options` are valid, and complete. Returns NULL if there is no memory. */
-fit_heap *heap_create(const fit_heap_options *options);
-void heap_destroy(fit_heap *heap);
+static inline struct block *mapping_block(const struct mapping *mapping)
+{
+    return (struct block *)((uintptr_t)mapping + MAPPING_OVERHEAD);
+}
 
-/* Needs the registry lock or a read section. */
-fit_heap *heap_next(fit_heap *heap);
-#define FOR_EACH_HEAP(heap) for (fit_heap * (heap) = &main_heap; (heap); (heap) = heap_next(heap))
+static inline void heap_lock(fit_heap *heap)
+{
+    gate_enter(&heap->bins.gate, &heap->lock, RANK_HEAP);
+}
+
+static inline void heap_unlock(fit_heap *heap)
+{
+    lock_release(&heap->lock);
+}
+
+/* Retagging taken blocks needs no bin's lock; but holding one keeps a freeze, and so a walk, from
+ * seeing half of the new tags. Returns the class of the bin, for bin_leave. */
+unsigned heap_enter_any_bin(fit_heap *heap);
+
+/* Stops all other threads' work on this heap, and on no other, until heap_thaw. */
+void heap_freeze(fit_heap *heap);
+void heap_thaw(fit_heap *heap);
+
+/* Chooses the secrets that tags and links need, the first time. Needs the heap's lock. */
+void heap_prepare(fit_heap *heap);
 
 #endif

@@ -1,80 +1,58 @@
 #include "heap/huge_pages.h"
 
 #include "base/settings.h"
+#include "heap/allowance.h"
+#include "pages/states.h"
 
 /* A heap's last huge page is half empty on average. From here on that is a small share. */
-#define MIN_HEAP_FOR_HUGE_PAGES (16 * MIB)
+#define MIN_HEAP_SIZE (16 * MIB)
 
-/* One dense probe is good until the heap is this many times larger. */
-#define GROWTH_PER_PROBE 4
+/* Kernels with larger pages have huge ones that no call could afford to clear. */
+#define MAX_HUGE_PAGE (2 * MIB)
 
-#define MAPPINGS_PER_PROBE 16
+/* Dense blocks earn credit, and others spend it four times as fast. So in the long run, at most a
+ * fifth of what lands in huge pages is not known to be used. */
+#define SPARSE_WEIGHT 4
+#define MIN_CREDIT (8 * MIB)
+#define MAX_CREDIT (12 * MIB)
 
-/* The policy heap writes tags at a new place with nearly every call. Unless its blocks span dozens
- * of pages, that soon touches them all, whatever the program does. */
-static unsigned dense_percent(const fit_heap *heap)
+#define LOOKAHEAD (256 * KIB) /* no dense block, nor the main heap's step, is larger */
+
+void huge_pages_note_use(fit_heap *heap, size_t bytes, size_t size, bool is_slab)
 {
-    return heap == &policy_heap ? 5 : 75;
+    size_t credit = load_relaxed(&heap->dense_credit);
+    bool is_dense = is_slab || size <= MIN_PAGE + BLOCK_OVERHEAD;
+    store_relaxed(&heap->dense_credit, is_dense ? min_size(credit + bytes, MAX_CREDIT)
+                                                : sub_or_zero(credit, bytes * SPARSE_WEIGHT));
 }
 
-static bool is_large(const fit_heap *heap)
+struct span huge_pages_next(const fit_heap *heap)
 {
-    return load_relaxed(&heap->region_bytes) >= MIN_HEAP_FOR_HUGE_PAGES;
-}
-
-size_t huge_pages_round_fetch(const fit_heap *heap, const char *start, size_t wanted)
-{
-    if (!is_large(heap))
-        return wanted;
-    bool is_probe = heap->density_probe.start == NULL &&
-                    load_relaxed(&heap->region_bytes) >= heap->huge_pages_until;
-    return (size_t)(align_up(start + (is_probe ? HUGE_PAGE : wanted), HUGE_PAGE) - start);
-}
-
-void huge_pages_consider(fit_heap *heap, struct span fetched)
-{
-    if (load_relaxed(&settings.no_huge_pages)) {
-        os_advise_huge_pages(fetched, false);
-        return;
-    }
-    size_t before = load_relaxed(&heap->region_bytes) - span_size(fetched);
-    if (is_large(heap) && heap->density_probe.start &&
-        os_resident_percent(heap->density_probe) >= dense_percent(heap))
-        heap->huge_pages_until = before * GROWTH_PER_PROBE;
-
-    bool is_trusted =
-        before < heap->huge_pages_until && span_size(fetched) <= heap->huge_pages_until;
-    if (is_trusted)
-        os_advise_huge_pages(fetched, true);
-    heap->density_probe = is_trusted ? (struct span){NULL, NULL} : fetched;
-}
-
-bool huge_pages_consider_mapping(fit_heap *heap, struct span mapping)
-{
-    bool is_refused = load_relaxed(&settings.no_huge_pages);
-    bool is_trusted = !is_refused && heap->trusted_mappings > 0 &&
-                      span_size(mapping) <= heap->filled_mapping_size * GROWTH_PER_PROBE;
-    heap->trusted_mappings -= is_trusted;
-    if (is_trusted || is_refused)
-        os_advise_huge_pages(mapping, is_trusted);
-    return is_trusted;
-}
-
-void huge_pages_learn_from_mapping(fit_heap *heap, struct span mapping)
-{
-    /* Buffers fill from the front, and may have room to spare at the end. */
-    struct span front = {mapping.start,
-                         align_down(mapping.end - span_size(mapping) / 4, os_page_size())};
-    heap->filled_mapping_size = span_size(mapping);
-    heap->trusted_mappings =
-        os_resident_percent(front) >= dense_percent(heap) ? MAPPINGS_PER_PROBE : 0;
-}
-
-char *huge_pages_next_fault(fit_heap *heap)
-{
-    if (is_single_threaded() || !heap->newest || heap->density_probe.start || !is_large(heap))
-        return NULL;
+    struct span none = {NULL, NULL};
+    size_t size = os_huge_page_size();
+    if (load_relaxed(&heap->dense_credit) < MIN_CREDIT || heap_has_buffer(heap) ||
+        load_relaxed(&heap->segment_bytes) < MIN_HEAP_SIZE || size > MAX_HUGE_PAGE ||
+        load_relaxed(&settings.huge_pages) != HUGE_PAGES_AUTO)
+        return none;
     char *end = (char *)heap->newest->end;
-    char *next = align_up(end, HUGE_PAGE);
-    return next < end + heap->min_growth && next < heap->newest->region.span.end ? next : NULL;
+    char *start = align_up(end, size);
+    return start < end + LOOKAHEAD && start + size != heap->populated_end
+               ? (struct span){start, start + size}
+               : none;
+}
+
+void huge_pages_begin(fit_heap *heap, struct span huge_page)
+{
+    struct span zero = {NULL, NULL};
+    heap->populated_end = huge_page.end;
+    allowance_note_fault(heap, pages_touch(huge_page, &zero).clean);
+    os_advise_huge_pages(huge_page, true);
+}
+
+void huge_pages_finish(struct span huge_page)
+{
+    if (span_is_empty(huge_page))
+        return;
+    os_populate(huge_page);
+    os_advise_huge_pages(huge_page, false);
 }

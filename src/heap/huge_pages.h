@@ -1,25 +1,23 @@
-/* When to ask for huge pages. They save most page faults, but make untouched memory resident, so a
- * heap gets them only when it is large and the program has been filling what it takes.
+/* Huge pages save most page faults, but make untouched memory resident. So a heap asks for one only
+ * while it grows by dense blocks: slabs, and blocks of up to a page, all of whose pages the
+ * allocator itself writes. Nothing is known of a larger block.
  *
- * Huge pages hide how much is touched. So from time to time one fetch goes without them, as a
- * probe. Every function needs the growth lock. */
+ * The advice lasts only until that one huge page has been faulted in. So the heap stays one
+ * mapping, and the kernel never fills a purged hole in again. */
 #ifndef FITALLOC_HEAP_HUGE_PAGES_H
 #define FITALLOC_HEAP_HUGE_PAGES_H
 
 #include "heap/heap.h"
 
-/* How much to fetch at `start`, for a caller who would like `wanted` bytes. */
-size_t huge_pages_round_fetch(const fit_heap *heap, const char *start, size_t wanted);
+/* For `bytes` that are cut from the heap's last block, for a block of `size` bytes. */
+void huge_pages_note_use(fit_heap *heap, size_t bytes, size_t size, bool is_slab);
 
-void huge_pages_consider(fit_heap *heap, struct span fetched);
+/* The huge page that the heap is about to grow into, if it should be faulted in as one; else an
+ * empty span. These two need the heap's lock. */
+struct span huge_pages_next(const fit_heap *heap);
+void huge_pages_begin(fit_heap *heap, struct span huge_page);
 
-/* For blocks with their own mappings, the evidence is the last one that went without: as it is
- * freed or resized, see how much of it was filled. The first returns whether it asked. */
-bool huge_pages_consider_mapping(fit_heap *heap, struct span mapping);
-void huge_pages_learn_from_mapping(fit_heap *heap, struct span mapping);
-
-/* Clearing a huge page takes as long as a thousand calls, and the next growth would do it under the
- * growth lock. Returns the page to fault in once that is released, or NULL. */
-char *huge_pages_next_fault(fit_heap *heap);
+/* Clearing a huge page takes as long as a thousand calls, so this one needs no lock. */
+void huge_pages_finish(struct span huge_page);
 
 #endif

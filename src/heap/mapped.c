@@ -1,8 +1,9 @@
 #include "heap/mapped.h"
 
 #include "block/misuse.h"
-#include "heap/huge_pages.h"
-#include "heap/segment.h"
+#include "heap/allowance.h"
+#include "heap/usage.h"
+#include "sync/growth.h"
 
 static struct mapping *mapping_of(struct block *block)
 {
@@ -15,44 +16,36 @@ static struct span head_span(struct block *block)
     return (struct span){(char *)block_head(block), (char *)block};
 }
 
-static void account(fit_heap *heap, size_t mapping_bytes, size_t block_bytes)
-{
-    counter_add(&heap->mapping_bytes, mapping_bytes);
-    counter_add(&heap->mapped_block_bytes, block_bytes);
-    usage_change(heap, mapping_bytes, mapping_bytes);
-}
-
-/* Needs the growth lock, and a prepared page map. The block runs to the end of the span. */
-static void enlist(fit_heap *heap, struct block *block, struct span span, bool has_huge_pages)
+/* These two need the heap's lock. The block runs to the end of the span, and is covered. */
+static void enlist(fit_heap *heap, struct block *block, struct span span)
 {
     size_t size = (size_t)(span.end - (char *)block);
     block_set_tags(heap->bins.key, block, size, BLOCK_USED);
     block_set_state(heap->bins.key, block, size, BLOCK_MAPPED);
-    page_map_cover(head_span(block));
-    page_map_set(head_span(block), heap->owner);
+    page_map_set(head_span(block), heap->entry);
 
     struct mapping *mapping = mapping_of(block);
-    *mapping =
-        (struct mapping){.next = heap->mappings, .span = span, .has_huge_pages = has_huge_pages};
+    *mapping = (struct mapping){.next = heap->mappings, .span = span};
     if (mapping->next)
         mapping->next->previous = mapping;
     heap->mappings = mapping;
     counter_add(&heap->mapping_count, 1);
-    account(heap, span_size(span), size);
+    counter_add(&heap->mapping_bytes, span_size(span));
+    counter_add(&heap->mapped_block_bytes, size);
+    usage_add_resident(heap, span_size(span));
 }
 
-/* Needs the growth lock. Returns the block's mapping. */
 static struct span delist(fit_heap *heap, struct block *block)
 {
     struct mapping *mapping = mapping_of(block);
     *(mapping->previous ? &mapping->previous->next : &heap->mappings) = mapping->next;
     if (mapping->next)
         mapping->next->previous = mapping->previous;
-    if (!mapping->has_huge_pages)
-        huge_pages_learn_from_mapping(heap, mapping->span);
-    page_map_set(head_span(block), OWNER_UNMAPPED);
+    page_map_set(head_span(block), ENTRY_UNMAPPED);
+    usage_add_resident(heap, -span_size(mapping->span));
     counter_sub(&heap->mapping_count, 1);
-    account(heap, -span_size(mapping->span), -block_size(block));
+    counter_sub(&heap->mapping_bytes, span_size(mapping->span));
+    counter_sub(&heap->mapped_block_bytes, block_size(block));
     return mapping->span;
 }
 
@@ -61,7 +54,7 @@ static struct block *map_aligned(size_t size, size_t alignment, struct span *spa
 {
     size_t page = os_page_size();
     size_t length = round_up(round_up(MAPPING_OVERHEAD, alignment) + size, page);
-    char *start = usage_allows(size) && page_map_prepare() ? os_map(NULL, length) : NULL;
+    char *start = os_map(NULL, length);
     if (!start)
         return NULL;
     struct block *block = (struct block *)align_up(start + MAPPING_OVERHEAD, alignment);
@@ -72,44 +65,90 @@ static struct block *map_aligned(size_t size, size_t alignment, struct span *spa
     return block;
 }
 
+static bool cover(struct block *block)
+{
+    if (leaf_of(block_head(block)))
+        return true;
+    growth_lock();
+    bool is_covered = page_map_cover(head_span(block));
+    growth_unlock();
+    return is_covered;
+}
+
 struct block *mapped_alloc(fit_heap *heap, size_t size, size_t alignment)
 {
     struct span span;
-    growth_lock();
-    heap_prepare(heap);
     struct block *block = map_aligned(size, max_size(alignment, BLOCK_ALIGNMENT), &span);
-    if (block)
-        enlist(heap, block, span, huge_pages_consider_mapping(heap, span));
-    growth_unlock();
+    if (!block)
+        return NULL;
+    if (!cover(block) || !usage_reserve(heap, span_size(span))) {
+        os_unmap(span.start, span_size(span));
+        return NULL;
+    }
+    region_advise(span);
+    /* The page faults come here, outside the lock. */
+    store_relaxed(block_head(block), 0);
+    store_relaxed(block_left_foot((struct block *)span.end), 0);
+    heap_lock(heap);
+    heap_prepare(heap);
+    enlist(heap, block, span);
+    heap_unlock(heap);
     return block;
 }
 
-struct block *mapped_resize(fit_heap *heap, struct block *block, size_t size)
+struct block *mapped_grow(fit_heap *heap, struct block *block, size_t size)
 {
-    growth_lock();
-    bool had_huge_pages = mapping_of(block)->has_huge_pages;
+    heap_lock(heap);
     struct span span = delist(heap, block);
     size_t offset = (size_t)((char *)block - span.start);
     size_t length = round_up(offset + size, os_page_size());
-    bool may_try = (length <= span_size(span) || usage_allows(length)) && page_map_prepare();
-    char *start = may_try ? os_remap(span.start, span_size(span), length) : NULL;
-    if (start) {
-        span = (struct span){start, start + length};
-        block = (struct block *)(start + offset);
+    size_t added = length - span_size(span);
+    char *start = NULL;
+    if (usage_reserve(heap, added)) {
+        growth_lock(); /* a move cannot be undone, so the page map must be sure to have room */
+        start = page_map_prepare() ? os_remap(span.start, span_size(span), length) : NULL;
+        if (start) {
+            span = (struct span){start, start + length};
+            block = (struct block *)(start + offset);
+            page_map_cover(head_span(block));
+        }
+        growth_unlock();
+        if (!start)
+            usage_release(heap, added);
     }
-    enlist(heap, block, span, had_huge_pages || huge_pages_consider_mapping(heap, span));
-    growth_unlock();
-    return start ? block : NULL;
+    enlist(heap, block, span);
+    heap_unlock(heap);
+    if (!start)
+        return NULL;
+    allowance_note_fault(heap, added);
+    return block;
+}
+
+static void unmap(fit_heap *heap, struct span pages)
+{
+    os_unmap(pages.start, span_size(pages));
+    usage_release(heap, span_size(pages));
+    allowance_note_purge(heap, span_size(pages));
+}
+
+void mapped_shrink(fit_heap *heap, struct block *block, size_t size)
+{
+    char *end = align_up(block_after(block, size), os_page_size());
+    heap_lock(heap);
+    struct span span = delist(heap, block);
+    enlist(heap, block, (struct span){span.start, end});
+    heap_unlock(heap);
+    unmap(heap, (struct span){end, span.end});
 }
 
 void mapped_free(fit_heap *heap, struct block *block)
 {
-    growth_lock();
-    bool is_live = owner_at(block_head(block)) == heap->owner; /* unless another thread was first */
+    heap_lock(heap);
+    bool is_live = entry_at(block_head(block)) == heap->entry; /* unless another thread was first */
     struct span span = is_live ? delist(heap, block) : (struct span){NULL, NULL};
-    growth_unlock();
+    heap_unlock(heap);
     if (is_live)
-        os_unmap(span.start, span_size(span));
+        unmap(heap, span);
     else
         misuse_report(FIT_MISUSE_FREED_BLOCK, CALL_FREE, block);
 }

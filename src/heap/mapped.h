@@ -5,27 +5,13 @@
 
 #include "heap/heap.h"
 
-/* Just before the block's head. Guarded by the growth lock. */
-struct mapping {
-    _Alignas(BLOCK_ALIGNMENT) struct mapping *next;
-    struct mapping *previous;
-    struct span span;
-    bool has_huge_pages;
-};
-
-#define MAPPING_OVERHEAD (sizeof(struct mapping) + BLOCK_OVERHEAD)
-
-static inline struct block *mapping_block(const struct mapping *mapping)
-{
-    return (struct block *)((uintptr_t)mapping + MAPPING_OVERHEAD);
-}
-
 /* The payload is zero. Returns NULL if there is no memory. */
 struct block *mapped_alloc(fit_heap *heap, size_t size, size_t alignment);
 
 /* Returns the block, which may have moved; or NULL, with the block intact. */
-struct block *mapped_resize(fit_heap *heap, struct block *block, size_t size);
+struct block *mapped_grow(fit_heap *heap, struct block *block, size_t size);
 
+void mapped_shrink(fit_heap *heap, struct block *block, size_t size);
 void mapped_free(fit_heap *heap, struct block *block);
 
 #endif

@@ -1,106 +1,127 @@
+/* A block stays in its bin while it is purged, so the policies choose as they would have, and no
+ * thread grows the heap for want of it. Only its pages are marked as busy, and the system call is
+ * made with no lock held. A thread that would cut those very pages waits for that one call. */
 #include "heap/purge.h"
 
-#include "base/settings.h"
+#include "heap/allowance.h"
 #include "heap/carve.h"
-#include "heap/damage.h"
+#include "heap/shrink.h"
+#include "heap/usage.h"
 #include "pages/states.h"
 
-/* One call purges for a few milliseconds at most, and leaves the rest to the next tick. When ticks
- * are rare the next may be far off, and hardly anyone is waiting. */
-#define BUSY_SWEEP_BUDGET (64 * MIB)
-#define QUIET_SWEEP_BUDGET GIB
-#define SYSTEM_CALL_COST (32 * KIB) /* in bytes that could be purged in the same time */
+/* Costs are in bytes that could be purged in the same time. The whole budget takes about 1 ms. */
+#define CALL_BUDGET (4 * MIB)
+#define STEP_COST (16 * KIB)
+#define UNMAP_COST (512 * KIB)
 
-/* At a peak, this fraction of the heap may be free and resident. A smaller one costs page faults
- * in a heap that is merely fragmented. The peak is looked at each time that it has risen a step. */
-#define IDLE_AT_PEAK_FRACTION 6
-#define PEAK_STEP_FRACTION 32
-#define MIN_PEAK_TO_HOLD (8 * MIB)
+#define MAX_STEP (2 * MIB) /* the most that another thread may have to wait for */
+#define MAX_SCAN GIB       /* of clean pages in one step: 4,096 words */
 
-struct sweep {
-    fit_heap *heap;
-    bool dirty_too;
-    size_t budget, purged;
-};
-
-static struct span pages_of(struct sweep *sweep, struct block *block)
+/* Best fit comes to the largest blocks last, and they take the fewest system calls. Returns the
+ * class, locked, or NO_CLASS. */
+static unsigned enter_largest_dirty_bin(struct bins *bins)
 {
-    size_t size = listed_size(&sweep->heap->bins, block);
-    return size != 0 ? purgeable_pages(block, size) : (struct span){NULL, NULL};
-}
-
-static bool purge_block(struct block *block, void *context)
-{
-    struct sweep *sweep = context;
-    size_t purged = pages_purge(pages_of(sweep, block), sweep->dirty_too, sweep->budget);
-    if (purged != 0) {
-        usage_change(sweep->heap, 0, -purged);
-        sweep->purged += purged;
-        sweep->budget = sub_or_zero(sweep->budget, purged + SYSTEM_CALL_COST);
-    }
-    return sweep->budget != 0;
-}
-
-static bool age_block(struct block *block, void *context)
-{
-    pages_age(pages_of(context, block));
-    return true;
-}
-
-/* From the largest blocks down. Returns false if the visitor stopped it. */
-static bool visit_large_blocks(struct sweep *sweep, bin_visitor *visit)
-{
-    struct bins *bins = &sweep->heap->bins;
-    unsigned lowest = class_of(bins->scheme, os_page_size());
-    bool goes_on = true;
-    for (unsigned i = class_limit(bins->scheme); goes_on && i-- > lowest;) {
-        if (load_relaxed(&bins->bin[i].blocks) == 0)
+    unsigned lowest = class_of(bins->scheme, MIN_PAGE);
+    for (unsigned i = bins_last_occupied(bins) + 1; i-- > lowest && !bins_are_damaged(bins);) {
+        if (!load_relaxed(&bins->bin[i].oldest_dirty))
             continue;
         bin_enter(bins, i);
-        goes_on = bin_for_each(bins, i, visit, sweep);
+        if (load_relaxed(&bins->bin[i].oldest_dirty) && !bins_are_damaged(bins))
+            return i;
         bin_leave(bins, i);
     }
-    heap_mend_if_damaged(sweep->heap);
-    return goes_on;
+    return NO_CLASS;
+}
+
+/* Takes up to `most` bytes off the dirty span of a bin's oldest block. They come from its end, as
+ * blocks are cut from the front. The result may be empty. */
+static struct span choose_pages(fit_heap *heap, unsigned size_class, size_t most)
+{
+    struct bins *bins = &heap->bins;
+    struct block *block = load_relaxed(&bins->bin[size_class].oldest_dirty);
+    size_t size = listed_size(bins, block);
+    if (size == 0)
+        return (struct span){NULL, NULL};
+    struct span dirty = dirty_span(block, size);
+    struct span scanned = {dirty.end - min_size(span_size(dirty), MAX_SCAN), dirty.end};
+    char *end = pages_dirty_end(scanned);
+    size_t length = min_size(round_up(most, os_page_size()), (size_t)(end - scanned.start));
+    /* Two purges must not overlap. The last page is dirty, so it is no one else's. */
+    while (heap_is_purging(heap, (struct span){end - length, end}))
+        length = round_up(length / 2, os_page_size());
+
+    dirty.end = end - length;
+    paged_node_of(block)->dirty = dirty;
+    if (span_is_empty(dirty)) {
+        dirty_dequeue(bins, size_class, block, size);
+        dirty_enqueue(bins, size_class, block, size, dirty);
+    }
+    return (struct span){end - length, end};
+}
+
+/* Makes at most one system call. Returns the dirty bytes that it dealt with, or SIZE_MAX if no
+ * block has any; and adds those that the OS took to `*purged`. */
+static size_t purge_step(fit_heap *heap, size_t most, size_t *purged)
+{
+    unsigned size_class = enter_largest_dirty_bin(&heap->bins);
+    if (size_class == NO_CLASS)
+        return SIZE_MAX;
+    struct span pages = choose_pages(heap, size_class, min_size(most, MAX_STEP));
+    struct page_census census = pages_begin_purge(pages);
+    size_t dirty = span_size(pages) - census.clean - census.locked;
+    allowance_add_dirty(heap, -dirty);
+    atomic_fetch_add(&heap->purges_under_way, 1);
+    bin_leave(&heap->bins, size_class);
+
+    bool is_done = span_is_empty(pages) || os_purge(pages);
+    protocol_step();
+    usage_add_resident(heap, is_done ? census.clean - span_size(pages) : census.clean);
+    pages_end_purge(pages, is_done);
+    atomic_fetch_sub(&heap->purges_under_way, 1);
+    *purged += is_done ? dirty + census.locked : 0;
+    return dirty;
+}
+
+size_t heap_purge_down_to(fit_heap *heap, size_t level, size_t freed)
+{
+    size_t purged = 0;
+    size_t budget = CALL_BUDGET + freed;
+    while (budget > 0 && allowance_idle(heap) > level) {
+        size_t wanted = min_size(max_size(sub_or_zero(allowance_idle(heap), level), 1), budget);
+        size_t bytes = purge_step(heap, wanted, &purged);
+        if (bytes == SIZE_MAX)
+            break;
+        allowance_note_purge(heap, bytes);
+        budget = sub_or_zero(budget, bytes + STEP_COST);
+    }
+    for (budget += UNMAP_COST; budget >= UNMAP_COST && heap_unmap_some(heap);)
+        budget -= UNMAP_COST;
+    return purged;
+}
+
+void heap_settle(fit_heap *heap, size_t freed)
+{
+    if (UNLIKELY(allowance_is_exceeded(heap)))
+        heap_purge_down_to(heap, allowance_settle(heap), freed);
 }
 
 void heap_tick(fit_heap *heap, uint64_t now_ms)
 {
-    uint64_t last_ms = load_relaxed(&heap->last_sweep_ms);
-    size_t delay_ms = load_relaxed(&settings.purge_delay_ms);
-    size_t elapsed_ms = sub_or_zero(now_ms, last_ms);
-    if (LIKELY(elapsed_ms < delay_ms) || heap_has_buffer(heap) ||
-        !atomic_compare_exchange_strong(&heap->last_sweep_ms, &last_ms, now_ms))
-        return;
-
-    /* A page is purged at the second sweep that finds it free, unless the first was missed. */
-    bool is_quiet = elapsed_ms - delay_ms >= delay_ms;
-    struct sweep sweep = {heap, is_quiet, is_quiet ? QUIET_SWEEP_BUDGET : BUSY_SWEEP_BUDGET, 0};
-    if (visit_large_blocks(&sweep, purge_block))
-        visit_large_blocks(&sweep, age_block);
-    else
-        store_relaxed(&heap->last_sweep_ms, last_ms);
+    size_t periods = allowance_periods_ended(heap, now_ms);
+    if (UNLIKELY(periods != 0))
+        allowance_age(heap, periods, 0);
+    heap_settle(heap, 0);
 }
 
-void heap_hold_peak(fit_heap *heap)
+size_t heap_purge_all(fit_heap *heap)
 {
-    size_t resident = load_relaxed(&heap->usage.resident);
-    size_t checked = load_relaxed(&heap->peak_checked);
-    if (resident < max_size(checked + checked / PEAK_STEP_FRACTION, MIN_PEAK_TO_HOLD) ||
-        load_relaxed(&settings.purge_delay_ms) == SETTING_UNBOUNDED)
-        return;
-    size_t clean = sub_or_zero(load_relaxed(&heap->usage.held), resident);
-    size_t idle = sub_or_zero(bins_free_bytes(&heap->bins), clean);
-    struct sweep sweep = {heap, true, sub_or_zero(idle, resident / IDLE_AT_PEAK_FRACTION), 0};
-    if (sweep.budget != 0)
-        visit_large_blocks(&sweep, purge_block);
-    store_relaxed(&heap->peak_checked, max_size(checked, sub_or_zero(resident, sweep.purged)));
-}
-
-size_t heap_purge(fit_heap *heap)
-{
-    struct sweep sweep = {heap, true, SIZE_MAX, 0};
-    if (!heap_has_buffer(heap))
-        visit_large_blocks(&sweep, purge_block);
-    return sweep.purged;
+    size_t purged = 0;
+    /* Twice what is there now, so that busy threads cannot keep it going for ever. */
+    for (size_t left = 2 * allowance_dirty(heap); left > 0;) {
+        size_t bytes = purge_step(heap, MAX_STEP, &purged);
+        left = sub_or_zero(left, bytes);
+    }
+    while (heap_unmap_some(heap))
+        let_waiters_in(&heap->lock.waiters);
+    return purged;
 }

@@ -1,22 +1,25 @@
-/* Growing and shrinking a heap's segments. Every function needs the growth lock. */
+/* A heap's segments, and how they grow. Every function needs the heap's lock. */
 #ifndef FITALLOC_HEAP_SEGMENT_H
 #define FITALLOC_HEAP_SEGMENT_H
 
 #include "heap/heap.h"
 
-/* Chooses the secrets that tags and links need. Does nothing the second time. */
-void heap_prepare(fit_heap *heap);
-
-/* Makes the last block a free one of at least `size` bytes, though another thread may take it at
- * once. The first of these starts a new segment if it has to. */
+/* Each makes a free block of at least `size` bytes, though another thread may take it at once. The
+ * second only ever adds to the end of the newest segment. */
 bool heap_grow(fit_heap *heap, size_t size);
 bool heap_grow_in_place(fit_heap *heap, size_t size);
 
-/* Gives back the address space that is fetched ahead, and that of a free last block of at least
- * `least` bytes. Returns how many of those bytes were resident. */
-size_t heap_shrink(fit_heap *heap, size_t least);
+/* Makes sure that the newest segment's region reaches `end`. */
+bool segment_fetch_ahead(fit_heap *heap, char *end);
+void segment_drop_ahead(fit_heap *heap);
 
-/* The bins must be frozen and empty. */
+/* The size of the last block if it is free, with its tag in `*foot`; else 0. */
+size_t segment_last_free_size(const fit_heap *heap, tag *foot);
+
+void segment_set_end(fit_heap *heap, struct block *end);
+bool segment_shrink_region(fit_heap *heap, struct segment *segment, char *end);
+
+/* For a heap that no other thread can reach. */
 void heap_release_segments(fit_heap *heap);
 
 #endif

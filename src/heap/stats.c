@@ -34,13 +34,16 @@ fit_stats heap_stats(fit_heap *heap)
         stats_add_lock(&stats, &heap->bins.bin[i].lock);
     }
 
+    stats_add_lock(&stats, &heap->lock);
+
     size_t segments = load_relaxed(&heap->segment_bytes);
-    size_t segment_ends = load_relaxed(&heap->segment_count) * SEGMENT_OVERHEAD;
+    size_t segment_ends = load_relaxed(&heap->segment_count) * SEGMENT_OVERHEAD +
+                          load_relaxed(&heap->vacant_edge_bytes);
     size_t regions = load_relaxed(&heap->region_bytes);
     size_t mappings = load_relaxed(&heap->mapping_bytes);
     size_t mapped_blocks = load_relaxed(&heap->mapped_block_bytes);
     size_t clean =
-        sub_or_zero(load_relaxed(&heap->usage.held), load_relaxed(&heap->usage.resident));
+        sub_or_zero(segments + segment_ends + mappings, load_relaxed(&heap->usage.resident));
     in_bins = min_size(in_bins, segments);
 
     stats.mapped_bytes = regions + mappings;

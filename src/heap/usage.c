@@ -1,30 +1,48 @@
 #include "heap/usage.h"
 
 #include "base/settings.h"
-#include "heap/heap.h"
 
 struct usage process_usage;
+_Atomic size_t process_held;
 
-static void change(struct usage *usage, size_t held, size_t resident)
+bool usage_could_allow(size_t bytes)
 {
-    if (held != 0)
-        counter_add(&usage->held, held);
-    size_t now = is_single_threaded() ? counter_add(&usage->resident, resident)
-                                      : atomic_fetch_add(&usage->resident, resident) + resident;
+    size_t limit = load_relaxed(&settings.limit);
+    return limit == 0 || bytes <= limit;
+}
+
+bool usage_reserve(const fit_heap *heap, size_t bytes)
+{
+    if (heap_has_buffer(heap))
+        return true;
+    size_t limit = load_relaxed(&settings.limit);
+    size_t held = load_relaxed(&process_held);
+    do {
+        if (limit != 0 && bytes > sub_or_zero(limit, held))
+            return false;
+    } while (!atomic_compare_exchange_weak(&process_held, &held, held + bytes));
+    return true;
+}
+
+void usage_release(const fit_heap *heap, size_t bytes)
+{
+    if (!heap_has_buffer(heap))
+        atomic_fetch_sub(&process_held, bytes);
+}
+
+static void add(struct usage *usage, size_t bytes)
+{
+    size_t now = shared_add(&usage->resident, bytes);
     size_t peak = load_relaxed(&usage->peak);
     while (now > peak && !atomic_compare_exchange_weak(&usage->peak, &peak, now))
         continue;
 }
 
-void usage_change(fit_heap *heap, size_t held, size_t resident)
+void usage_add_resident(fit_heap *heap, size_t bytes)
 {
-    change(&heap->usage, held, resident);
+    if (bytes == 0)
+        return;
+    add(&heap->usage, bytes);
     if (!heap_has_buffer(heap))
-        change(&process_usage, held, resident);
-}
-
-bool usage_allows(size_t bytes)
-{
-    size_t limit = load_relaxed(&settings.limit);
-    return limit == 0 || bytes <= sub_or_zero(limit, load_relaxed(&process_usage.held));
+        add(&process_usage, bytes);
 }

@@ -1,24 +1,24 @@
-/* How much memory a heap holds, how much of that is purged, and the peak of the difference. */
+/* How much memory the heaps hold, and how much of that is resident:
+ *
+ *     held     = segments + mappings
+ *     resident = held - the clean pages of free blocks */
 #ifndef FITALLOC_HEAP_USAGE_H
 #define FITALLOC_HEAP_USAGE_H
 
-#include "base/base.h"
+#include "heap/heap.h"
 
-struct usage {
-    _Atomic size_t held;     /* segments and mappings; changes only under the growth lock */
-    _Atomic size_t resident; /* held, less the clean pages of free blocks */
-    _Atomic size_t peak;     /* of resident */
-};
-
-/* The sum over all heaps whose memory is from the OS. */
+/* The sums over all heaps whose memory is from the OS. Atomic, with no lock. */
 INTERNAL struct usage process_usage;
+INTERNAL _Atomic size_t process_held;
 
-struct fit_heap;
+/* False for more than the whole of the process-wide limit. */
+bool usage_could_allow(size_t bytes);
 
-/* Either amount may be negative, modulo 2^64. */
-void usage_change(struct fit_heap *heap, size_t held, size_t resident);
+/* Before memory is added to a heap. Fails if the process-wide limit leaves no room. */
+bool usage_reserve(const fit_heap *heap, size_t bytes);
+void usage_release(const fit_heap *heap, size_t bytes);
 
-/* Whether the process-wide limit leaves room. Needs the growth lock. */
-bool usage_allows(size_t bytes);
+/* The amount may be negative, modulo 2^64. */
+void usage_add_resident(fit_heap *heap, size_t bytes);
 
 #endif

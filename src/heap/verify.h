@@ -7,11 +7,11 @@
 /* Whether the address is in the heap's memory, and so can be read. */
 ALWAYS_INLINE bool heap_owns(const fit_heap *heap, const void *address)
 {
-    owner entry = owner_at(address);
-    if (LIKELY(entry == heap->owner))
+    map_entry entry = entry_at(address);
+    if (LIKELY(entry == heap->entry))
         return true;
-    if (heap->owner == OWNER_MAIN_HEAP)
-        return owner_object_class(entry) != 0;
+    if (heap->entry == ENTRY_MAIN_HEAP)
+        return entry_is_slab(entry);
     return span_holds(heap->buffer, address);
 }
 

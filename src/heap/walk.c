@@ -1,6 +1,6 @@
 #include "heap/walk.h"
 
-#include "heap/mapped.h"
+#include "heap/verify.h"
 
 #include <errno.h>
 
@@ -10,8 +10,9 @@ static bool head_is_plausible(tag_key key, struct block *block, tag head, struct
            tag_size(head) <= block_distance(block, end);
 }
 
-static struct piece piece_at(tag_key key, struct block *block, struct block *end)
+static struct piece piece_at(const fit_heap *heap, struct block *block, struct block *end)
 {
+    tag_key key = heap->bins.key;
     tag head = load_relaxed(block_head(block));
     if (head_is_plausible(key, block, head, end))
         return (struct piece){block, tag_size(head), tag_state(head),
@@ -20,10 +21,13 @@ static struct piece piece_at(tag_key key, struct block *block, struct block *end
     /* The head is lost. The piece ends at the foot that leads back here, or at a sound block. */
     struct block *next = block_after(block, BLOCK_ALIGNMENT);
     for (; next < end; next = block_after(next, BLOCK_ALIGNMENT)) {
+        if (!heap_owns(heap, block_left_foot(next))) /* the block was vacant */
+            continue;
         tag foot = load_relaxed(block_left_foot(next));
         head = load_relaxed(block_head(next));
         if ((tag_size(foot) == block_distance(block, next) && tag_is_valid(key, block, foot)) ||
-            (head_is_plausible(key, next, head, end) && block_foot_matches(next, head)))
+            (head_is_plausible(key, next, head, end) &&
+             heap_owns(heap, block_foot(next, tag_size(head))) && block_foot_matches(next, head)))
             break;
     }
     return (struct piece){block, block_distance(block, next), BLOCK_USED, false};
@@ -34,7 +38,7 @@ void heap_for_each_piece(fit_heap *heap, piece_visitor *visit, void *context)
     tag_key key = heap->bins.key;
     for (struct segment *segment = heap->newest; segment; segment = segment->older) {
         for (struct block *block = segment_first(segment); block < segment->end;) {
-            struct piece piece = piece_at(key, block, segment->end);
+            struct piece piece = piece_at(heap, block, segment->end);
             if (!visit(piece, context))
                 return;
             block = block_after(block, piece.size);
@@ -60,6 +64,8 @@ struct snapshot {
 static bool record(struct piece piece, void *context)
 {
     struct snapshot *snapshot = context;
+    if (piece.is_intact && piece.state == BLOCK_VACANT)
+        return true;
     snapshot->is_damaged = !piece.is_intact;
     if (piece.is_intact && snapshot->pieces)
         snapshot->pieces[snapshot->count] = piece;
@@ -84,13 +90,13 @@ static fit_block_state public_state(enum block_state state)
 int heap_walk(fit_heap *heap, fit_visitor *visit, void *context)
 {
     struct snapshot snapshot = {NULL, 0, false};
-    bins_freeze(&heap->bins);
+    heap_freeze(heap);
     heap_for_each_piece(heap, record, &snapshot);
     size_t bytes = round_up((snapshot.count + 1) * sizeof(struct piece), os_page_size());
     snapshot = (struct snapshot){(struct piece *)os_map(NULL, bytes), 0, false};
     if (snapshot.pieces)
         heap_for_each_piece(heap, record, &snapshot);
-    bins_thaw();
+    heap_thaw(heap);
     if (!snapshot.pieces)
         return ENOMEM;
 

@@ -14,7 +14,7 @@ struct piece {
 
 typedef bool piece_visitor(struct piece piece, void *context);
 
-/* Visits each segment's pieces, then each mapping, until the visitor returns false. The bins must
+/* Visits each segment's pieces, then each mapping, until the visitor returns false. The heap must
  * be frozen. */
 void heap_for_each_piece(fit_heap *heap, piece_visitor *visit, void *context);
 

@@ -1,21 +1,25 @@
 #include "os/system.h"
 
 #include "base/checker.h"
+#include "os/libc.h"
 
 #include <errno.h>
-#include <sched.h>
-#include <signal.h>
-#include <sys/mman.h>
+#include <limits.h>
+#include <linux/futex.h>
 #include <sys/random.h>
 #include <sys/syscall.h>
-#include <time.h>
-#include <unistd.h>
+
+#if __has_include(<sys/rseq.h>)
+#include <sys/rseq.h>
+#define HAS_RSEQ 1
+#endif
 
 #ifndef MADV_POPULATE_WRITE
 #define MADV_POPULATE_WRITE 23 /* Linux 5.14; an older one refuses it */
 #endif
 
-#define DENSITY_SAMPLE_PAGES 512 /* one huge page's worth, and little stack */
+#define NAP_NS 10000 /* the kernel's timer slack adds about 50 microseconds */
+#define GOLDEN_RATIO 0x9e3779b97f4a7c15U
 
 static void restore_errno(const int *saved)
 {
@@ -28,7 +32,7 @@ _Atomic size_t os_known_page_size;
 
 size_t os_learn_page_size(void)
 {
-    size_t size = (size_t)sysconf(_SC_PAGESIZE);
+    size_t size = (size_t)LIBC(getpagesize)();
     store_relaxed(&os_known_page_size, size);
     return size;
 }
@@ -36,22 +40,37 @@ size_t os_learn_page_size(void)
 char *os_map(void *hint, size_t size)
 {
     KEEP_ERRNO;
-    void *start = mmap(hint, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    void *start =
+        LIBC(mmap)(hint, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     return start == MAP_FAILED ? NULL : start;
+}
+
+void *os_map_sparse(size_t size)
+{
+    char *start = os_map(NULL, size);
+    if (start)
+        os_advise_huge_pages((struct span){start, start + size}, false);
+    return start;
 }
 
 char *os_remap(void *start, size_t old_size, size_t new_size)
 {
     KEEP_ERRNO;
-    void *moved = mremap(start, old_size, new_size, MREMAP_MAYMOVE);
+    void *moved = LIBC(mremap)(start, old_size, new_size, MREMAP_MAYMOVE);
     return moved == MAP_FAILED ? NULL : moved;
 }
 
 char *os_move_break(ptrdiff_t distance)
 {
     KEEP_ERRNO;
-    void *old = sbrk(distance);
+    void *old = LIBC(sbrk)(distance);
     return old == (void *)-1 ? NULL : old;
+}
+
+static bool advise(struct span pages, int advice)
+{
+    KEEP_ERRNO;
+    return LIBC(madvise)(pages.start, span_size(pages), advice) == 0;
 }
 
 void os_unmap(void *start, size_t size)
@@ -59,46 +78,29 @@ void os_unmap(void *start, size_t size)
     KEEP_ERRNO;
     checker_forget(start, size);
     /* Unmapping fails at the limit on the number of mappings. The memory can still go back. */
-    if (size != 0 && munmap(start, size) != 0)
-        madvise(start, size, MADV_DONTNEED);
+    if (size != 0 && LIBC(munmap)(start, size) != 0)
+        os_purge((struct span){start, (char *)start + size});
 }
 
 bool os_purge(struct span pages)
 {
-    KEEP_ERRNO;
-    return madvise(pages.start, span_size(pages), MADV_DONTNEED) == 0;
+    return advise(pages, MADV_DONTNEED);
 }
 
-void os_populate(void *page)
+void os_populate(struct span pages)
 {
-    KEEP_ERRNO;
-    madvise(page, os_page_size(), MADV_POPULATE_WRITE);
+    advise(pages, MADV_POPULATE_WRITE);
 }
 
 void os_advise_huge_pages(struct span pages, bool wanted)
 {
-    KEEP_ERRNO;
-    madvise(pages.start, span_size(pages), wanted ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
-}
-
-unsigned os_resident_percent(struct span pages)
-{
-    KEEP_ERRNO;
-    unsigned char resident[DENSITY_SAMPLE_PAGES];
-    size_t page = os_page_size();
-    size_t count = min_size(span_size(pages) / page, sizeof resident);
-    if (count == 0 || mincore(pages.end - count * page, count * page, resident) != 0)
-        return 0;
-    size_t found = 0;
-    for (size_t i = 0; i < count; i++)
-        found += resident[i] & 1U;
-    return (unsigned)(100 * found / count);
+    advise(pages, wanted ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
 }
 
 static uint64_t read_clock(clockid_t clock)
 {
-    struct timespec now;
-    clock_gettime(clock, &now);
+    struct timespec now = {0, 0};
+    LIBC(clock_gettime)(clock, &now);
     return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
 }
 
@@ -121,40 +123,65 @@ uint64_t os_random(void)
 {
     KEEP_ERRNO;
     uint64_t value = 0;
-    if (syscall(SYS_getrandom, &value, sizeof value, GRND_NONBLOCK) == sizeof value)
+    if (LIBC(syscall)(SYS_getrandom, &value, sizeof value, GRND_NONBLOCK) == sizeof value)
         return value;
     /* Early in boot, or in a sandbox. The checks need variety more than secrecy. */
-    value = (os_now_ns() ^ (uintptr_t)&value) * 0x9e3779b97f4a7c15U;
+    value = (os_now_ns() ^ (uintptr_t)&value) * GOLDEN_RATIO;
     return value ^ value >> 29;
 }
 
-struct thread_id os_thread_id(void)
-{
-    return (struct thread_id){getpid(), gettid()};
-}
-
-bool os_thread_is_gone(struct thread_id id)
+/* Only on x86-64 is sched_getcpu sure to make no system call. Elsewhere the address of the thread's
+ * errno stands in, spread over 16 numbers. */
+static NOINLINE unsigned current_cpu_without_rseq(void)
 {
     KEEP_ERRNO;
-    return id.process == getpid() && tgkill(id.process, id.thread, 0) != 0 && errno == ESRCH;
+#if defined(__x86_64__)
+    return (unsigned)LIBC(sched_getcpu)();
+#else
+    return (unsigned)((uintptr_t)&errno * GOLDEN_RATIO >> 60);
+#endif
 }
 
 unsigned os_current_cpu(void)
 {
-    KEEP_ERRNO;
-    return (unsigned)sched_getcpu();
+#if HAS_RSEQ
+    const volatile struct rseq *area =
+        (struct rseq *)((char *)__builtin_thread_pointer() + __rseq_offset);
+    int cpu = __rseq_size != 0 ? (int)area->cpu_id : -1;
+    if (LIKELY(cpu >= 0))
+        return (unsigned)cpu;
+#endif
+    return current_cpu_without_rseq();
 }
 
-void os_yield(void)
+static void futex(void *word, int operation, uint32_t value, const struct timespec *timeout)
 {
-    sched_yield();
+    KEEP_ERRNO;
+    LIBC(syscall)(SYS_futex, word, operation, value, timeout);
+}
+
+void os_wait(_Atomic uint32_t *word, uint32_t value)
+{
+    futex(word, FUTEX_WAIT_PRIVATE, value, NULL);
+}
+
+void os_wake(_Atomic uint32_t *word)
+{
+    futex(word, FUTEX_WAKE_PRIVATE, INT_MAX, NULL);
+}
+
+/* A wait that no one ends, as some sandboxes allow neither sched_yield nor nanosleep. */
+void os_nap(void)
+{
+    uint32_t word = 0;
+    futex(&word, FUTEX_WAIT_PRIVATE, word, &(struct timespec){0, NAP_NS});
 }
 
 void os_write_error(const char *text, size_t length)
 {
     KEEP_ERRNO;
     while (length > 0) {
-        long written = syscall(SYS_write, STDERR_FILENO, text, length);
+        long written = LIBC(syscall)(SYS_write, STDERR_FILENO, text, length);
         if (written < 0 && errno == EINTR)
             continue;
         if (written <= 0)

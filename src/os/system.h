@@ -1,13 +1,11 @@
-/* Every system call that the allocator makes. None allocates, changes errno or can be cancelled. */
+/* Every system call that the allocator makes. None allocates, changes errno or can be cancelled.
+ * Sandboxes kill a process for a call that they do not know, so the manual lists them all. */
 #ifndef FITALLOC_OS_SYSTEM_H
 #define FITALLOC_OS_SYSTEM_H
 
 #include "base/base.h"
 
-#include <sys/types.h>
-
 #define MIN_PAGE (4 * KIB)
-#define HUGE_PAGE (2 * MIB)
 
 INTERNAL _Atomic size_t os_known_page_size; /* every writer stores the same value */
 size_t os_learn_page_size(void);
@@ -18,23 +16,29 @@ static inline size_t os_page_size(void)
     return LIKELY(size) ? size : os_learn_page_size();
 }
 
+/* A huge page stands for one page of page-table entries: 2 MiB, 32 MiB or 512 MiB. */
+static inline size_t os_huge_page_size(void)
+{
+    return os_page_size() / sizeof(uint64_t) * os_page_size();
+}
+
 /* Each of these three returns NULL on failure. */
 char *os_map(void *hint, size_t size);
 char *os_remap(void *start, size_t old_size, size_t new_size);
 char *os_move_break(ptrdiff_t distance); /* returns the old break */
+
+/* For the allocator's own tables, of which little is touched: never given huge pages. */
+void *os_map_sparse(size_t size);
 
 void os_unmap(void *start, size_t size);
 
 /* On success the pages read as zero. Fails on locked pages. */
 bool os_purge(struct span pages);
 
-/* Faults a page in, without reading or writing it. Harmless if it is no longer mapped. */
-void os_populate(void *page);
+/* Faults pages in, without reading or writing them. Harmless if they are no longer mapped. */
+void os_populate(struct span pages);
 
 void os_advise_huge_pages(struct span pages, bool wanted);
-
-/* How much of a sample from the end of `pages` is resident. */
-unsigned os_resident_percent(struct span pages);
 
 uint64_t os_now_ms(void); /* monotonic, coarse and cheap */
 uint64_t os_now_ns(void);
@@ -42,17 +46,16 @@ uint64_t os_thread_cpu_ns(void);
 
 uint64_t os_random(void);
 
-struct thread_id {
-    pid_t process, thread;
-};
-
-struct thread_id os_thread_id(void);
-
-/* False for another process's thread: after a raw fork, that may be the caller by an old name. */
-bool os_thread_is_gone(struct thread_id id);
-
+/* Any number will do, but threads that run at the same time should get different ones. */
 unsigned os_current_cpu(void);
-void os_yield(void);
+
+/* Sleeps while `*word` holds `value`, until os_wake; it may also return for no reason. */
+void os_wait(_Atomic uint32_t *word, uint32_t value);
+void os_wake(_Atomic uint32_t *word);
+
+/* Sleeps for a moment, so that another thread can finish a short step. */
+void os_nap(void);
+
 void os_write_error(const char *text, size_t length);
 
 #endif

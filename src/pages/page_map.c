@@ -1,60 +1,78 @@
 #include "pages/page_map.h"
 
-_Atomic uintptr_t map_origin;
-struct leaf first_leaf;
-struct leaf *_Atomic leaves[LEAF_COUNT];
+struct root page_map_root;
 
-static struct leaf *spare_leaf; /* guarded by the growth lock */
-
-/* Most of a leaf is never touched, so a huge page would be wasted on it. */
-static struct leaf *keep_sparse(struct leaf *leaf)
-{
-    size_t page = os_page_size();
-    if (leaf)
-        os_advise_huge_pages((struct span){align_up(leaf, page), align_down(leaf + 1, page)},
-                             false);
-    return leaf;
-}
+static struct leaf *next_leaf; /* guarded by the growth lock; mapped ahead of need */
 
 bool page_map_prepare(void)
 {
-    if (!spare_leaf)
-        spare_leaf =
-            keep_sparse((struct leaf *)os_map(NULL, round_up(sizeof(struct leaf), os_page_size())));
-    return spare_leaf != NULL;
+    if (!next_leaf)
+        next_leaf = os_map_sparse(round_up(sizeof(struct leaf), os_page_size()));
+    return next_leaf != NULL;
 }
 
-static char *end_of_leaf(char *address)
+static void install(struct leaf *leaf, const void *address)
 {
-    return address + (LEAF_SPAN - leaf_offset(address));
+    size_t slot = root_slot(address);
+    if (load_relaxed(&page_map_root.keys[slot]) == 0) {
+        store_relaxed(&page_map_root.leaves[slot], leaf);
+        store_release(&page_map_root.keys[slot], leaf_key(address));
+    } else {
+        leaf->key = leaf_key(address);
+        leaf->next = load_relaxed(&page_map_root.chains[slot]);
+        store_release(&page_map_root.chains[slot], leaf);
+    }
 }
 
 bool page_map_cover(struct span span)
 {
     if ((uintptr_t)(span.end - 1) >> ADDRESS_BITS)
         return false;
-    if (!load_relaxed(&leaves[0])) {
-        store_relaxed(&map_origin, (uintptr_t)align_down(span.start, HUGE_PAGE));
-        store_release(&leaves[0], keep_sparse(&first_leaf));
-    }
-    for (char *at = span.start; at < span.end; at = end_of_leaf(at)) {
-        if (leaf_of(at))
+    for (; !span_is_empty(span); span.start = within_leaf(span).end) {
+        if (leaf_of(span.start))
             continue;
         if (!page_map_prepare())
             return false;
-        store_release(&leaves[leaf_number(at)], spare_leaf);
-        spare_leaf = NULL;
+        install(next_leaf, span.start);
+        next_leaf = NULL;
     }
     return true;
 }
 
-void page_map_set(struct span span, owner entry)
+static _Atomic map_entry *entry_address(const char *address)
 {
-    char *at = align_down(span.start, GRANULE);
-    while (at < span.end) {
-        char *stop = end_of_leaf(at) < span.end ? end_of_leaf(at) : span.end;
-        _Atomic owner *slot = &leaf_of(at)->owners[leaf_offset(at) / GRANULE];
-        for (; at < stop; at += GRANULE)
-            store_release(slot++, entry);
+    return &leaf_of(address)->entries[leaf_offset(address) / GRANULE];
+}
+
+void page_map_set(struct span span, map_entry entry)
+{
+    span.start = align_down(span.start, GRANULE);
+    while (!span_is_empty(span)) {
+        char *stop = within_leaf(span).end;
+        _Atomic map_entry *at = entry_address(span.start);
+        for (; span.start < stop; span.start += GRANULE)
+            store_release(at++, entry);
+    }
+}
+
+/* Purging the pages that hold the entries clears them too. `pages` lie in one leaf. */
+static bool purge_entries(struct span pages)
+{
+    char *first = (char *)entry_address(pages.start);
+    return os_purge((struct span){first, first + span_size(pages) / GRANULE * sizeof(map_entry)});
+}
+
+void page_map_clear(struct span pages)
+{
+    size_t unit = os_page_size() / sizeof(map_entry) * GRANULE; /* what a page of entries covers */
+    while (!span_is_empty(pages)) {
+        struct span part = within_leaf(pages);
+        struct span inner = {align_up(part.start, unit), align_down(part.end, unit)};
+        if (!span_is_empty(inner) && purge_entries(inner)) {
+            page_map_set((struct span){part.start, inner.start}, ENTRY_NONE);
+            part.start = inner.end;
+        }
+        page_map_set(part, ENTRY_NONE);
+        pages.start = part.end;
     }
 }

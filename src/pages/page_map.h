@@ -1,108 +1,108 @@
-/* What the allocator knows about each 1 KiB granule of the address space. It lets free judge a
+/* The page map has an entry for each 1 KiB granule of the allocator's memory. It lets free judge a
  * pointer without touching the memory that it points at. */
 #ifndef FITALLOC_PAGES_PAGE_MAP_H
 #define FITALLOC_PAGES_PAGE_MAP_H
 
 #include "os/system.h"
 
-#define GRANULE KIB  /* finer fits slabs into more holes; coarser keeps more of the map in cache */
-#define LEAF_BITS 30 /* a leaf covers 1 GiB and is mapped on first need */
-#define LEAF_SPAN ((size_t)1 << LEAF_BITS)
-#define LEAF_COUNT ((size_t)1 << (ADDRESS_BITS - LEAF_BITS))
+#define GRANULE KIB /* finer fits slabs into more holes; coarser keeps more of the map in cache */
 
-/* A granule's owner is a heap or a slab:
- *
- *     heap   [ 0 : 16                    | heap number : 16                           ]
- *     slab   [ object class : 11 | 0 : 5 | granule of its origin : 6 | shard : 10     ]
- *
- * So the upper half is the offset of the class's list in a thread's cache, and the lower, without
- * the shard, is the low half of an address. */
-typedef uint32_t owner;
+/* An entry names a heap. With any of its upper 16 bits set it describes a slab of the main heap
+ * instead, in a way that is the slab's own affair. */
+typedef uint32_t map_entry;
 
-#define OWNER_OF_HEAP(number) ((owner)(number))
-#define MAX_HEAP_NUMBER 0xffffU
-#define OWNER_LIST_BITS 5
-#define MAX_SHARDS 32
-#define OWNER_NONE OWNER_OF_HEAP(0)
-#define OWNER_UNMAPPED OWNER_OF_HEAP(1) /* freed, and then given back to the OS */
-#define OWNER_MAIN_HEAP OWNER_OF_HEAP(2)
-#define OWNER_POLICY_HEAP OWNER_OF_HEAP(3)
-#define FIRST_CREATED_HEAP_NUMBER 4
+#define ENTRY_NONE 0U
+#define ENTRY_UNMAPPED 1U /* the head of a block that was freed, with its mapping */
+#define ENTRY_MAIN_HEAP 2U
+#define ENTRY_POLICY_HEAP 3U
+#define FIRST_CREATED_HEAP_ENTRY 4U
+#define MAX_HEAP_ENTRY 0xffffU
 
-static inline bool owner_is_mapped(owner entry)
+static inline bool entry_is_slab(map_entry entry)
 {
-    return entry != OWNER_NONE && entry != OWNER_UNMAPPED;
+    return entry > MAX_HEAP_ENTRY;
 }
 
-static inline owner owner_of_slab(const void *origin, unsigned object_class, unsigned shard)
+static inline bool entry_is_mapped(map_entry entry)
 {
-    return object_class << (16 + OWNER_LIST_BITS) | (uint16_t)(uintptr_t)origin | shard;
+    return entry > ENTRY_UNMAPPED;
 }
 
-/* 0 if the owner is not a slab. */
-static inline unsigned owner_object_class(owner entry)
-{
-    return entry >> (16 + OWNER_LIST_BITS);
-}
+/* A leaf is mapped on first need, and never freed. It is small, as mlockall locks all of it. */
+#define LEAF_SPAN (64 * MIB)
 
-static inline unsigned owner_shard(owner entry)
-{
-    return entry % MAX_SHARDS;
-}
-
-static inline size_t owner_list_offset(owner entry)
-{
-    return entry >> 16;
-}
-
-static inline uint32_t owner_slab_offset(owner entry, const void *address)
-{
-    return (uint16_t)((uintptr_t)address - (entry & -GRANULE));
-}
+/* See states.h. */
+struct state_word {
+    _Atomic uint64_t dirty, busy;
+};
 
 struct leaf {
     /* Written by whoever holds the granule's memory. */
-    _Atomic owner owners[LEAF_SPAN / GRANULE];
-    /* See pages.h. */
-    uint8_t page_states[LEAF_SPAN / MIN_PAGE];
-    atomic_bool huge_page_refused[LEAF_SPAN / HUGE_PAGE];
+    _Atomic map_entry entries[LEAF_SPAN / GRANULE];
+    struct state_word states[LEAF_SPAN / MIN_PAGE / 64];
+    /* Constant. */
+    uintptr_t key;
+    struct leaf *next; /* another leaf of the same slot */
 };
 
-/* Positions in the map count from the first memory that was fetched. So the first leaf holds all of
- * most heaps, and a look-up there is a single load. Each of these pointers is set once, under the
- * growth lock; a leaf is never freed. */
-INTERNAL _Atomic uintptr_t map_origin;
-INTERNAL struct leaf first_leaf;
-INTERNAL struct leaf *_Atomic leaves[LEAF_COUNT];
+/* The root is a hash table, since a slot for every leaf of the address space would take 32 MiB.
+ * Only leaves that are a multiple of 256 GiB apart share a slot. All but the first are chained. */
+#define ROOT_SLOTS 4096
 
-static inline size_t map_position(const void *address)
+/* Written under the growth lock; a key and its leaf only once. */
+INTERNAL struct root {
+    _Atomic uintptr_t keys[ROOT_SLOTS];
+    struct leaf *_Atomic leaves[ROOT_SLOTS];
+    struct leaf *_Atomic chains[ROOT_SLOTS];
+} page_map_root;
+
+/* The last address that the leaf covers, so never the 0 of an empty slot. */
+static inline uintptr_t leaf_key(const void *address)
 {
-    return (uintptr_t)address - load_relaxed(&map_origin);
+    return (uintptr_t)address | (LEAF_SPAN - 1);
 }
 
-static inline size_t leaf_number(const void *address)
+static inline size_t root_slot(const void *address)
 {
-    return map_position(address) / LEAF_SPAN % LEAF_COUNT;
+    return (uintptr_t)address / LEAF_SPAN % ROOT_SLOTS;
 }
 
 static inline size_t leaf_offset(const void *address)
 {
-    return map_position(address) % LEAF_SPAN;
+    return (uintptr_t)address % LEAF_SPAN;
 }
 
-static inline struct leaf *leaf_of(const void *address)
+static inline bool leaf_is_in_root(const void *address)
 {
-    return load_acquire(&leaves[leaf_number(address)]);
+    return LIKELY(load_acquire(&page_map_root.keys[root_slot(address)]) == leaf_key(address));
+}
+
+/* For any address; NULL if it has no leaf. */
+ALWAYS_INLINE struct leaf *leaf_of(const void *address)
+{
+    if (leaf_is_in_root(address)) {
+        struct leaf *leaf = load_relaxed(&page_map_root.leaves[root_slot(address)]);
+        if (!leaf)
+            __builtin_unreachable();
+        return leaf;
+    }
+    struct leaf *leaf = load_acquire(&page_map_root.chains[root_slot(address)]);
+    while (leaf && leaf->key != leaf_key(address))
+        leaf = leaf->next;
+    return leaf;
 }
 
 /* For any address. */
-ALWAYS_INLINE owner owner_at(const void *address)
+ALWAYS_INLINE map_entry entry_at(const void *address)
 {
-    size_t position = map_position(address);
-    if (LIKELY(position < LEAF_SPAN))
-        return load_acquire(&first_leaf.owners[position / GRANULE]);
-    struct leaf *leaf = (uintptr_t)address >> ADDRESS_BITS ? NULL : leaf_of(address);
-    return leaf ? load_acquire(&leaf->owners[position % LEAF_SPAN / GRANULE]) : OWNER_NONE;
+    struct leaf *leaf = leaf_of(address);
+    return leaf ? load_acquire(&leaf->entries[leaf_offset(address) / GRANULE]) : ENTRY_NONE;
+}
+
+/* The part of a span that lies in the same leaf as its start. */
+static inline struct span within_leaf(struct span span)
+{
+    return span_overlap(span, (struct span){span.start, (char *)leaf_key(span.start) + 1});
 }
 
 /* Makes room in the map for a span. These two need the growth lock. */
@@ -111,7 +111,10 @@ bool page_map_cover(struct span span);
 /* After this, covering a span within one leaf cannot fail. */
 bool page_map_prepare(void);
 
-/* Sets the owner of every granule that the span touches. It must be covered. */
-void page_map_set(struct span span, owner entry);
+/* Sets the entry of every granule that the span touches. It must be covered. */
+void page_map_set(struct span span, map_entry entry);
+
+/* For whole pages that are being unmapped: sets ENTRY_NONE, and gives the map's own pages back. */
+void page_map_clear(struct span pages);
 
 #endif

@@ -3,10 +3,11 @@
 #include "base/checker.h"
 #include "base/settings.h"
 #include "pages/states.h"
+#include "sync/growth.h"
 
 /* The kernel packs mappings downwards, leaving no room to extend one. So a new region is hinted
  * into one of several lanes far below the others. Nothing is reserved: a taken hint is ignored. */
-#define LANE_SIZE (16 * GIB)
+#define LANE_SIZE (15 * GIB) /* not a power of two, or lanes would share slots of the page map */
 #define LANE_COUNT 32
 
 static atomic_bool is_sole_malloc;
@@ -32,7 +33,7 @@ static void *next_lane(void)
         if (!probe)
             return NULL;
         os_unmap(probe, os_page_size());
-        lanes_top = (uintptr_t)align_down(probe, HUGE_PAGE);
+        lanes_top = (uintptr_t)align_down(probe, LEAF_SPAN);
     }
     size_t distance = (1 + regions_mapped++ % LANE_COUNT) * LANE_SIZE;
     return lanes_top / 2 > distance ? (void *)(lanes_top - distance) : NULL;
@@ -65,25 +66,36 @@ static char *fetch_by_mapping(char *required, size_t size)
     return NULL;
 }
 
+/* One advice for all of a heap keeps it one mapping, and keeps the kernel from filling in what is
+ * untouched or purged where the system's default is "always". */
+void region_advise(struct span pages)
+{
+    os_advise_huge_pages(pages, load_relaxed(&settings.huge_pages) == HUGE_PAGES_ALWAYS);
+}
+
 /* Returns an empty span on failure. */
-static struct span fetch(bool from_break, char *required, size_t least, size_t wanted, owner entry)
+static struct span fetch(bool from_break, char *required, size_t least, size_t wanted,
+                         map_entry entry)
 {
     char *(*source)(char *, size_t) = from_break ? fetch_from_break : fetch_by_mapping;
     least = round_up(least, os_page_size());
     size_t size = max_size(least, round_up(wanted, os_page_size()));
+    growth_lock();
     char *start = source(required, size);
     if (!start && size > least) {
         size = least;
         start = source(required, size);
     }
+    growth_unlock();
     if (!start)
         return (struct span){NULL, NULL};
     struct span span = {start, start + size};
+    region_advise(span);
     page_map_set(span, entry);
     return span;
 }
 
-bool region_create(struct region *region, size_t least, size_t wanted, owner entry,
+bool region_create(struct region *region, size_t least, size_t wanted, map_entry entry,
                    bool may_use_break)
 {
     *region = (struct region){.from_break = true};
@@ -94,7 +106,7 @@ bool region_create(struct region *region, size_t least, size_t wanted, owner ent
     return region->span.start != NULL;
 }
 
-bool region_extend(struct region *region, size_t least, size_t wanted, owner entry)
+bool region_extend(struct region *region, size_t least, size_t wanted, map_entry entry)
 {
     struct span added = fetch(region->from_break, region->span.end, least, wanted, entry);
     if (added.start)
@@ -102,22 +114,49 @@ bool region_extend(struct region *region, size_t least, size_t wanted, owner ent
     return added.start != NULL;
 }
 
-bool region_can_shrink(const struct region *region)
+/* Comes before the unmapping, after which the addresses may be another heap's. */
+static void forget(struct span pages)
 {
-    return !region->from_break || (break_is_safe() && os_move_break(0) == region->span.end);
+    pages_forget(pages);
+    page_map_clear(pages);
 }
 
-bool region_shrink(struct region *region, char *end, owner successor)
+/* The growth lock keeps the addresses from other heaps only until the break has moved. */
+static bool lower_break(struct span cut, map_entry entry)
+{
+    growth_lock();
+    bool is_lowered = break_is_safe() && os_move_break(0) == cut.end;
+    if (is_lowered) {
+        page_map_clear(cut);
+        is_lowered = os_move_break(cut.start - cut.end) != NULL;
+        if (is_lowered)
+            pages_forget(cut);
+        else
+            page_map_set(cut, entry);
+    }
+    growth_unlock();
+    return is_lowered;
+}
+
+bool region_shrink(struct region *region, char *end, map_entry entry)
 {
     struct span cut = {end, region->span.end};
-    bool from_break = region->from_break;
-    if (from_break && !os_move_break(cut.start - cut.end))
+    if (region->from_break && !lower_break(cut, entry))
         return false;
     region->span.end = end; /* the region may describe itself, so this precedes the unmapping */
     checker_forget(cut.start, span_size(cut));
-    pages_forget(cut);
-    page_map_set(cut, successor);
-    if (!from_break)
-        os_unmap(cut.start, span_size(cut));
+    if (!region->from_break)
+        region_unmap_gap(cut);
     return true;
+}
+
+void region_unmap_gap(struct span pages)
+{
+    forget(pages);
+    os_unmap(pages.start, span_size(pages));
+}
+
+bool region_map_gap(struct span pages, map_entry entry)
+{
+    return fetch(false, pages.start, span_size(pages), 0, entry).start != NULL;
 }

@@ -1,29 +1,31 @@
-/* Regions of address space, from the program break or from mmap. */
+/* Regions of address space, from the program break or from mmap. These take the growth lock. */
 #ifndef FITALLOC_PAGES_REGION_H
 #define FITALLOC_PAGES_REGION_H
 
 #include "pages/page_map.h"
-#include "sync/growth.h"
 
 /* With no other malloc in the process, the break is safe to move while threads run. */
 void growth_note_sole_malloc(void);
 
-/* All that follows needs the growth lock. */
-
-/* Whole pages, fresh when fetched, and entered in the page map. */
+/* Whole pages, clean when fetched, and entered in the page map. */
 struct region {
     struct span span;
     bool from_break;
 };
 
 /* Each fetches at least `least` bytes, and `wanted` if it can. */
-bool region_create(struct region *region, size_t least, size_t wanted, owner entry,
+bool region_create(struct region *region, size_t least, size_t wanted, map_entry entry,
                    bool may_use_break);
-bool region_extend(struct region *region, size_t least, size_t wanted, owner entry);
+bool region_extend(struct region *region, size_t least, size_t wanted, map_entry entry);
 
-bool region_can_shrink(const struct region *region);
+/* Gives back the pages from `end` on. Fails if the break cannot be moved. */
+bool region_shrink(struct region *region, char *end, map_entry entry);
 
-/* Gives back the pages from `end` on. Fails, with nothing changed, only if sbrk does. */
-bool region_shrink(struct region *region, char *end, owner successor);
+/* These make a gap inside a region, and fill it again unless someone else has. */
+void region_unmap_gap(struct span pages);
+bool region_map_gap(struct span pages, map_entry entry);
+
+/* Applies the huge_pages option to fresh memory. */
+void region_advise(struct span pages);
 
 #endif

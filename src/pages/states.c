@@ -2,136 +2,145 @@
 
 #include "pages/page_map.h"
 
-#include <string.h>
+/* There is a bit for each 4 KiB. Those of a larger page always agree. */
+#define WORD_SPAN (64 * MIN_PAGE)
+#define ALL_BITS (~(uint64_t)0)
 
-#define ALL_FOUR_DIRTY (PAGE_DIRTY * 0x01010101U)
+/* The part of a span that one word covers. */
+struct part {
+    struct state_word *word;
+    uint64_t mask;
+    char *base; /* the page of bit 0 */
+};
 
-/* There is a state for each 4 KiB. Those of a larger page always agree. */
-static uint8_t *state_at(const char *address)
+ALWAYS_INLINE struct part part_at(char *base, struct span pages)
 {
-    return &leaf_of(address)->page_states[leaf_offset(address) / MIN_PAGE];
+    uint64_t mask = ALL_BITS;
+    if (pages.start > base)
+        mask <<= (size_t)(pages.start - base) / MIN_PAGE;
+    if (pages.end < base + WORD_SPAN)
+        mask &= ALL_BITS >> (size_t)(base + WORD_SPAN - pages.end) / MIN_PAGE;
+    return (struct part){&leaf_of(base)->states[leaf_offset(base) / WORD_SPAN], mask, base};
 }
 
-static size_t states_in_first_leaf(struct span span)
+#define FOR_EACH_PART(part, pages)                                                                 \
+    for (struct part(part) = {NULL, 0, align_down((pages).start, WORD_SPAN)};                      \
+         !span_is_empty(pages) && (part).base < (pages).end &&                                     \
+         ((part) = part_at((part).base, pages), true);                                             \
+         (part).base += WORD_SPAN)
+
+static uint64_t dirty_bits(struct part part)
 {
-    return min_size(span_size(span), LEAF_SPAN - leaf_offset(span.start)) / MIN_PAGE;
+    return load_acquire(&part.word->dirty) & part.mask;
 }
 
-/* The longest start of `pages` that is all in one state and one leaf. */
-static struct span first_run(struct span pages)
+static uint64_t busy_bits(struct part part)
 {
-    const uint8_t *states = state_at(pages.start);
-    size_t most = states_in_first_leaf(pages);
-    size_t length = 1;
-    while (length + 8 <= most && memcmp(&states[length - 1], &states[length], 8) == 0)
-        length += 8;
-    while (length < most && states[length] == states[0])
-        length++;
-    return (struct span){pages.start, pages.start + length * MIN_PAGE};
+    return load_acquire(&part.word->busy) & part.mask;
 }
 
-static void set_run(struct span run, enum page_state state)
+static void set_bits(_Atomic uint64_t *word, uint64_t bits)
 {
-    memset(state_at(run.start), (int)state, span_size(run) / MIN_PAGE);
+    if (bits)
+        atomic_fetch_or(word, bits);
 }
 
-#define FOR_EACH_RUN(run, pages)                                                                   \
-    for (struct span(run); (pages).start < (pages).end && ((run) = first_run(pages), true);        \
-         (pages).start = (run).end)
-
-static NOINLINE size_t touch_runs(struct span pages, struct span *zero)
+static void clear_bits(_Atomic uint64_t *word, uint64_t bits)
 {
-    size_t clean = 0;
-    FOR_EACH_RUN (run, pages) {
-        uint8_t state = *state_at(run.start);
-        if (state == PAGE_DIRTY)
+    if (bits)
+        atomic_fetch_and(word, ~bits);
+}
+
+static void count_part(struct page_census *census, struct part part)
+{
+    census->clean += count_bits(part.mask & ~dirty_bits(part)) * MIN_PAGE;
+    census->locked += count_bits(busy_bits(part)) * MIN_PAGE;
+}
+
+struct page_census pages_count(struct span pages)
+{
+    struct page_census census = {0, 0};
+    FOR_EACH_PART (part, pages)
+        count_part(&census, part);
+    return census;
+}
+
+static void keep_longest_run(struct span *longest, struct span *run, char *base, uint64_t clean)
+{
+    while (clean) {
+        uint64_t beyond = clean + (clean & -clean); /* the carry runs to the first bit past them */
+        char *start = base + lowest_bit(clean) * MIN_PAGE;
+        char *end = base + (beyond ? lowest_bit(beyond) : 64) * MIN_PAGE;
+        *run = (struct span){run->end == start ? run->start : start, end};
+        if (span_size(*run) > span_size(*longest))
+            *longest = *run;
+        clean &= beyond;
+    }
+}
+
+struct page_census pages_touch(struct span pages, struct span *zero)
+{
+    struct page_census census = {0, 0};
+    struct span run = {NULL, NULL};
+    FOR_EACH_PART (part, pages) {
+        uint64_t clean = part.mask & ~dirty_bits(part), locked = busy_bits(part);
+        if (LIKELY(!(clean | locked)))
             continue;
-        set_run(run, PAGE_DIRTY);
-        if (state != PAGE_CLEAN)
-            continue;
-        clean += span_size(run);
-        if (run.start == zero->end)
-            zero->end = run.end;
-        else if (span_size(run) > span_size(*zero))
-            *zero = run;
+        ASSERT(!(clean & locked));
+        count_part(&census, part);
+        keep_longest_run(zero, &run, part.base, clean);
+        set_bits(&part.word->dirty, clean);
+        clear_bits(&part.word->busy, locked);
     }
-    return clean;
+    return census;
 }
 
-size_t pages_touch(struct span pages, struct span *zero)
+bool pages_are_being_purged(struct span pages)
 {
-    /* In a busy heap they are nearly always dirty already. */
-    size_t count = span_size(pages) / MIN_PAGE;
-    if (count == 0 || count != states_in_first_leaf(pages))
-        return touch_runs(pages, zero);
-    const uint8_t *states = state_at(pages.start);
-    if (count < sizeof(uint32_t))
-        return states[0] & states[count / 2] & states[count - 1] & PAGE_DIRTY
-                   ? 0
-                   : touch_runs(pages, zero);
-    uint32_t four, all = ALL_FOUR_DIRTY;
-    for (size_t i = 0; i < count; i += sizeof four) {
-        memcpy(&four, &states[min_size(i, count - sizeof four)], sizeof four);
-        all &= four;
+    FOR_EACH_PART (part, pages) {
+        uint64_t busy = busy_bits(part);
+        if (busy & ~dirty_bits(part))
+            return true;
     }
-    return all == ALL_FOUR_DIRTY ? 0 : touch_runs(pages, zero);
+    return false;
 }
 
-void pages_age(struct span pages)
+char *pages_dirty_end(struct span pages)
 {
-    FOR_EACH_RUN (run, pages) {
-        if (*state_at(run.start) == PAGE_DIRTY)
-            set_run(run, PAGE_IDLE);
+    for (char *end = pages.end; end > pages.start;) {
+        struct part part = part_at(align_down(end - 1, WORD_SPAN), pages);
+        uint64_t dirty = dirty_bits(part) & ~busy_bits(part);
+        if (dirty)
+            return part.base + (floor_log2(dirty) + 1) * MIN_PAGE;
+        end = part.base;
     }
+    return pages.start;
 }
 
-static atomic_bool *huge_page_refused(const char *address)
+struct page_census pages_begin_purge(struct span pages)
 {
-    return &leaf_of(address)->huge_page_refused[leaf_offset(address) / HUGE_PAGE];
-}
-
-/* The kernel would in time rebuild a huge page of which a part is purged. The advice covers the
- * whole huge page, as advice for each purged run would use up the process's mappings. */
-static void refuse_huge_page_around(const char *address)
-{
-    if (is_aligned(address, HUGE_PAGE))
-        return;
-    char *start = align_down(address, HUGE_PAGE);
-    struct span huge_page = {start, start + HUGE_PAGE};
-    bool is_ours = owner_is_mapped(owner_at(start)) && owner_is_mapped(owner_at(huge_page.end - 1));
-    if (is_ours && !atomic_exchange(huge_page_refused(start), true))
-        os_advise_huge_pages(huge_page, false);
-}
-
-size_t pages_purge(struct span pages, bool dirty_too, size_t budget)
-{
-    size_t purged = 0;
-    FOR_EACH_RUN (run, pages) {
-        uint8_t state = *state_at(run.start);
-        if (state == PAGE_CLEAN || (state == PAGE_DIRTY && !dirty_too))
-            continue;
-        if (purged >= budget)
-            break;
-        if (span_size(run) > budget - purged) {
-            char *stop = align_up(run.start + (budget - purged), HUGE_PAGE);
-            run.end = stop < run.end ? stop : run.end;
-        }
-        refuse_huge_page_around(run.start);
-        refuse_huge_page_around(run.end);
-        if (os_purge(run)) {
-            set_run(run, PAGE_CLEAN);
-            purged += span_size(run);
-        }
+    struct page_census census = pages_count(pages);
+    FOR_EACH_PART (part, pages) {
+        set_bits(&part.word->busy, part.mask);
+        clear_bits(&part.word->dirty, part.mask);
     }
-    return purged;
+    return census;
+}
+
+void pages_end_purge(struct span pages, bool is_done)
+{
+    FOR_EACH_PART (part, pages) {
+        if (is_done)
+            clear_bits(&part.word->busy, part.mask);
+        else
+            set_bits(&part.word->dirty, part.mask);
+    }
 }
 
 void pages_forget(struct span pages)
 {
-    for (char *at = align_down(pages.start, HUGE_PAGE); at < pages.end; at += HUGE_PAGE)
-        store_relaxed(huge_page_refused(at), false);
-    FOR_EACH_RUN (run, pages) {
-        if (*state_at(run.start) != PAGE_CLEAN)
-            set_run(run, PAGE_CLEAN);
+    FOR_EACH_PART (part, pages) {
+        clear_bits(&part.word->dirty, dirty_bits(part));
+        clear_bits(&part.word->busy, busy_bits(part));
     }
 }

@@ -1,30 +1,39 @@
-/* The state of each page of a segment, and purging by the clock algorithm.
+/* The state of each page of a segment, in two bitmaps:
  *
- * Only a page that lies wholly inside a free block is ever other than dirty, so the lock of that
- * block's bin guards its state. Every span here is made of whole pages. */
+ *     dirty  busy
+ *       0     0    clean: fresh or purged, so not resident, and reads as zero
+ *       1     0    dirty: taken to be resident
+ *       0     1    being purged, by a thread that holds no lock
+ *       1     1    locked: the OS refused to purge it
+ *
+ * Only a page that lies wholly inside a free block is ever other than dirty. So the lock of that
+ * block's bin guards its state, except that a purge ends without it. Neighbours share words, which
+ * therefore change atomically. Every span here is made of whole pages. */
 #ifndef FITALLOC_PAGES_STATES_H
 #define FITALLOC_PAGES_STATES_H
 
 #include "base/base.h"
 
-enum page_state {
-    PAGE_CLEAN, /* fresh or purged: reads as zero */
-    PAGE_IDLE,  /* was free at the last sweep, and has been ever since */
-    PAGE_DIRTY  /* a bit that the others lack */
+/* The bytes of a span that were not dirty. */
+struct page_census {
+    size_t clean, locked;
 };
 
-/* Makes the pages dirty. Returns the bytes that were clean, and sets `*zero` to their longest run.
- */
-size_t pages_touch(struct span pages, struct span *zero);
+struct page_census pages_count(struct span pages);
 
-/* Makes the dirty pages idle. */
-void pages_age(struct span pages);
+/* Makes the pages dirty; none may be busy. Sets `*zero` to a long run that was clean, if any. */
+struct page_census pages_touch(struct span pages, struct span *zero);
 
-/* Purges idle pages, and dirty ones if `dirty_too`. Stops near `budget` bytes; returns the bytes.
- */
-size_t pages_purge(struct span pages, bool dirty_too, size_t budget);
+bool pages_are_being_purged(struct span pages);
 
-/* For pages that are about to be unmapped, so that they are fresh if fetched again. */
+/* The end of the last dirty page, or the start of the span if it has none. */
+char *pages_dirty_end(struct span pages);
+
+/* Before and after the system call. */
+struct page_census pages_begin_purge(struct span pages);
+void pages_end_purge(struct span pages, bool is_done);
+
+/* For pages that are about to be unmapped, so that they are clean if fetched again. */
 void pages_forget(struct span pages);
 
 #endif

@@ -13,6 +13,7 @@ struct bin {
     /* Guarded by lock. */
     struct block *first; /* the head of a list, or the root of a tree */
     struct block *rover; /* where next fit resumes in the list; NULL means at the head */
+    struct block *_Atomic oldest_dirty; /* see heap/dirty.h */
     counter blocks, bytes;
     counter searches, extra_steps; /* a search takes one step, and these besides */
     uint64_t insertions;           /* in a tree, the rank of the newest block */
@@ -25,7 +26,9 @@ struct bins {
     fit_classes scheme;
     fit_order order;
     size_t good_enough;
-    tag_key key; /* set under the growth lock, before the first block exists */
+    tag_key key; /* set under the heap's lock, before the first block exists */
+
+    struct gate gate;
 
     /* The first block found damaged, with DAMAGE_IN_TAG added if it was not a link. While this is
      * set no bin is searched or changed, until the heap rebuilds them all from the tags. */
@@ -79,7 +82,7 @@ ALWAYS_INLINE size_t listed_size(struct bins *bins, struct block *block)
 
 static inline void bin_enter(struct bins *bins, unsigned size_class)
 {
-    gate_enter(&bins->bin[size_class].lock, RANK_BIN + size_class, bins);
+    gate_enter(&bins->gate, &bins->bin[size_class].lock, RANK_BIN + size_class);
 }
 
 static inline void bin_leave(struct bins *bins, unsigned size_class)

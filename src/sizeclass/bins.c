@@ -1,7 +1,5 @@
 #include "sizeclass/bins.h"
 
-#include "base/checker.h"
-
 void bins_note_damage(struct bins *bins, const struct block *block, unsigned in_tag)
 {
     uintptr_t none = 0;
@@ -57,7 +55,7 @@ void bins_lock_threaded(struct bins *bins, struct class_set *set, unsigned held)
         }
         struct lock *lock = &bins->bin[size_class].lock;
         if (held == NO_CLASS)
-            gate_enter_threaded(lock, RANK_BIN + size_class, bins);
+            gate_enter_threaded(&bins->gate, lock, RANK_BIN + size_class);
         else
             lock_acquire_threaded(lock, RANK_BIN + size_class);
         held = size_class;
@@ -78,25 +76,13 @@ void bins_for_each_lock(struct bins *bins, void (*action)(struct lock *))
         action(&bins->bin[i].lock);
 }
 
-void bins_freeze(struct bins *bins)
-{
-    checker_look_away();
-    gate_close(bins);
-    bins_for_each_lock(bins, lock_drain);
-}
-
-void bins_thaw(void)
-{
-    gate_open();
-    checker_look_back();
-}
-
 void bins_clear(struct bins *bins)
 {
     for (unsigned i = 0; i < CLASS_COUNT; i++) {
         struct bin *bin = &bins->bin[i];
         if (bin->first || load_relaxed(&bin->blocks) || load_relaxed(&bin->bytes)) {
             bin->first = bin->rover = NULL;
+            store_relaxed(&bin->oldest_dirty, NULL);
             store_relaxed(&bin->blocks, 0);
             store_relaxed(&bin->bytes, 0);
         }

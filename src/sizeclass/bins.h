@@ -163,13 +163,9 @@ ALWAYS_INLINE void bins_unlock(struct bins *bins, const struct class_set *set)
         bins_unlock_threaded(bins, set);
 }
 
-/* Stops all other threads' work on these bins, and holds the growth lock, until bins_thaw. */
-void bins_freeze(struct bins *bins);
-void bins_thaw(void);
-
 void bins_for_each_lock(struct bins *bins, void (*action)(struct lock *));
 
-/* Forgets every block, and any damage. The bins must be frozen. */
+/* Forgets every block, and any damage. The heap must be frozen. */
 void bins_clear(struct bins *bins);
 
 size_t bins_free_bytes(struct bins *bins);

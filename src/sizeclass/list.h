@@ -1,4 +1,4 @@
-/* A bin kept as a doubly linked list. The first block's `previous` is sealed but means nothing,
+/* A bin kept as a doubly linked list. The first block's `previous` is encoded but means nothing,
  * so that taking it need not touch the second. Every function needs the bin's lock. */
 #ifndef FITALLOC_SIZECLASS_LIST_H
 #define FITALLOC_SIZECLASS_LIST_H

@@ -1,27 +1,35 @@
-/* The gate stops all work on a heap, or in the whole allocator, without holding hundreds of locks.
+/* A gate stops all work on a heap without holding its hundreds of locks.
  *
  * An operation takes its first lock with gate_enter and releases that lock last. The closer then
- * drains each lock in turn: whoever entered before has left, and whoever comes later waits. */
+ * drains each lock in turn: whoever entered before has left, and whoever comes later waits. No
+ * mutex is held while a gate is closed, so a fork can close any number of them. */
 #ifndef FITALLOC_SYNC_GATE_H
 #define FITALLOC_SYNC_GATE_H
 
 #include "sync/lock.h"
 
-/* A scope is the address of the thing being stopped, or this. */
-#define GATE_EVERYTHING ((const void *)1)
+struct gate {
+    _Atomic uint32_t is_closed; /* set under the lock that gate_close is given */
+    _Atomic uint32_t waiters;   /* atomic, with no lock */
+};
 
-void gate_enter_threaded(struct lock *lock, unsigned rank, const void *scope);
+COLD void gate_wait(struct gate *gate, struct lock *lock, unsigned rank);
 
-static inline void gate_enter(struct lock *lock, unsigned rank, const void *scope)
+static inline void gate_enter_threaded(struct gate *gate, struct lock *lock, unsigned rank)
 {
-    if (!is_single_threaded())
-        gate_enter_threaded(lock, rank, scope);
+    lock_acquire_threaded(lock, rank);
+    if (UNLIKELY(load_acquire(&gate->is_closed)))
+        gate_wait(gate, lock, rank);
 }
 
-/* The closer holds the growth lock from one call to the other. */
-void gate_close(const void *scope);
-void gate_open(void);
+static inline void gate_enter(struct gate *gate, struct lock *lock, unsigned rank)
+{
+    if (!is_single_threaded())
+        gate_enter_threaded(gate, lock, rank);
+}
 
-void gate_forget_waiters(void); /* for a forked child */
+/* `lock` keeps closers apart, and is the first to be drained. */
+void gate_close(struct gate *gate, struct lock *lock, unsigned rank);
+void gate_open(struct gate *gate);
 
 #endif

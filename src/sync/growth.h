@@ -1,4 +1,4 @@
-/* The one lock for all growth: sbrk, mmap, and every heap's list of segments. */
+/* The one lock for all growth: it guards the program break and the shape of the page map. */
 #ifndef FITALLOC_SYNC_GROWTH_H
 #define FITALLOC_SYNC_GROWTH_H
 

@@ -9,11 +9,12 @@
 #include <sys/single_threaded.h>
 
 /* A thread takes locks in strictly falling rank. A bin's rank is RANK_BIN plus its class. */
-enum { RANK_STORE, RANK_BIN, RANK_GROWTH = 1 << 16, RANK_REGISTRY };
+enum { RANK_CENTRAL, RANK_BIN, RANK_GROWTH = 1 << 16, RANK_HEAP, RANK_THREADS, RANK_REGISTRY };
 
 struct lock {
     pthread_mutex_t mutex;
     atomic_bool held;                /* a hint, so that a waiter can spin without writing */
+    _Atomic uint32_t waiters;        /* those who have stopped spinning; atomic, with no lock */
     counter acquisitions, contended; /* guarded by mutex */
 #if FITALLOC_LOCK_PROFILE
     uint64_t since_ns, since_cpu_ns; /* guarded by mutex */
@@ -42,8 +43,17 @@ static inline void lock_release(struct lock *lock)
         lock_release_threaded(lock);
 }
 
+/* For a sum that any thread may change. Returns the new sum. */
+static inline size_t shared_add(_Atomic size_t *sum, size_t amount)
+{
+    return is_single_threaded() ? counter_add(sum, amount) : atomic_fetch_add(sum, amount) + amount;
+}
+
 /* Waits for the present holder, if any, to leave. Not counted. */
 void lock_drain(struct lock *lock);
+
+/* Mutexes are unfair, so a thread that locks in a loop calls this in between. It waits briefly. */
+void let_waiters_in(_Atomic uint32_t *waiters);
 
 /* For a forked child, in which the holder may not exist. */
 void lock_reset(struct lock *lock);

@@ -4,21 +4,22 @@
 
 #include "base/settings.h"
 #include "os/system.h"
-#include "sync/lock.h"
+
+#include <sched.h>
 
 #if FITALLOC_DEBUG
 #define MAX_LOCKS_HELD 8
 
-static _Thread_local __attribute__((tls_model("initial-exec"))) struct {
+static THREAD_LOCAL struct {
     struct {
-        const struct lock *lock;
+        const void *lock;
         unsigned rank;
     } held[MAX_LOCKS_HELD];
     unsigned depth;
     uint64_t random;
 } debug;
 
-static void note_acquire(const struct lock *lock, unsigned rank)
+static void note_acquire(const void *lock, unsigned rank)
 {
     ASSERT(debug.depth < MAX_LOCKS_HELD);
     ASSERT(debug.depth == 0 || rank < debug.held[debug.depth - 1].rank);
@@ -26,18 +27,18 @@ static void note_acquire(const struct lock *lock, unsigned rank)
     debug.held[debug.depth++].rank = rank;
 }
 
-static void note_release(const struct lock *lock)
+static void note_release(const void *lock)
 {
     ASSERT(debug.depth > 0 && debug.held[debug.depth - 1].lock == lock);
     debug.depth--;
 }
 
-void protocol_step(void)
+static void yield_at_random(void)
 {
     size_t one_in = load_relaxed(&settings.yield_one_in);
     debug.random = debug.random * 6364136223846793005U + ((uintptr_t)&debug | 1);
     if (one_in != 0 && (debug.random >> 33) % one_in == 0)
-        os_yield();
+        sched_yield();
 }
 #else
 #define note_acquire(lock, rank) ((void)(rank))
@@ -49,7 +50,7 @@ void protocol_step(void)
  * clock shows that, but takes a system call: so it is read at most once in this time. */
 #define LONG_HOLD_NS 20000
 
-static _Thread_local __attribute__((tls_model("initial-exec"))) uint64_t cpu_ns, cpu_read_at_ns;
+static THREAD_LOCAL uint64_t cpu_ns, cpu_read_at_ns;
 
 static void profile_prepare(void)
 {
@@ -60,23 +61,23 @@ static void profile_prepare(void)
     }
 }
 
-static void profile_begin(struct lock *lock)
+static void profile_begin(uint64_t *since_ns, uint64_t *since_cpu_ns)
 {
-    lock->since_cpu_ns = cpu_ns;
-    lock->since_ns = os_now_ns();
+    *since_cpu_ns = cpu_ns;
+    *since_ns = os_now_ns();
 }
 
-static void profile_end(struct lock *lock)
+static void profile_end(uint64_t since_ns, uint64_t since_cpu_ns, counter *total_ns)
 {
-    uint64_t held_ns = os_now_ns() - lock->since_ns;
+    uint64_t held_ns = os_now_ns() - since_ns;
     if (held_ns > LONG_HOLD_NS)
-        held_ns = min_size(held_ns, os_thread_cpu_ns() - lock->since_cpu_ns);
-    counter_add(&lock->held_ns, held_ns);
+        held_ns = min_size(held_ns, os_thread_cpu_ns() - since_cpu_ns);
+    counter_add(total_ns, held_ns);
 }
 #else
 #define profile_prepare() ((void)0)
-#define profile_begin(lock) ((void)0)
-#define profile_end(lock) ((void)0)
+#define profile_begin(...) ((void)0)
+#define profile_end(...) ((void)0)
 #endif
 
 #endif

@@ -23,7 +23,7 @@ static pthread_rwlock_t exclusion = EXCLUSION_INITIALIZER;
 static pthread_key_t exit_key; /* set before is_usable */
 static atomic_bool is_usable, was_used;
 
-static _Thread_local __attribute__((tls_model("initial-exec"))) struct {
+static THREAD_LOCAL struct {
     bool is_registered, is_ending, is_forking;
 } self;
 
@@ -67,9 +67,19 @@ static bool register_thread(void)
     return self.is_registered;
 }
 
+static bool thread_may_use_rcu(void)
+{
+    return atomic_load(&is_usable) && !self.is_ending && (self.is_registered || register_thread());
+}
+
+bool rcu_may_have_readers(void)
+{
+    return atomic_load(&was_used);
+}
+
 bool rcu_try_enter(void)
 {
-    if (!atomic_load(&is_usable) || self.is_ending || !(self.is_registered || register_thread()))
+    if (!thread_may_use_rcu())
         return false;
     urcu_bp_read_lock();
     return true;
@@ -85,7 +95,8 @@ void rcu_leave(void)
 bool rcu_try_synchronize(void)
 {
     /* Inside a read section of the program's own, we would wait for ourselves. */
-    if (urcu_bp_read_ongoing() || pthread_rwlock_tryrdlock(&exclusion) != 0)
+    if (!thread_may_use_rcu() || urcu_bp_read_ongoing() ||
+        pthread_rwlock_tryrdlock(&exclusion) != 0)
         return false;
     int cancel_state; /* cancelled while it waits, liburcu would keep its lock */
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
@@ -120,6 +131,6 @@ void rcu_after_fork_in_child(void)
     exclusion = unlocked;
     if (self.is_ending)
         pthread_rwlock_rdlock(&exclusion);
-    if (atomic_load(&was_used))
+    if (atomic_exchange(&was_used, false))
         atomic_store(&is_usable, false);
 }

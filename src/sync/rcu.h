@@ -16,6 +16,9 @@ void rcu_unload(void);
 bool rcu_try_enter(void);
 void rcu_leave(void);
 
+/* False until the first read section, and again in a forked child. */
+bool rcu_may_have_readers(void);
+
 /* Waits for a grace period, if that is safe now. */
 bool rcu_try_synchronize(void);
 

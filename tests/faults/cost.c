@@ -20,33 +20,35 @@ ISOLATED(growing_in_small_steps_copies_a_linear_amount, VIA_MALLOC | VIA_FIT | V
         CHECK(grown[size] == (unsigned char)(size / step));
 }
 
+enum { WARM_ROUNDS = 10, ROUNDS = 1000 };
+
 /* Each size is freed before the next is taken, so emptying the caches would always make room.
- * Returns the searches for each round, rounded down. */
+ * Returns the searches in all the rounds after the first few. The clock is kept from ageing the
+ * heap. */
 static uint64_t searches_while_alternating(size_t other_size)
 {
-    enum { WARM_ROUNDS = 100, ROUNDS = 1000 };
     const size_t sizes[] = {other_size, 16, SLAB_SIZE, 200, 500, LARGEST_SLAB_SIZE, CACHED_SIZE};
     uint64_t before = 0;
+    CHECK(fit_set_options("purge_delay=1000000") == 0);
     for (size_t round = 0; round < WARM_ROUNDS + ROUNDS; round++) {
         if (round == WARM_ROUNDS)
             before = heap_stats().searches;
         for (size_t i = 0; i < COUNT_OF(sizes); i++)
             block_give(block_take(sizes[i]));
     }
-    return (heap_stats().searches - before) / ROUNDS;
+    return heap_stats().searches - before;
 }
 
 ISOLATED(a_tiny_heap_that_alternates_among_sizes_stays_off_the_bins, VIA_MAIN,
-         VALUES(100, TAGGED_SIZE, 250 * KIB))
+         VALUES(100, TAGGED_SIZE, 250 * KIB, 600 * KIB, LARGE_SIZE))
 {
     CHECK_EQUAL(searches_while_alternating(value), 0);
 }
 
 /* The large block itself is never cached. */
-ISOLATED(a_large_block_does_not_empty_the_caches_each_time, VIA_MAIN,
-         VALUES(600 * KIB, LARGE_SIZE, MAPPED_SIZE))
+ISOLATED(a_large_block_does_not_empty_the_caches_each_time, VIA_MAIN, VALUES(MAPPED_SIZE))
 {
-    CHECK_AT_MOST(searches_while_alternating(value), 1);
+    CHECK_AT_MOST(searches_while_alternating(value), ROUNDS);
 }
 
 /* Both are too large for a slab, and their blocks fall in one bin. */
@@ -95,6 +97,6 @@ ISOLATED(a_long_bin_costs_little_more_than_a_short_one, VIA_POLICY_HEAP)
 ISOLATED(a_long_bin_costs_little_more_under_each_policy_of_the_main_heap, VIA_MAIN, VALUES(0, 1, 2))
 {
     static const char *const policies[] = {"policy=best", "policy=first", "policy=worst"};
-    CHECK(fit_set_options(policies[value]) == 0);
+    CHECK(fit_set_options(policies[value]) == 0 && fit_set_options("cache_budget=0") == 0);
     compare_long_bin_with_short();
 }

@@ -9,9 +9,15 @@
 #include <sys/mman.h>
 #include <sys/syscall.h>
 
-/* glibc's other names for its own functions. */
+/* glibc's other name for its own function. */
 void *__sbrk(intptr_t change);
-long __sysconf(int name);
+
+/* The allocator looks past replacements, to the library that defines this function. Hiding that
+ * library makes it call what it was linked to, as in a static program. */
+const char *gnu_get_libc_version(void)
+{
+    return "";
+}
 
 static unsigned failing_calls;
 static size_t successes_left, failures_left, failures_made, fake_page_size;
@@ -43,7 +49,7 @@ static bool fails(unsigned call)
     }
     failures_left--;
     failures_made++;
-    errno = call & (CALL_MADVISE | CALL_MINCORE) ? EAGAIN : ENOMEM;
+    errno = call == CALL_MADVISE ? EAGAIN : ENOMEM;
     return true;
 }
 
@@ -80,9 +86,9 @@ static void *map_aligned(size_t length, int protection, int flags)
 
 /* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): glibc's are reserved names */
 
-long sysconf(int name)
+int getpagesize(void)
 {
-    return name == _SC_PAGESIZE ? (long)page_size() : __sysconf(name);
+    return (int)page_size();
 }
 
 void *sbrk(intptr_t change)
@@ -132,23 +138,6 @@ int madvise(void *address, size_t length, int advice)
     if (fails(CALL_MADVISE))
         return -1;
     return (int)syscall(SYS_madvise, page_start(address), whole_pages(length), advice);
-}
-
-/* A large page counts as resident if any real page in it is. */
-int mincore(void *address, size_t length, unsigned char *resident)
-{
-    if (fails(CALL_MINCORE))
-        return -1;
-    for (size_t page = 0; page < whole_pages(length) / page_size(); page++) {
-        unsigned char parts[64 / 4] = {0}; /* the largest page over the smallest */
-        char *start = (char *)page_start(address) + page * page_size();
-        if (syscall(SYS_mincore, start, page_size(), parts) != 0)
-            return -1;
-        resident[page] = 0;
-        for (size_t i = 0; i < sizeof parts; i++)
-            resident[page] |= parts[i] & 1;
-    }
-    return 0;
 }
 
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

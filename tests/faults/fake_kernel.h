@@ -12,8 +12,7 @@ enum {
     CALL_MREMAP = 1 << 2,
     CALL_MADVISE = 1 << 3,
     CALL_MUNMAP = 1 << 4,
-    CALL_MINCORE = 1 << 5,
-    CALL_ANY = (1 << 6) - 1
+    CALL_ANY = (1 << 5) - 1
 };
 
 /* Of the coming `calls`, lets `successes` through, then fails `failures` of them. */

@@ -124,7 +124,7 @@ ISOLATED(system_calls_may_fail_from_any_point_on, VIA_USUAL, VALUES(CALL_ANY, CA
 }
 
 ISOLATED(no_request_is_refused_while_mmap_works, VIA_USUAL,
-         VALUES(CALL_SBRK, CALL_SBRK | CALL_MREMAP | CALL_MADVISE | CALL_MINCORE))
+         VALUES(CALL_SBRK, CALL_SBRK | CALL_MREMAP | CALL_MADVISE))
 {
     kernel_fail((unsigned)value, 0, SIZE_MAX);
     work();
@@ -135,7 +135,7 @@ ISOLATED(no_request_is_refused_while_mmap_works, VIA_USUAL,
 
 ISOLATED(free_keeps_errno_when_its_system_call_fails, VIA_USUAL, .options = "purge_delay=0")
 {
-    kernel_fail(CALL_MADVISE | CALL_MUNMAP | CALL_MINCORE, 0, SIZE_MAX);
+    kernel_fail(CALL_MADVISE | CALL_MUNMAP, 0, SIZE_MAX);
     for (int round = 0; round < 1000 && kernel_failures() < 200; round++) {
         block large = block_take(LARGE_SIZE), huge = block_take(MAPPED_SIZE);
         give_keeping_errno(large);

@@ -151,6 +151,25 @@ MISTAKE(a_write_is_caught_after_the_block_has_left_the_cache, VIA_MAIN_HEAP, VAL
     allocate_until_reported();
 }
 
+/* A block in a central list may carry the addresses of others, in its first few hundred bytes. */
+MISTAKE(a_write_is_caught_in_a_central_list, VIA_MAIN_HEAP, VALUES(0, 8, 16, 24, 32),
+        .options = "purge_delay=never")
+{
+    size_t offset = value;
+    value = LARGE_SIZE; /* which a new thread's list does not take */
+    write_after_free(freed_block(), offset, 0x4141414141414140);
+    allocate_until_reported();
+}
+
+MISTAKE(an_underrun_into_a_cached_block_is_caught_before_it_is_handed_out, VIA_MAIN_HEAP,
+        VALUES(TAGGED_SIZES), .options = "purge_delay=never")
+{
+    unsigned char *ptr = freed_block();
+    memset(ptr - TAG_SIZE, 'x', TAG_SIZE);
+    expect_report(FIT_MISUSE_DAMAGED_TAG, overrun, ptr);
+    allocate_until_reported();
+}
+
 MISTAKE(a_damaged_link_is_caught_before_merging, VIA_UNCACHED, VALUES(BINNED_SIZES))
 {
     block before = block_take(value), freed = block_take(value);

@@ -89,9 +89,18 @@ static void *free_crowd(size_t turn)
     return crowd[turn];
 }
 
-MISTAKE(a_double_free_is_caught_in_a_store, VIA_MAIN_HEAP, VALUES(16, SLAB_SIZE, LARGEST_SLAB_SIZE))
+MISTAKE(a_double_free_is_caught_in_a_central_list, VIA_MAIN_HEAP,
+        VALUES(16, SLAB_SIZE, LARGEST_SLAB_SIZE, CACHED_SIZE, TAGGED_SIZE),
+        .options = "purge_delay=never")
 {
-    expect_double_free(free_crowd(0));
+    expect_double_free(free_crowd(5000));
+}
+
+/* Where its pages have been unmapped, at the end of the heap or in the middle. */
+MISTAKE(a_double_free_is_caught_after_a_spike_went_back, VIA_MAIN_HEAP,
+        VALUES(CACHED_SIZE * 4, TAGGED_SIZE))
+{
+    expect_double_free(free_crowd(5000));
 }
 
 MISTAKE(a_double_free_is_caught_after_its_slab_was_purged, VIA_MAIN_HEAP,

@@ -55,7 +55,8 @@ ISOLATED(a_block_may_hold_the_bytes_that_it_had_while_free, VIA_ALL, VALUES(BINN
     restore_freed_bytes(stay);
 }
 
-ISOLATED(a_block_may_hold_the_bytes_that_it_had_in_a_store, VIA_MAIN_HEAP, VALUES(BINNED_SIZES))
+ISOLATED(a_block_may_hold_the_bytes_that_it_had_in_a_central_list, VIA_MAIN_HEAP,
+         VALUES(BINNED_SIZES))
 {
     restore_freed_bytes(fit_flush_cache);
 }

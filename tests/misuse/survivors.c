@@ -6,7 +6,7 @@
 #define SURVIVOR_SIZES 16, SLAB_SIZE, 208, LARGEST_SLAB_SIZE
 
 /* One in each slab at most, and enough to leave megabytes idle. */
-enum { SURVIVORS = 512, MOST_SPACING = 256, MARK_BYTES = 16 };
+enum { SURVIVORS = 512, MOST_SPACING = 1024, MARK_BYTES = 16 };
 
 static block survivors[SURVIVORS];
 
@@ -15,6 +15,7 @@ static void *leave_survivors(void)
 {
     size_t spacing = 32 * KIB / value < MOST_SPACING ? 32 * KIB / value : MOST_SPACING;
     void *others = NULL;
+    CHECK(fit_set_options("purge_delay=never") == 0); /* or the frees would dissolve them */
     for (size_t i = 0; i < SURVIVORS * spacing; i++) {
         if (i % spacing == spacing / 2)
             survivors[i / spacing] = block_take(value);
@@ -42,6 +43,7 @@ static int find_tagged(void *ptr, size_t size, fit_block_state state, void *cont
 static void *miss_the_bins(void *unused)
 {
     api->give(api->take(MAPPED_SIZE));
+    api->give(api->take(MAPPED_SIZE)); /* one call dissolves only so many */
     return unused;
 }
 

@@ -86,7 +86,7 @@ ISOLATED(a_negative_trim_threshold_stops_purging, VIA_MALLOC, VALUES(false, true
     chain_give(chain_take(16, MIB));
     for (size_t i = 0; i < 4; i++)
         block_give(block_take(MIB));
-    CHECK_EQUAL(heap_stats().free_bytes >= 16 * MIB, value);
+    CHECK_EQUAL(idle_bytes() >= 16 * MIB, value);
 }
 
 static void free_a_global(void)

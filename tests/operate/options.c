@@ -24,20 +24,21 @@
 
 enum hole { TIGHTEST, NEWEST_IN_ITS_BIN, LARGEST, HOLES };
 
+/* The holes are made with the cache off, which would round them up to one class. */
 static enum hole chosen_hole(void)
 {
     static const size_t sizes[HOLES] = {66000, 66500, 4 * MIB};
     void *holes[HOLES];
+    CHECK(fit_set_options("cache_budget=0") == 0);
     fit_purge(); /* or a slab from start-up might be released beside a hole */
     for (size_t i = 0; i < HOLES; i++) {
         holes[i] = api->take(sizes[i]);
         CHECK(holes[i] && api->take(sizes[i])); /* keeps the holes apart */
     }
-    for (size_t i = 0; i < HOLES; i++) {
+    for (size_t i = 0; i < HOLES; i++)
         api->give(holes[i]);
-        fit_flush_cache();
-    }
-    void *ptr = api->take(sizes[TIGHTEST] - 100);
+    CHECK(fit_set_options("cache_budget=auto") == 0);
+    void *ptr = api->take(64 * KIB);
     enum hole hole = TIGHTEST;
     while (hole < HOLES && holes[hole] != ptr)
         hole++;
@@ -76,7 +77,7 @@ static bool is_purged_within(size_t wait_ms)
 {
     enum { PAUSE_MS = 50 };
     chain_give(chain_take(16, MIB));
-    for (size_t waited_ms = 0; heap_stats().free_bytes > 8 * MIB; waited_ms += PAUSE_MS) {
+    for (size_t waited_ms = 0; idle_bytes() > 8 * MIB; waited_ms += PAUSE_MS) {
         if (waited_ms > wait_ms)
             return false;
         usleep(PAUSE_MS * 1000);
@@ -85,67 +86,62 @@ static bool is_purged_within(size_t wait_ms)
     return true;
 }
 
-/* The default delay purges at the second sweep, a second after the first. */
 static bool free_pages_stay(void)
 {
     return !is_purged_within(2200);
 }
 OPTION("purge_delay=never", free_pages_stay, VIA_MAIN)
 
-/* The traffic is small objects from one slab, so only the count of frees leads to the clock. */
-ISOLATED(pages_are_purged_even_with_no_cache, EITHER_LIBRARY,
-         .options = "purge_delay=20,cache_budget=0")
+static void earn_16_mib(void)
 {
+    for (int round = 0; round < 4; round++)
+        chain_give(chain_take(16, MIB));
+    CHECK(idle_bytes() > 8 * MIB);
+}
+
+/* The traffic is small objects from one slab, so only the count of frees leads to the clock. */
+ISOLATED(a_short_delay_ages_sooner_with_or_without_a_cache, EITHER_LIBRARY, VALUES(false, true))
+{
+    CHECK(fit_set_options(value ? "cache_budget=0" : "") == 0);
     block_take(16);
-    chain_give(chain_take(16, MIB));
+    earn_16_mib();
+    CHECK(fit_set_options("purge_delay=20") == 0);
     usleep(100 * 1000);
     for (int i = 0; i < 200; i++)
         block_give(block_take(16));
-    CHECK(heap_stats().free_bytes < 8 * MIB);
+    CHECK(idle_bytes() < 8 * MIB);
 }
 
-ISOLATED(a_short_delay_purges_sooner, EITHER_LIBRARY, .options = "purge_delay=20")
+static bool every_page_goes_back_at_once(void)
 {
-    CHECK(is_purged_within(200));
+    block_take(16);
+    size_t most = 0;
+    for (int round = 0; round < 10; round++) {
+        chain_give(chain_take(1, 100 * KIB));
+        most = idle_bytes() > most ? idle_bytes() : most;
+    }
+    return most < 64 * KIB;
 }
+OPTION("purge_delay=0", every_page_goes_back_at_once, VIA_MAIN | VIA_FF)
 
-/* Whether the kernel lists `flag` for the mappings in the midst of a large, dense heap. Two places
- * are tried, as one may be in the stretch that goes without huge pages to measure the density. */
-static bool dense_heap_has_flag(const char *flag)
+static bool has_huge_pages_after_filling_blocks_of(size_t size)
 {
-    if (access("/sys/kernel/mm/transparent_hugepage", F_OK) != 0) {
-        puts("This kernel has no huge pages.");
-        exit(EXIT_SUCCESS);
-    }
-    uintptr_t address = (uintptr_t)chain_take(40, MIB);
-    uintptr_t later = (uintptr_t)chain_take(12, MIB);
-    FILE *file = fopen("/proc/self/smaps", "r");
-    CHECK(file);
-    char line[4096];
-    bool is_ours = false, has_flag = false;
-    while (fgets(line, sizeof line, file)) {
-        char *rest;
-        uintptr_t start = strtoul(line, &rest, 16);
-        if (*rest == '-') {
-            uintptr_t size = strtoul(rest + 1, NULL, 16) - start;
-            is_ours = address - start < size || later - start < size;
-        }
-        has_flag |= is_ours && strstr(line, "VmFlags:") && strstr(line, flag);
-    }
-    fclose(file);
-    return has_flag;
+    skip_without_huge_pages();
+    chain_take(64 * MIB / size, size);
+    return huge_page_bytes() > 0;
 }
 
 static bool huge_pages_are_refused(void)
 {
-    return dense_heap_has_flag(" nh");
+    return !has_huge_pages_after_filling_blocks_of(256);
 }
-OPTION("huge_pages=off", huge_pages_are_refused, EITHER_LIBRARY)
+OPTION("huge_pages=off", huge_pages_are_refused, EITHER_LIBRARY | VIA_FF)
 
-ISOLATED(a_dense_heap_asks_for_huge_pages, EITHER_LIBRARY, .options = "huge_pages=auto")
+static bool large_blocks_get_huge_pages(void)
 {
-    CHECK(dense_heap_has_flag(" hg"));
+    return has_huge_pages_after_filling_blocks_of(api->id == VIA_FF ? MIB : 32 * MIB);
 }
+OPTION("huge_pages=always", large_blocks_get_huge_pages, EITHER_LIBRARY | VIA_FF)
 
 static bool the_break_stays(void)
 {

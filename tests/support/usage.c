@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <string.h>
 #include <sys/auxv.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 
 /* Without stdio, which would allocate. */
@@ -30,6 +31,47 @@ size_t page_faults(void)
     struct rusage usage;
     CHECK(getrusage(RUSAGE_SELF, &usage) == 0);
     return (size_t)usage.ru_minflt;
+}
+
+static size_t bytes_in_field(const char *path, const char *field)
+{
+    char text[4096] = "";
+    int file = open(path, O_RDONLY);
+    CHECK(file >= 0 && read(file, text, sizeof text - 1) > 0);
+    close(file);
+    const char *line = strstr(text, field);
+    CHECK(line);
+    return strtoul(line + strlen(field), NULL, 10) * KIB;
+}
+
+size_t status_bytes(const char *field)
+{
+    return bytes_in_field("/proc/self/status", field);
+}
+
+size_t huge_page_bytes(void)
+{
+    return bytes_in_field("/proc/self/smaps_rollup", "AnonHugePages:");
+}
+
+void skip_without_huge_pages(void)
+{
+    const size_t size = 4 * MIB;
+    char *probe = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    CHECK(probe != MAP_FAILED);
+    madvise(probe, size, MADV_HUGEPAGE);
+    memset(probe, 1, size);
+    if (huge_page_bytes() == 0) {
+        puts("This kernel gives no huge pages.");
+        exit(EXIT_SUCCESS);
+    }
+    munmap(probe, size);
+}
+
+size_t idle_bytes(void)
+{
+    fit_stats stats = heap_stats();
+    return stats.free_bytes + stats.cached_bytes;
 }
 
 fit_stats heap_stats(void)

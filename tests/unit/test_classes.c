@@ -1,4 +1,3 @@
-#include "cache/recent.h"
 #include "cache/slab.h"
 #include "sizeclass/classes.h"
 #include "unit.h"
@@ -31,17 +30,17 @@ TEST(a_request_gets_the_smallest_object_that_holds_it)
     for (size_t size = 0; size <= MAX_OBJECT_SIZE; size++) {
         unsigned object_class = object_class_for(size);
         assert_in_range(object_class, 1, OBJECT_CLASS_LIMIT - 1);
-        assert_true(object_size(object_class) >= size);
-        assert_true(object_class == 1 || object_size(object_class - 1) < size);
+        assert_true(class_size(object_class) >= size);
+        assert_true(object_class == 1 || class_size(object_class - 1) < size);
     }
 }
 
 TEST(objects_and_header_fit_in_every_slab)
 {
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
-        struct object_shape shape = object_shapes[i];
+        struct slab_shape shape = slab_shapes[i];
         size_t header = sizeof(struct slab) + (shape.count + 63) / 64 * sizeof(uint64_t);
-        assert_true(slab_objects_size(i) + header + BLOCK_OVERHEAD <= shape.slab_size);
+        assert_true(shape.objects_size + header + BLOCK_OVERHEAD <= SLAB_SIZE);
         assert_true(shape.count > 1);
     }
 }
@@ -49,22 +48,35 @@ TEST(objects_and_header_fit_in_every_slab)
 TEST(the_offset_test_accepts_the_start_of_each_object_and_nothing_else)
 {
     for (unsigned i = 0; i < OBJECT_CLASS_LIMIT; i++) {
-        struct object_shape shape = object_shapes[i];
+        struct slab_shape shape = slab_shapes[i];
         for (uint32_t offset = 0; offset <= UINT16_MAX; offset++) {
-            bool is_start = offset < slab_objects_size(i) && offset % shape.size == 0;
+            bool is_start = offset < shape.objects_size && offset % class_size(i) == 0;
             assert_int_equal(offset_is_object(shape.test, offset), is_start);
         }
     }
 }
 
-TEST(recent_classes_rise_one_at_a_time)
+TEST(a_request_gets_the_smallest_block_class_that_holds_it)
 {
-    unsigned last = 0;
-    for (size_t size = EXACT_LIMIT; is_recent_size(size); size += BLOCK_ALIGNMENT) {
-        assert_in_range(recent_class(size), last, last + 1);
-        last = recent_class(size);
+    for (unsigned i = OBJECT_CLASS_LIMIT; i < CACHE_CLASS_LIMIT; i++) {
+        assert_int_equal(block_class_for(class_size(i - 1) + 1), i);
+        assert_int_equal(block_class_for(class_size(i)), i);
+        assert_in_range(class_size(i) - class_size(i - 1), 1, class_size(i - 1) / 16);
     }
-    assert_int_equal(last, RECENT_CLASSES - 1);
+}
+
+TEST(a_freed_block_joins_the_highest_class_that_it_can_serve)
+{
+    for (size_t size = 0; size < 2 * MAX_CACHED_SIZE; size += BLOCK_ALIGNMENT) {
+        if (!is_block_class_size(size)) {
+            assert_true(size < class_size(OBJECT_CLASS_LIMIT) || size > MAX_CACHED_SIZE);
+            continue;
+        }
+        unsigned size_class = block_class_within(size);
+        assert_in_range(size_class, OBJECT_CLASS_LIMIT, CACHE_CLASS_LIMIT - 1);
+        assert_true(class_size(size_class) <= size);
+        assert_true(size_class == CACHE_CLASS_LIMIT - 1 || size < class_size(size_class + 1));
+    }
 }
 
 int main(void)
@@ -75,7 +87,8 @@ int main(void)
         cmocka_unit_test(a_request_gets_the_smallest_object_that_holds_it),
         cmocka_unit_test(objects_and_header_fit_in_every_slab),
         cmocka_unit_test(the_offset_test_accepts_the_start_of_each_object_and_nothing_else),
-        cmocka_unit_test(recent_classes_rise_one_at_a_time),
+        cmocka_unit_test(a_request_gets_the_smallest_block_class_that_holds_it),
+        cmocka_unit_test(a_freed_block_joins_the_highest_class_that_it_can_serve),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

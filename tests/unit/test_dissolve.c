@@ -50,7 +50,7 @@ static size_t tagged_survivors(size_t wave)
 {
     size_t count = 0;
     for (size_t i = 0; i < SURVIVORS; i++)
-        count += owner_at(survivors[wave][i]) == OWNER_MAIN_HEAP;
+        count += entry_at(survivors[wave][i]) == ENTRY_MAIN_HEAP;
     return count;
 }
 
@@ -79,20 +79,24 @@ TEST(the_heap_stays_bounded_while_sizes_shift)
     assert_in_range(main_stats().segment_bytes, WAVE_BYTES, 2 * WAVE_BYTES);
 }
 
+TEST(sparse_slabs_stay_while_nothing_needs_their_memory)
+{
+    run_wave(0, 128);
+    assert_int_equal(tagged_survivors(0), 0);
+}
+
 TEST(a_request_that_fits_no_hole_does_not_dissolve_every_slab)
 {
     run_wave(0, 128);
-    fit_purge();
-    front_free(front_alloc(MIB));
-    assert_in_range(tagged_survivors(0), 1, SURVIVORS / 2);
+    front_free(front_alloc(MAX_CACHED_SIZE));
+    assert_in_range(tagged_survivors(0), 1, SURVIVORS * 7 / 8);
 }
 
 TEST(at_the_limit_every_slab_may_be_dissolved)
 {
     run_wave(0, 128);
-    fit_purge();
-    assert_int_equal(fit_set_options("limit=1"), 0);
-    void *refused = front_alloc(MIB);
+    assert_int_equal(fit_set_options("limit=4M"), 0);
+    void *refused = front_alloc(3 * MIB);
     assert_int_equal(fit_set_options("limit=0"), 0);
     assert_null(refused);
     assert_in_range(tagged_survivors(0), SURVIVORS * 7 / 8, SURVIVORS);
@@ -103,10 +107,12 @@ TEST(at_the_limit_every_slab_may_be_dissolved)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        WITH_CLEANUP(sparse_slabs_stay_while_nothing_needs_their_memory),
+        WITH_CLEANUP(a_request_that_fits_no_hole_does_not_dissolve_every_slab),
         WITH_CLEANUP(survivors_keep_their_contents_and_usable_size),
         WITH_CLEANUP(the_heap_stays_bounded_while_sizes_shift),
-        WITH_CLEANUP(a_request_that_fits_no_hole_does_not_dissolve_every_slab),
         WITH_CLEANUP(at_the_limit_every_slab_may_be_dissolved),
     };
+    fit_set_options("purge_delay=never"); /* so that only a need for room dissolves */
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -1,4 +1,4 @@
-#include "cache/supply.h"
+#include "cache/front.h"
 #include "my_malloc.h"
 #include "unit.h"
 
@@ -35,7 +35,7 @@ TEST(every_size_around_every_class_boundary_works)
             use_both_ends(size);
     }
     for (size_t below = 0; below <= 4 * BLOCK_OVERHEAD; below++)
-        use_both_ends(MIN_MAPPED_SIZE - below);
+        use_both_ends(MAX_CACHED_SIZE + 2 * BLOCK_OVERHEAD - below);
     assert_int_equal(fit_heap_check(fit_main_heap(), NULL), 0);
     assert_int_equal(fit_heap_check(fit_policy_heap(), NULL), 0);
     assert_int_equal(get_data_segment_free_space_size(), get_data_segment_size());
@@ -80,14 +80,15 @@ static void take_and_free_a_row(void)
     }
 }
 
-TEST(blocks_that_are_taken_in_a_row_share_their_trips_to_the_bins)
+TEST(blocks_that_are_taken_in_a_row_again_do_not_go_to_the_bins)
 {
-    fit_purge();
+    for (int round = 0; round < 4; round++)
+        take_and_free_a_row();
     uint64_t searches = main_stats().searches;
     take_and_free_a_row();
-    assert_in_range(main_stats().searches - searches, 1, ROW / 4);
+    assert_in_range(main_stats().searches - searches, 0, ROW / 100);
     assert_int_equal(main_stats().live_bytes, 0);
-    fit_flush_cache();
+    fit_purge();
     assert_int_equal(main_stats().cached_bytes, 0);
 }
 
@@ -98,11 +99,11 @@ static void expect_double_free(fit_misuse kind, const void *address, const char 
     check_expected_ptr(address);
 }
 
-TEST(a_block_that_has_joined_the_spare_cannot_be_freed_again)
+TEST(no_block_of_a_row_can_be_freed_again_whichever_list_it_is_in)
 {
     take_and_free_a_row();
     fit_set_misuse_handler(expect_double_free);
-    for (size_t i = ROW - 100; i < ROW; i++) {
+    for (size_t i = 0; i < ROW; i += 37) {
         expect_value(expect_double_free, address, row[i]);
         fit_free(row[i]);
     }
@@ -136,8 +137,8 @@ int main(void)
         cmocka_unit_test(every_size_around_every_class_boundary_works),
         cmocka_unit_test(empty_slabs_go_back_to_the_bins),
         cmocka_unit_test(a_warm_cache_does_not_search_the_bins),
-        cmocka_unit_test(blocks_that_are_taken_in_a_row_share_their_trips_to_the_bins),
-        cmocka_unit_test(a_block_that_has_joined_the_spare_cannot_be_freed_again),
+        cmocka_unit_test(blocks_that_are_taken_in_a_row_again_do_not_go_to_the_bins),
+        cmocka_unit_test(no_block_of_a_row_can_be_freed_again_whichever_list_it_is_in),
         cmocka_unit_test(realloc_shrinks_and_grows_in_place),
         cmocka_unit_test(the_last_block_of_a_heap_grows_with_it),
     };

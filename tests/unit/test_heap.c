@@ -1,7 +1,6 @@
-/* What the public interface cannot set up: a heap that is wrong inside, and the clock. */
+/* What the public interface cannot set up: a heap that is wrong inside. */
 #include "heap/alloc.h"
 #include "heap/carve.h"
-#include "heap/purge.h"
 #include "unit.h"
 
 #include <errno.h>
@@ -9,7 +8,6 @@
 
 #define REQUEST 112
 #define BLOCK_BYTES 128
-#define DELAY_MS 1000
 
 static fit_heap *heap;
 static struct block *blocks[5]; /* the second and the fourth are free */
@@ -57,7 +55,8 @@ TEST(the_check_finds_a_damaged_link)
 
 TEST(the_check_finds_unmerged_neighbours)
 {
-    publish_free(heap, MODE_ANY, exact_class(BLOCK_BYTES), blocks[0], BLOCK_BYTES);
+    publish_free(heap, MODE_ANY, exact_class(BLOCK_BYTES), blocks[0], BLOCK_BYTES,
+                 (struct span){NULL, NULL});
     assert_check_finds("two free blocks are adjacent", blocks[1]);
 }
 
@@ -80,56 +79,34 @@ TEST(the_check_finds_a_wrong_bitmap)
     assert_check_finds("the bitmap disagrees with a bin", NULL);
 }
 
-static size_t purged_bytes(void)
+static struct block *free_a_block_with_pages(void)
 {
-    fit_stats stats = {.size = sizeof stats};
-    assert_int_equal(fit_get_stats(heap, &stats), 0);
-    return stats.purged_bytes;
+    struct block *block = fit_heap_malloc(heap, 4 * os_page_size());
+    assert_non_null(fit_heap_malloc(heap, KIB));
+    fit_heap_free(heap, block);
+    assert_int_equal(fit_heap_check(heap, NULL), 0);
+    return block;
 }
 
-static void use_a_megabyte(void)
+TEST(the_check_finds_dirty_pages_that_are_not_queued)
 {
-    fit_heap_free(heap, memset(fit_heap_malloc(heap, MIB), 1, MIB));
+    struct block *block = free_a_block_with_pages();
+    paged_node_of(block)->dirty.end -= os_page_size();
+    assert_check_finds("a free block has dirty pages that would never be purged", block);
 }
 
-static void let_pass(uint64_t milliseconds)
+TEST(the_check_finds_a_broken_queue)
 {
-    heap_tick(heap, load_relaxed(&heap->last_sweep_ms) + milliseconds);
+    size_t size = block_size(free_a_block_with_pages());
+    store_relaxed(&heap->bins.bin[fine_class(size)].oldest_dirty, NULL);
+    assert_check_finds("a bin's queue of dirty blocks disagrees with its blocks", NULL);
 }
 
-/* The heap's clock is set far ahead, so that only let_pass sweeps. */
-static void stop_the_clock(void)
+TEST(the_check_finds_a_wrong_count_of_dirty_pages)
 {
-    store_relaxed(&heap->last_sweep_ms, UINT64_MAX / 2);
-}
-
-TEST(a_page_is_purged_at_the_second_sweep_that_finds_it_free)
-{
-    stop_the_clock();
-    use_a_megabyte();
-    let_pass(DELAY_MS);
-    let_pass(DELAY_MS - 1);
-    assert_int_equal(purged_bytes(), 0);
-    let_pass(DELAY_MS);
-    assert_in_range(purged_bytes(), MIB - 2 * os_page_size(), MIB);
-}
-
-TEST(a_page_that_is_used_between_sweeps_is_never_purged)
-{
-    stop_the_clock();
-    for (int i = 0; i < 5; i++) {
-        use_a_megabyte();
-        let_pass(DELAY_MS);
-        assert_int_equal(purged_bytes(), 0);
-    }
-}
-
-TEST(after_a_long_quiet_one_sweep_is_enough)
-{
-    stop_the_clock();
-    use_a_megabyte();
-    let_pass(2 * DELAY_MS);
-    assert_in_range(purged_bytes(), MIB - 2 * os_page_size(), MIB);
+    free_a_block_with_pages();
+    counter_add(&heap->allowance.dirty, os_page_size());
+    assert_check_finds("the count of dirty pages is wrong", NULL);
 }
 
 #define WITH_HEAP(test) cmocka_unit_test_setup_teardown(test, make_heap, destroy_heap)
@@ -154,9 +131,9 @@ int main(void)
         WITH_HEAP(the_check_finds_a_free_block_in_no_bin),
         WITH_HEAP(the_check_finds_a_wrong_counter),
         WITH_HEAP(the_check_finds_a_wrong_bitmap),
-        WITH_HEAP(a_page_is_purged_at_the_second_sweep_that_finds_it_free),
-        WITH_HEAP(a_page_that_is_used_between_sweeps_is_never_purged),
-        WITH_HEAP(after_a_long_quiet_one_sweep_is_enough),
+        WITH_HEAP(the_check_finds_dirty_pages_that_are_not_queued),
+        WITH_HEAP(the_check_finds_a_broken_queue),
+        WITH_HEAP(the_check_finds_a_wrong_count_of_dirty_pages),
         cmocka_unit_test(a_request_that_can_stretch_takes_whole_alignments_up_to_its_most),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

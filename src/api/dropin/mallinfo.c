@@ -15,9 +15,7 @@
  * pages count as given back. */
 static struct mallinfo2 gather(void)
 {
-    enum reader reader = registry_read_begin(READER_RCU);
     fit_stats stats = inspect_heap(&main_heap);
-    registry_read_end(reader);
     size_t mapped = load_relaxed(&main_heap.mapping_bytes);
     size_t used = sub_or_zero(stats.live_bytes, load_relaxed(&main_heap.mapped_block_bytes));
     size_t overhead = sub_or_zero(stats.live_bytes + stats.overhead_bytes, used + mapped);
@@ -93,20 +91,29 @@ PUBLIC int malloc_info(int options, FILE *fp)
     return written < 0 ? -1 : 0;
 }
 
+/* As in glibc, a negative threshold is one that is never reached. */
+static size_t as_size(int threshold)
+{
+    return threshold < 0 ? PTRDIFF_MAX : (size_t)threshold;
+}
+
 PUBLIC int mallopt(int param, int val)
 {
     switch (param) {
     case M_TRIM_THRESHOLD:
-        if (val < 0)
-            store_relaxed(&settings.purge_delay_ms, SETTING_UNBOUNDED);
+        store_relaxed(&settings.trim_threshold, as_size(val));
+        return 1;
+    case M_MMAP_THRESHOLD:
+        store_relaxed(&settings.map_threshold, as_size(val));
+        return 1;
+    case M_MMAP_MAX:
+        store_relaxed(&settings.max_mappings, val < 0 ? 0 : (size_t)val);
         return 1;
     case M_CHECK_ACTION:
         store_relaxed(&settings.go_on_after_misuse, !(val & CHECK_ACTION_ABORTS));
         return 1;
     case M_MXFAST:
     case M_TOP_PAD:
-    case M_MMAP_THRESHOLD:
-    case M_MMAP_MAX:
     case M_ARENA_TEST:
     case M_ARENA_MAX:
         return 1; /* they tune machinery that fitalloc lacks, and callers take 0 for an error */

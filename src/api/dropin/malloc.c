@@ -112,7 +112,7 @@ static __attribute__((constructor(102))) void find_out_if_sole_malloc(void)
     char *from_libc = strdup("");
     if (!from_libc)
         return;
-    if (owner_is_mapped(owner_at(from_libc)))
+    if (entry_is_mapped(entry_at(from_libc)))
         growth_note_sole_malloc();
     free(from_libc);
 }

@@ -69,7 +69,7 @@ static void *use_every_call(void *unused)
 
 static void use_monitoring_calls(void)
 {
-    mallopt(M_MMAP_THRESHOLD, 1 << 20);
+    mallopt(M_MMAP_THRESHOLD, 2 << 20);
     size_t before = mallinfo2().uordblks;
     void *ptr = malloc(MIB);
     CHECK_AT_MOST(before + MIB, mallinfo2().uordblks);

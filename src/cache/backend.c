@@ -1,0 +1,220 @@
+#include "cache/backend.h"
+
+#include "base/settings.h"
+#include "cache/cached_block.h"
+#include "cache/central_blocks.h"
+#include "cache/central_objects.h"
+#include "cache/dissolve.h"
+#include "heap/allowance.h"
+#include "heap/damage.h"
+#include "heap/free.h"
+#include "heap/mapped.h"
+#include "heap/usage.h"
+
+/* The most resident memory that the program has needed. A hint, with no lock. */
+static _Atomic size_t peak_demand;
+
+/* ---- Merging ---- */
+
+/* Each of these returns how many blocks it merged, or 0 if the shard had none of that kind. */
+
+static size_t merge_blocks(struct shard *shard, size_t bytes)
+{
+    struct batch batch;
+    if (!central_evict_blocks(shard, bytes, &batch))
+        return 0;
+    for (size_t i = 0; i < batch.count; i++) {
+        tag head = cached_head(batch.blocks[i]);
+        if (LIKELY(head))
+            heap_release(&main_heap, batch.blocks[i], head);
+        else
+            report_damaged_block(batch.blocks[i]);
+    }
+    return batch.count;
+}
+
+static size_t merge_empty_slab(struct shard *shard)
+{
+    struct block *block = central_take_empty_slab(shard, true);
+    if (!block)
+        return 0;
+    slab_unformat(block);
+    heap_release(&main_heap, block, load_relaxed(block_head(block)));
+    return 1;
+}
+
+/* Merges one batch of about `bytes`, or one slab. Dissolving leaves lasting holes, so it is last.
+ */
+static size_t merge_some(size_t bytes, enum drain depth)
+{
+    struct shard *nearby = shard_nearby(), *shard = nearby;
+    size_t merged;
+    do {
+        bool slabs_first = depth >= DRAIN_EMPTY_SLABS &&
+                           load_relaxed(&shard->empty_bytes) > load_relaxed(&shard->block_bytes);
+        merged = slabs_first ? merge_empty_slab(shard) : merge_blocks(shard, bytes);
+    } while (merged == 0 && (shard = shard_after(shard)) != nearby);
+    if (merged != 0 || depth < DRAIN_SPARSE_SLABS)
+        return merged;
+    do
+        merged = dissolve_one_slab(shard);
+    while (merged == 0 && (shard = shard_after(shard)) != nearby);
+    return merged;
+}
+
+static void merge_bytes(size_t bytes, size_t max_merges, enum drain depth)
+{
+    size_t held = shards_reclaimable(), kept = sub_or_zero(held, bytes);
+    for (size_t merged = 1; held > kept && merged != 0 && max_merges > 0;
+         held = shards_reclaimable()) {
+        merged = merge_some(held - kept, depth);
+        max_merges = sub_or_zero(max_merges, merged);
+    }
+    shards_trim_quotas();
+}
+
+/* It ends even if other threads keep adding: no block is smaller than a granule. */
+void backend_drain(enum drain depth)
+{
+    merge_bytes(SIZE_MAX, shards_reclaimable() / GRANULE, depth);
+}
+
+/* ---- Giving back ---- */
+
+bool backend_settle(size_t freed)
+{
+    if (UNLIKELY(load_relaxed(&settings.cache_budget) == 0))
+        merge_bytes(SIZE_MAX, MAX_MERGES_PER_CALL, DRAIN_EMPTY_SLABS);
+    if (LIKELY(!allowance_is_exceeded(&main_heap)))
+        return false;
+    shards_trim_quotas();
+    if (!allowance_is_exceeded(&main_heap))
+        return false;
+    /* Unmerged blocks can pin several times their size in pages, so they are the first to go. */
+    size_t level = allowance_settle(&main_heap);
+    size_t excess = sub_or_zero(allowance_idle(&main_heap), level);
+    merge_bytes(2 * excess, MAX_MERGES_PER_CALL, DRAIN_SPARSE_SLABS);
+    heap_purge_down_to(&main_heap, level, freed);
+    heap_mend_if_damaged(&main_heap);
+    return true;
+}
+
+void backend_release(struct block *block, tag head)
+{
+    heap_release(&main_heap, block, head);
+    backend_settle(tag_size(head));
+}
+
+static void age(uint64_t now_ms)
+{
+    size_t periods = allowance_periods_ended(&main_heap, now_ms);
+    if (UNLIKELY(periods != 0))
+        allowance_age(&main_heap, periods, shards_end_period());
+}
+
+bool backend_tick(uint64_t now_ms)
+{
+    age(now_ms);
+    return backend_settle(0);
+}
+
+/* ---- Taking ---- */
+
+/* How far the heap would be past its peak demand and a fraction more, if it took `fresh` bytes. */
+static size_t past_peak(size_t fresh, size_t fraction)
+{
+    size_t resident = load_relaxed(&main_heap.usage.resident) + fresh;
+    size_t demand = sub_or_zero(resident, allowance_dirty(&main_heap) + shards_reclaimable());
+    size_t peak = load_relaxed(&peak_demand);
+    if (demand > peak)
+        store_relaxed(&peak_demand, peak = demand);
+    return sub_or_zero(resident, peak + peak / fraction + MIN_PEAK_SLACK);
+}
+
+static struct block *take_after_merging(struct request *request, size_t *merges_left)
+{
+    struct block *block = NULL;
+    while (!block && *merges_left > 0) {
+        size_t merged = merge_some(request->size, DRAIN_SPARSE_SLABS);
+        if (merged == 0)
+            break;
+        *merges_left = sub_or_zero(*merges_left, merged);
+        block = heap_take(&main_heap, request);
+    }
+    return block;
+}
+
+/* The whole granules of the largest free block. That was too small for the request a moment ago,
+ * but another thread may since have freed one of any size. */
+static struct block *take_shorter(const struct request *request, size_t min_size)
+{
+    struct request shorter = {.size = min_size,
+                              .alignment = GRANULE,
+                              .policy = FIT_WORST_FIT,
+                              .max_size_wanted = request->size,
+                              .is_slab = true};
+    return min_size < request->size ? heap_take(&main_heap, &shorter) : NULL;
+}
+
+/* After fresh pages were taken: makes idle memory ready for the next request, or gives it back. */
+static void hold_peak(size_t fresh, size_t merges_left)
+{
+    size_t excess = min_size(past_peak(0, PEAK_SLACK_FRACTION), 2 * fresh);
+    if (excess == 0)
+        return;
+    merge_bytes(excess, merges_left, DRAIN_SPARSE_SLABS);
+    excess = min_size(past_peak(0, PEAK_PURGE_FRACTION), excess);
+    if (excess != 0 && allowance_is_automatic())
+        heap_purge_down_to(&main_heap, sub_or_zero(allowance_idle(&main_heap), excess), 0);
+}
+
+static struct block *take_from_bins(struct request *request, size_t min_size)
+{
+    size_t merges_left = MAX_MERGES_PER_CALL;
+    struct block *block = heap_take(&main_heap, request);
+    if (!block && past_peak(request->size, PEAK_SLACK_FRACTION) != 0)
+        block = take_after_merging(request, &merges_left);
+    if (!block)
+        block = take_shorter(request, min_size);
+    if (!block)
+        block = heap_grow_and_take(&main_heap, request);
+    if (request->fresh.bytes != 0)
+        hold_peak(request->fresh.bytes, merges_left);
+    return block;
+}
+
+/* A loop over a very large block earns it a place in the heap, where its pages stay. */
+bool backend_should_map(size_t size, bool is_zeroed)
+{
+    size_t threshold = load_relaxed(&settings.map_threshold);
+    bool is_wanted = threshold != SETTING_AUTO
+                         ? size - BLOCK_OVERHEAD >= threshold
+                         : size - BLOCK_OVERHEAD > MAX_CACHED_SIZE &&
+                               (is_zeroed || !allowance_has_earned(&main_heap, size));
+    return is_wanted &&
+           load_relaxed(&main_heap.mapping_count) < load_relaxed(&settings.max_mappings);
+}
+
+static struct block *take_mapped(struct request *request, bool is_zeroed)
+{
+    struct block *block = mapped_alloc(&main_heap, request->size, request->alignment);
+    if (!block)
+        return NULL;
+    request->fresh.zero = (struct span){(char *)block, (char *)block + request->size};
+    if (!is_zeroed)
+        allowance_note_fault(&main_heap, block_size(block));
+    hold_peak(request->size, MAX_MERGES_PER_CALL);
+    return block;
+}
+
+struct block *backend_take(struct request *request, size_t min_size, bool is_zeroed)
+{
+    if (!usage_could_allow(request->size))
+        return NULL;
+    age(os_now_ms()); /* first, or after a long pause fresh pages would count as needed soon */
+    request->policy = (fit_policy)load_relaxed(&settings.policy);
+    size_t padding = request->alignment > MIN_PAGE ? request->alignment : 0;
+    bool should_map = !request->is_slab && backend_should_map(request->size + padding, is_zeroed);
+    struct block *block = should_map ? take_mapped(request, is_zeroed) : NULL;
+    return block ? block : take_from_bins(request, min_size);
+}

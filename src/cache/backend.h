@@ -1,0 +1,29 @@
+/* Where the central lists meet the main heap. Cached memory is merged into the bins late: when the
+ * heap would otherwise pass its peak demand, or when memory must go back to the OS. The caller
+ * holds no lock. */
+#ifndef FITALLOC_CACHE_BACKEND_H
+#define FITALLOC_CACHE_BACKEND_H
+
+#include "heap/alloc.h"
+
+/* Whether a block of this size should have a mapping of its own. */
+bool backend_should_map(size_t size, bool is_zeroed);
+
+/* Returns a used or mapped block, or NULL. Sets the request's policy. Rather than grow the heap, it
+ * may give a slab whole granules fewer than were asked for, as far as `min_size`. */
+struct block *backend_take(struct request *request, size_t min_size, bool is_zeroed);
+
+/* Frees a used or cached block into the bins. */
+void backend_release(struct block *block, tag head);
+
+/* After `freed` bytes came in: keeps the heap within its allowance. Returns whether it was over. */
+bool backend_settle(size_t freed);
+
+/* The same, after doing what is due by the clock. */
+bool backend_tick(uint64_t now_ms);
+
+/* Merges all of one kind of cached memory into the bins, and the kinds before it. */
+enum drain { DRAIN_BLOCKS, DRAIN_EMPTY_SLABS, DRAIN_SPARSE_SLABS };
+void backend_drain(enum drain depth);
+
+#endif

@@ -1,0 +1,261 @@
+#include "cache/blocks.h"
+
+#include "base/settings.h"
+#include "cache/backend.h"
+#include "cache/cached_block.h"
+#include "cache/objects.h"
+#include "cache/reclaim.h"
+#include "heap/damage.h"
+#include "heap/mapped.h"
+#include "heap/verify.h"
+
+#include <string.h>
+
+static bool caching_is_on(void)
+{
+    return load_relaxed(&settings.cache_budget) != 0;
+}
+
+/* ---- Taking ---- */
+
+/* The list of the lowest class within reach that has blocks, or NULL. */
+ALWAYS_INLINE struct list *list_within_reach(struct thread_cache *cache, unsigned size_class)
+{
+    struct list *list = &cache->lists[size_class];
+#pragma GCC unroll 8
+    for (unsigned i = 0; i <= CLASS_REACH; i++) {
+        if (!list_is_empty(list + i))
+            return list + i;
+    }
+    return NULL;
+}
+
+/* Returns NULL, with nothing changed, if the list's newest block is damaged. */
+ALWAYS_INLINE struct block *try_pop(struct thread_cache *cache, struct list *list)
+{
+    slot *top = load_relaxed(&list->top);
+    struct block *block = load_relaxed(top - 1);
+    tag head = cached_head(block);
+    if (UNLIKELY(!head))
+        return NULL;
+    store_relaxed(&list->top, top - 1);
+    counter_sub(&cache->block_bytes, tag_size(head));
+    block_mark_used(block, head);
+    return block;
+}
+
+static struct block *pop_or_report(struct thread_cache *cache, struct list *list)
+{
+    struct block *block = try_pop(cache, list);
+    if (UNLIKELY(!block)) {
+        counter_sub(&cache->block_bytes,
+                    class_size((unsigned)(list - cache->lists)) + BLOCK_OVERHEAD);
+        report_damaged_block(load_relaxed(list_detach(list, 1)));
+    }
+    return block;
+}
+
+/* Takes a batch from this CPU's central lists, or else another's. Returns one block of it. */
+static struct block *take_from_central(struct thread_cache *cache, unsigned size_class)
+{
+    size_t wanted = 1 + (cache ? cache_note_block_miss(cache, size_class) : 0);
+    struct shard *nearby = shard_nearby(), *shard = nearby;
+    struct batch batch;
+    unsigned found;
+    while (!(found = central_take_blocks(shard, size_class, CLASS_REACH, wanted, &batch))) {
+        if ((shard = shard_after(shard)) == nearby)
+            return NULL;
+    }
+    struct block *block = batch.blocks[--batch.count];
+    batch.bytes -= batch.sizes[batch.count];
+    if (batch.count > 0)
+        cache_keep_blocks(cache, found, &batch);
+    tag head = cached_head(block);
+    if (UNLIKELY(!head)) {
+        report_damaged_block(block);
+        return NULL;
+    }
+    block_mark_used(block, head);
+    return block;
+}
+
+static struct block *take_from_heap(size_t payload, size_t alignment, struct span *zero)
+{
+    if (payload > MAX_REQUEST || alignment > MAX_REQUEST)
+        return fail(ENOMEM);
+    struct request request = {.size = block_size_for(payload), .alignment = alignment};
+    struct block *block = backend_take(&request, request.size, zero != NULL);
+    if (UNLIKELY(!block) && reclaim_for(request.size))
+        block = backend_take(&request, request.size, zero != NULL);
+    if (zero)
+        *zero = request.fresh.zero;
+    return block ? block : fail(ENOMEM);
+}
+
+/* With `zero`, the block is for calloc, and that is set to the part that is known to be zero. */
+static NOINLINE void *alloc_slow(size_t request, struct span *zero)
+{
+    if (request > MAX_CACHED_SIZE || !caching_is_on() ||
+        request >= load_relaxed(&settings.map_threshold))
+        return take_from_heap(request, BLOCK_ALIGNMENT, zero);
+    unsigned size_class = block_class_for(request);
+    struct thread_cache *cache = cache_get();
+    struct list *list = cache ? list_within_reach(cache, size_class) : NULL;
+    struct block *block = list ? pop_or_report(cache, list) : take_from_central(cache, size_class);
+    return block ? block : take_from_heap(class_size(size_class), BLOCK_ALIGNMENT, zero);
+}
+
+void *block_alloc(size_t request)
+{
+    struct thread_cache *cache = this_cache;
+    struct list *list = LIKELY(request <= MAX_CACHED_SIZE)
+                            ? list_within_reach(cache, block_class_for(request))
+                            : NULL;
+    struct block *block = LIKELY(list) ? try_pop(cache, list) : NULL;
+    return LIKELY(block) ? block : alloc_slow(request, NULL);
+}
+
+/* Brings a block of the alignment and the size to the top of its list, if the list has one. */
+static bool raise_aligned(struct list *list, size_t size, size_t alignment)
+{
+    slot *top = load_relaxed(&list->top);
+    for (slot *at = top; at > load_relaxed(&list->base);) {
+        struct block *block = load_relaxed(--at);
+        if (is_aligned(block, alignment) && block_size(block) >= size) {
+            store_relaxed(at, load_relaxed(top - 1));
+            store_relaxed(top - 1, block);
+            return true;
+        }
+    }
+    return false;
+}
+
+void *block_alloc_aligned(size_t request, size_t alignment)
+{
+    /* What a smaller block left of its page would seldom be used, nor could the block be cached. */
+    if (alignment > MAX_OBJECT_SIZE && alignment <= MIN_PAGE)
+        request = max_size(request, alignment - BLOCK_OVERHEAD);
+    struct thread_cache *cache = is_block_class_size(request) ? cache_get() : NULL;
+    if (!cache || request > MAX_CACHED_SIZE || !caching_is_on())
+        return take_from_heap(request, alignment, NULL);
+
+    unsigned first = block_class_within(request);
+    for (struct list *list = &cache->lists[first]; list <= &cache->lists[first + CLASS_REACH];
+         list++) {
+        struct block *block = raise_aligned(list, request + BLOCK_OVERHEAD, alignment)
+                                  ? pop_or_report(cache, list)
+                                  : NULL;
+        if (block)
+            return block;
+    }
+    cache_note_block_miss(cache, first);
+    return take_from_heap(request, alignment, NULL);
+}
+
+void *block_alloc_zeroed(size_t request)
+{
+    struct span zero = {NULL, NULL};
+    char *start = alloc_slow(request, &zero);
+    if (!start)
+        return NULL;
+    char *end = start + request;
+    zero = span_overlap(zero, (struct span){start, end});
+    if (span_is_empty(zero))
+        return memset(start, 0, request);
+    memset(start, 0, (size_t)(zero.start - start));
+    memset(zero.end, 0, (size_t)(end - zero.end));
+    return start;
+}
+
+/* ---- Freeing ---- */
+
+tag block_verify(const void *ptr, enum call call)
+{
+    tag head = heap_verify(&main_heap, ptr);
+    if (UNLIKELY(!head) && !(head = heap_verify_state(&main_heap, ptr, BLOCK_MAPPED))) {
+        heap_report_pointer(&main_heap, ptr, call);
+        return 0;
+    }
+    /* A block that was an object until its slab was dissolved may be in a list of free ones. */
+    size_t payload = tag_size(head) - BLOCK_OVERHEAD;
+    if (UNLIKELY(payload <= MAX_OBJECT_SIZE) && tag_state(head) == BLOCK_USED && seems_free(ptr) &&
+        object_is_free(object_class_for(payload), (void *)ptr)) {
+        misuse_report(FIT_MISUSE_FREED_BLOCK, call, ptr);
+        return 0;
+    }
+    return head;
+}
+
+ALWAYS_INLINE void push(struct thread_cache *cache, struct list *list, struct block *block,
+                        tag head)
+{
+    block_mark_cached(block, head);
+    counter_add(&cache->block_bytes, tag_size(head));
+    list_add(list, load_relaxed(&list->top), block);
+}
+
+void block_free_verified(struct block *block, tag head)
+{
+    size_t size = tag_size(head);
+    struct thread_cache *cache = cache_get();
+    if (cache && --cache->frees_until_tick < 0)
+        cache_tick(cache);
+    if (UNLIKELY(tag_state(head) == BLOCK_MAPPED)) {
+        mapped_free(&main_heap, block);
+        return;
+    }
+    if (UNLIKELY(!is_block_class_size(size - BLOCK_OVERHEAD) || !caching_is_on())) {
+        backend_release(block, head);
+        return;
+    }
+    unsigned size_class = block_class_within(size - BLOCK_OVERHEAD);
+    if (cache && cache_make_room_for_block(cache, size_class, size)) {
+        push(cache, &cache->lists[size_class], block, head);
+        return;
+    }
+    struct batch alone;
+    alone.count = 1;
+    alone.blocks[0] = block;
+    alone.bytes = alone.sizes[0] = (uint32_t)size;
+    block_mark_cached(block, head);
+    cache_spill_blocks(cache, size_class, &alone);
+}
+
+static NOINLINE void free_slow(void *ptr)
+{
+    tag head = ptr ? block_verify(ptr, CALL_FREE) : 0;
+    if (head)
+        block_free_verified(ptr, head);
+}
+
+/* heap_verify, cut down to a block that can be cached. Its head is in the heap if `ptr` is, unless
+ * that is the start of a page. */
+ALWAYS_INLINE tag verify_cacheable(struct block *block, map_entry entry)
+{
+    if (UNLIKELY(entry != ENTRY_MAIN_HEAP || !is_aligned(block, BLOCK_ALIGNMENT)) ||
+        (UNLIKELY(is_aligned(block, MIN_PAGE)) && !heap_owns(&main_heap, block_head(block))))
+        return 0;
+    tag head = load_relaxed(block_head(block));
+    size_t size = tag_size(head);
+    bool is_sound = is_block_class_size(size - BLOCK_OVERHEAD) &&
+                    head == tag_make(main_heap.bins.key, block, size, BLOCK_USED) &&
+                    load_relaxed(block_foot(block, size)) == head;
+    return LIKELY(is_sound) ? head : 0;
+}
+
+void block_free(void *ptr, map_entry entry)
+{
+    tag head = verify_cacheable(ptr, entry);
+    if (UNLIKELY(!head)) {
+        free_slow(ptr);
+        return;
+    }
+    struct thread_cache *cache = this_cache;
+    struct list *list = &cache->lists[block_class_within(tag_size(head) - BLOCK_OVERHEAD)];
+    if (UNLIKELY(load_relaxed(&list->top) == list->end ||
+                 load_relaxed(&cache->block_bytes) + tag_size(head) > cache->block_limit ||
+                 --cache->frees_until_tick < 0))
+        block_free_verified(ptr, head);
+    else
+        push(cache, list, ptr, head);
+}

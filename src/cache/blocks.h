@@ -1,0 +1,21 @@
+/* Taking and freeing the main heap's tagged blocks. */
+#ifndef FITALLOC_CACHE_BLOCKS_H
+#define FITALLOC_CACHE_BLOCKS_H
+
+#include "block/block.h"
+#include "block/misuse.h"
+#include "pages/page_map.h"
+
+/* The first and the last are for requests of over MAX_OBJECT_SIZE. */
+void *block_alloc(size_t request);
+void *block_alloc_aligned(size_t request, size_t alignment);
+void *block_alloc_zeroed(size_t request);
+
+/* For any pointer that is not in a slab, NULL included. */
+void block_free(void *ptr, map_entry entry);
+
+/* Returns the head of a used or mapped block; or reports the pointer, and returns 0. */
+tag block_verify(const void *ptr, enum call call);
+void block_free_verified(struct block *block, tag head);
+
+#endif

@@ -1,0 +1,163 @@
+#include "cache/central_objects.h"
+
+#include "cache/slab_lists.h"
+#include "heap/damage.h"
+#include "heap/free.h"
+#include "heap/verify.h"
+
+/* The fullest first. Returns a slab of the class that is on no list, or NULL. */
+static struct slab *unlist_next_slab(struct shard *shard, unsigned size_class,
+                                     struct findings *findings)
+{
+    struct slab_class *slabs = &shard->slabs[size_class];
+    struct slab *slab = slabs_peek(&slabs->partial, false, findings);
+    if (slab || (slab = slabs_peek(&slabs->sparse, false, findings))) {
+        slabs_unlist(shard, slab);
+        return slab;
+    }
+    slab = slabs_peek(&shard->empty, false, findings);
+    if (!slab || slab->size_class != size_class)
+        return NULL;
+    slabs_unlist_empty(shard, slab);
+    slabs_adopt(shard, slab);
+    return slab;
+}
+
+void central_take_objects(struct shard *shard, unsigned size_class, struct list *list,
+                          size_t wanted, struct slab *fresh)
+{
+    ASSERT(list_length(list) + wanted <= list_capacity(list));
+    struct findings findings = {0};
+    slot *top = load_relaxed(&list->top), *end = top + wanted;
+    shard_enter(shard);
+    if (fresh) {
+        block_set_state(main_heap.bins.key, slab_block(fresh), fresh->size, BLOCK_SLAB);
+        slabs_adopt(shard, fresh);
+        slabs_list_partial(shard, fresh, true);
+    }
+    /* Half is enough: a further slab that is left whole need not be shared between threads. */
+    for (struct slab *slab; 2 * (size_t)(end - top) > wanted &&
+                            (slab = unlist_next_slab(shard, size_class, &findings));) {
+        size_t count = min_size((size_t)(end - top), slab->free_count);
+        slab_take(slab, top, count);
+        top += count;
+        counter_sub(&shard->slabs[size_class].free_objects, count);
+        if (slab->free_count > 0)
+            slabs_list_partial(shard, slab, true);
+    }
+    store_release(&list->top, top);
+    shard_leave(shard);
+    report_findings(findings);
+}
+
+struct put {
+    struct findings findings;
+    size_t last_few;
+    size_t stray_count;
+    void *strays[MAX_OBJECT_BATCH]; /* their slabs were dissolved while they were in a list */
+};
+
+/* Puts back the objects of one shard, and moves the others to the front. Returns how many those
+ * are. Only under its shard's lock does a slab's entry stay as it is. */
+static size_t put_in_shard(unsigned index, slot *slots, size_t count, struct put *put)
+{
+    struct shard *shard = &shards[index];
+    slot *others = slots;
+    shard_enter(shard);
+    for (slot *at = slots, *end = slots + count; at < end;) {
+        void *object = load_relaxed(at);
+        map_entry entry = entry_at(object);
+        struct slab *slab = slab_at(entry, object);
+        if (UNLIKELY(!entry_is_slab(entry))) {
+            put->strays[put->stray_count++] = load_relaxed(at++);
+        } else if (entry_shard(entry) != index) {
+            store_relaxed(others++, load_relaxed(at++));
+        } else if (UNLIKELY(!slab_is_intact(slab))) {
+            put->findings.overrun = slab;
+            at++;
+        } else if (UNLIKELY(slab->free_count == slab->count)) {
+            put->findings.freed_twice = load_relaxed(at++);
+        } else {
+            size_t free_before = slab->free_count;
+            void *freed_twice = slab_put(slab, &at, end);
+            if (UNLIKELY(freed_twice))
+                put->findings.freed_twice = freed_twice;
+            counter_add(&shard->slabs[slab->size_class].free_objects,
+                        slab->free_count - free_before);
+            put->last_few += slab_is_nearly_empty(slab);
+            slabs_relist(shard, slab, free_before, &put->findings);
+        }
+    }
+    shard_leave(shard);
+    return (size_t)(others - slots);
+}
+
+static COLD void free_stray(struct block *block)
+{
+    tag head = heap_verify(&main_heap, block);
+    if (head)
+        heap_release(&main_heap, block, head);
+    else
+        heap_report_pointer(&main_heap, block, CALL_FREE);
+}
+
+struct put_outcome central_put_objects(slot *slots, size_t count)
+{
+    ASSERT(count <= MAX_OBJECT_BATCH);
+    struct put put;
+    put.findings = (struct findings){0};
+    put.last_few = put.stray_count = 0;
+    while (count > 0) {
+        map_entry entry = entry_at(load_relaxed(slots));
+        count = put_in_shard(entry_is_slab(entry) ? entry_shard(entry) : 0, slots, count, &put);
+    }
+    /* Only now, as a misuse handler may use the slots. */
+    for (size_t i = 0; i < put.stray_count; i++)
+        free_stray(put.strays[i]);
+    report_findings(put.findings);
+    return (struct put_outcome){put.findings.quota_rose || put.stray_count != 0,
+                                put.last_few + put.stray_count};
+}
+
+struct block *central_take_empty_slab(struct shard *shard, bool oldest)
+{
+    if (load_relaxed(&shard->empty_bytes) == 0)
+        return NULL;
+    struct findings findings = {0};
+    struct block *block = NULL;
+    tag head = 0;
+    shard_enter(shard);
+    struct slab *slab = slabs_peek(&shard->empty, oldest, &findings);
+    if (slab) {
+        slabs_unlist_empty(shard, slab);
+        block = slab_block(slab);
+        head = heap_verify_state(&main_heap, block, BLOCK_SLAB);
+        if (LIKELY(head))
+            store_relaxed(block_head(block), tag_restate(head, BLOCK_SLAB, BLOCK_CACHED));
+    } else { /* it still counts any that were dropped */
+        shard_lose(shard, load_relaxed(&shard->empty_bytes));
+        store_relaxed(&shard->empty_bytes, 0);
+    }
+    shard_leave(shard);
+    report_findings(findings);
+    if (UNLIKELY(block && !head))
+        misuse_report_damage(FIT_MISUSE_DAMAGED_TAG, block);
+    return head ? block : NULL;
+}
+
+bool central_holds_object(void *object)
+{
+    map_entry entry = entry_at(object);
+    if (entry_is_slab(entry)) {
+        struct shard *shard = &shards[entry_shard(entry)];
+        shard_enter(shard);
+        bool is_unchanged = entry_at(object) == entry;
+        bool is_free = is_unchanged &&
+                       slab_has_free(slab_at(entry, object),
+                                     object_index(entry_class(entry), entry_offset(entry, object)));
+        shard_leave(shard);
+        if (is_unchanged)
+            return is_free;
+    }
+    return !heap_verify(&main_heap, object);
+}

@@ -1,0 +1,76 @@
+/* A thread's free objects or blocks of one class. It is an array, so that moving a batch need touch
+ * none of them. Only its thread writes it; it is atomic so that others may look for a freed object.
+ */
+#ifndef FITALLOC_CACHE_LIST_H
+#define FITALLOC_CACHE_LIST_H
+
+#include "base/base.h"
+
+typedef void *_Atomic slot;
+
+/* Tells with one multiplication whether an offset in a slab is the start of an object: see Lemire,
+ * Kaser and Kurz, "Faster remainder by direct computation". The k-th multiple of the size comes out
+ * as k times a small number, and every other offset as a huge one. */
+struct offset_test {
+    uint32_t multiplier, bound;
+};
+
+static inline bool offset_is_object(struct offset_test test, uint32_t offset)
+{
+    return offset * test.multiplier < test.bound;
+}
+
+/* The slot below `base` holds NULL. */
+struct list {
+    slot *_Atomic top; /* one past the newest */
+    slot *_Atomic base;
+    slot *end;               /* where top must stop */
+    struct offset_test test; /* its class's, to be in the same cache line */
+};
+
+#define LIST_SIZE_BITS 5
+_Static_assert(sizeof(struct list) == 1 << LIST_SIZE_BITS, "a slab's entry holds a list's offset");
+
+static inline size_t list_length(const struct list *list)
+{
+    return (size_t)(load_relaxed(&list->top) - load_relaxed(&list->base));
+}
+
+static inline size_t list_capacity(const struct list *list)
+{
+    return (size_t)(list->end - load_relaxed(&list->base));
+}
+
+static inline bool list_is_empty(const struct list *list)
+{
+    return load_relaxed(&list->top) == load_relaxed(&list->base);
+}
+
+ALWAYS_INLINE void list_add(struct list *list, slot *top, void *ptr)
+{
+    ASSERT(top == load_relaxed(&list->top) && top < list->end);
+    store_relaxed(top, ptr);
+    store_release(&list->top, top + 1);
+}
+
+/* Takes the newest `count` out. Returns their slots, which last until the list is next used. */
+static inline slot *list_detach(struct list *list, size_t count)
+{
+    ASSERT(count <= list_length(list));
+    slot *first = load_relaxed(&list->top) - count;
+    store_release(&list->top, first);
+    return first;
+}
+
+/* For a thread that has no cache, or no room in it. */
+static inline struct list list_of_one(slot *only)
+{
+    return (struct list){.top = only, .base = only, .end = only + 1};
+}
+
+/* Newest first. Safe while the list's thread goes on: the array that `top` is in stays. */
+#define FOR_EACH_LISTED(ptr, list)                                                                 \
+    for (void *at_ = load_acquire(&(list)->top), *(ptr);                                           \
+         at_ && ((ptr) = load_relaxed((slot *)(at_ = (slot *)at_ - 1)));)
+
+#endif

@@ -1,0 +1,97 @@
+/* A shard is one CPU's central lists, with which threads trade batches. Its one lock is seldom
+ * wanted by two cores, and no other is ever taken under it. */
+#ifndef FITALLOC_CACHE_SHARD_H
+#define FITALLOC_CACHE_SHARD_H
+
+#include "cache/slab.h"
+#include "heap/heap.h"
+
+struct slab_list {
+    struct slab *first, *last;
+};
+
+/* A slab belongs to the shard that made it. One with no free object is on neither list. */
+struct slab_class {
+    struct slab_list partial; /* longest waiting first: it has had time to gather free objects */
+    struct slab_list sparse;  /* used only after those, so that they may empty; oldest last */
+    counter objects, free_objects;
+};
+
+/*     reclaimable = block_bytes + empty_bytes + the sizes of the sparse slabs <= quota */
+struct shard {
+    _Alignas(CACHE_LINE) struct lock lock;
+    /* Guarded by lock. */
+    counter reclaimable;
+    counter quota; /* its part of the main heap's allowance.cached */
+    size_t lowest; /* of reclaimable, in this period */
+    counter block_bytes, empty_bytes, slab_overhead_bytes;
+    unsigned next_victim, next_sparse_victim; /* the classes at which reclaiming resumes */
+    struct slab_list empty;                   /* of any class; newest first */
+    struct slab_class slabs[OBJECT_CLASS_LIMIT];
+    struct block *_Atomic batches[BLOCK_CLASS_COUNT + CLASS_REACH]; /* see central_blocks.c */
+};
+
+INTERNAL struct shard shards[MAX_SHARDS];
+INTERNAL _Atomic size_t shards_in_use; /* only grows, under the main heap's lock */
+
+#define FOR_EACH_SHARD(shard)                                                                      \
+    for (struct shard * (shard) = shards; (shard) < &shards[load_relaxed(&shards_in_use)];         \
+         (shard)++)
+
+COLD void shards_extend(size_t count);
+
+/* The shard of the CPU that the caller is on. */
+static inline struct shard *shard_nearby(void)
+{
+    size_t index = is_single_threaded() ? 0 : os_current_cpu() % MAX_SHARDS;
+    if (UNLIKELY(index >= load_relaxed(&shards_in_use)))
+        shards_extend(index + 1);
+    return &shards[index];
+}
+
+/* Going round, so that different CPUs do not all turn to the same one. */
+static inline struct shard *shard_after(struct shard *shard)
+{
+    return shard + 1 < &shards[load_relaxed(&shards_in_use)] ? shard + 1 : shards;
+}
+
+static inline void shard_enter(struct shard *shard)
+{
+    gate_enter(&main_heap.bins.gate, &shard->lock, RANK_CENTRAL);
+}
+
+static inline void shard_leave(struct shard *shard)
+{
+    lock_release(&shard->lock);
+}
+
+/* These three need the shard's lock. */
+void shard_set_quota(struct shard *shard, size_t quota);
+
+/* Returns whether the quota rose, in which case the heap may now be over its allowance. */
+static inline bool shard_gain(struct shard *shard, size_t bytes)
+{
+    size_t reclaimable = counter_add(&shard->reclaimable, bytes);
+    if (LIKELY(reclaimable <= load_relaxed(&shard->quota)))
+        return false;
+    shard_set_quota(shard, reclaimable + QUOTA_STEP);
+    return true;
+}
+
+static inline void shard_lose(struct shard *shard, size_t bytes)
+{
+    ASSERT(bytes <= load_relaxed(&shard->reclaimable));
+    shard->lowest = min_size(shard->lowest, counter_sub(&shard->reclaimable, bytes));
+}
+
+size_t shards_reclaimable(void);
+
+/* Lowers each quota to what its shard holds. */
+void shards_trim_quotas(void);
+
+/* Does that, and returns what has lain unused since the last call. */
+size_t shards_end_period(void);
+
+void shards_for_each_lock(void (*action)(struct lock *));
+
+#endif

@@ -1,0 +1,41 @@
+/* Which thread has which cache: made on first use, and emptied when the thread ends. */
+#ifndef FITALLOC_CACHE_THREADS_H
+#define FITALLOC_CACHE_THREADS_H
+
+#include "cache/thread_cache.h"
+
+/* What a thread without a cache points at. Every fast path fails in it, and none writes it. */
+INTERNAL struct thread_cache no_cache;
+INTERNAL THREAD_LOCAL struct thread_cache *this_cache;
+
+/* Returns NULL if the thread has ended, or there is no memory. */
+struct thread_cache *cache_create(void);
+
+static inline struct thread_cache *cache_get(void)
+{
+    struct thread_cache *cache = this_cache;
+    return LIKELY(cache != &no_cache) ? cache : cache_create();
+}
+
+static inline struct thread_cache *cache_if_any(void)
+{
+    return this_cache != &no_cache ? this_cache : NULL;
+}
+
+/* Guards the list of caches. It is held for moments, and no other lock of ours is held with it. */
+INTERNAL struct lock threads_lock;
+INTERNAL struct thread_cache *first_cache;
+
+#define FOR_EACH_CACHE(cache)                                                                      \
+    for (struct thread_cache * (cache) = first_cache; (cache); (cache) = (cache)->next)
+
+/* Empties the caches of threads that ended without doing so, and unmaps those kept for reuse. */
+void caches_reap(void);
+
+/* Whether the object is in some thread's list. */
+bool caches_list(unsigned size_class, const void *object);
+
+void caches_after_fork_in_child(void);
+void caches_unload(void);
+
+#endif

@@ -1,0 +1,74 @@
+/* Every number that trades the cache's speed against its memory. */
+#ifndef FITALLOC_CACHE_TUNING_H
+#define FITALLOC_CACHE_TUNING_H
+
+#include "base/base.h"
+
+/* ---- Slabs ---- */
+
+/* One size for all classes, so that any can reuse an empty slab. A smaller one is likelier to
+ * empty; a larger one loses less to its header. */
+#define SLAB_SIZE (16 * KIB)
+
+/* A class that is hardly used gets a short slab. A shorter one would save no resident memory. */
+#define FIRST_SLAB_SIZE (4 * KIB)
+
+/* A slab is sparse, and may be dissolved, when it has one object in use and one more for each this
+ * many that it holds. Between more survivors, the holes would be too small to use. */
+#define OBJECTS_PER_SURVIVOR 32
+
+/* Other CPUs leave a class this much of its free objects, or they would soon share all its slabs.
+ */
+#define UNSHARED_OBJECT_BYTES (64 * KIB)
+
+/* ---- A thread's lists ---- */
+
+/* A list of objects starts with a few cache lines, so that two threads seldom share one. */
+#define FIRST_LIST_BYTES 512
+#define MAX_LIST_BYTES (64 * KIB) /* longer lists cost more footprint than they gain time */
+#define MAX_LIST_OBJECTS 1024
+#define MAX_LIST_BLOCKS 64
+
+/* Enough to spread the cost of a lock thinly. A larger batch only makes the slow call slower. */
+#define MAX_OBJECT_BATCH 256
+#define MAX_BLOCK_BATCH 32
+
+/* A request may be served from this many classes above its own, which wastes at most a quarter. */
+#define CLASS_REACH 4
+
+/* Objects and blocks each have a limit in bytes. A thread that needs it gets the assured amount
+ * whatever other threads hold, so sleepers cannot slow it; more comes out of the budget. */
+#define ASSURED_BYTES (128 * KIB)
+#define MAX_THREAD_BYTES (2 * MIB)
+#define AUTO_BUDGET (6 * MIB)
+
+/* With a budget of the program's choosing, or with purge_delay=0, only this much is assured. */
+#define MIN_ASSURED_BYTES (16 * KIB)
+
+/* This often, a thread empties its lists and halves their limits. */
+#define DECAY_INTERVAL_MS 1000
+
+/* A block that must move to grow gets at least this fraction more, so that growing in small steps
+ * copies a linear amount. A surplus no larger than that is not worth splitting off. */
+#define REALLOC_SLACK_FRACTION 4
+
+/* ---- Central lists ---- */
+
+#define MAX_SHARDS 64 /* further CPUs share them */
+
+/* A shard tells the heap what it holds in steps of this, so that it seldom writes a shared line. */
+#define QUOTA_STEP (64 * KIB)
+
+/* Before the heap passes its peak demand by this much, the central lists are merged into the bins.
+ * Below that, caching costs no peak memory. */
+#define PEAK_SLACK_FRACTION 16
+#define MIN_PEAK_SLACK (256 * KIB)
+
+/* Past this much, holes that the request did not fit are purged to make up for it. With less, a
+ * heap that is merely fragmented would keep faulting. */
+#define PEAK_PURGE_FRACTION 6
+
+/* One call merges at most this many cached blocks, which takes under a millisecond. */
+#define MAX_MERGES_PER_CALL 1024
+
+#endif

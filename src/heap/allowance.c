@@ -1,0 +1,157 @@
+#include "heap/allowance.h"
+
+#include "base/settings.h"
+
+/* The base is all that a pool of idle processes pays for each, so it is small. In a large heap it
+ * covers the holes that churn leaves. */
+#define MIN_BASE (512 * KIB)
+#define BASE_FRACTION 32
+
+/* Going this far below the allowance makes one system call serve many frees. */
+#define MAX_UNDERSHOOT MIB
+
+/* One call gives back only a few MiB, so it lowers the allowance by no more. */
+#define MAX_FORFEIT (2 * MIB)
+
+static size_t take_up_to(_Atomic size_t *from, size_t bytes)
+{
+    size_t there = load_relaxed(from);
+    size_t taken = min_size(there, bytes);
+    if (taken != 0)
+        store_relaxed(from, there - taken);
+    return taken;
+}
+
+static void add_unless_zero(_Atomic size_t *to, size_t bytes)
+{
+    if (bytes != 0)
+        counter_add(to, bytes);
+}
+
+void allowance_add_dirty(fit_heap *heap, size_t bytes)
+{
+    struct allowance *allowance = &heap->allowance;
+    size_t dirty = bytes != 0 ? shared_add(&allowance->dirty, bytes) : SIZE_MAX;
+    if (dirty < load_relaxed(&allowance->lowest_dirty))
+        store_relaxed(&allowance->lowest_dirty, dirty);
+}
+
+void allowance_note_purge(fit_heap *heap, size_t bytes)
+{
+    struct allowance *allowance = &heap->allowance;
+    size_t again = take_up_to(&allowance->refaulted_once, bytes);
+    add_unless_zero(&allowance->purged_twice, again);
+    add_unless_zero(&allowance->purged_once, bytes - again);
+}
+
+void allowance_note_fault(fit_heap *heap, size_t bytes)
+{
+    struct allowance *allowance = &heap->allowance;
+    size_t again = take_up_to(&allowance->purged_twice, bytes);
+    add_unless_zero(&allowance->earned, again);
+    add_unless_zero(&allowance->refaulted_once, take_up_to(&allowance->purged_once, bytes - again));
+}
+
+bool allowance_is_automatic(void)
+{
+    return load_relaxed(&settings.purge_delay_ms) != SETTING_NEVER &&
+           load_relaxed(&settings.trim_threshold) == SETTING_AUTO;
+}
+
+/* Blocks with their own mappings are left out: one call can free any amount of those. */
+static size_t bytes_in_use(const fit_heap *heap)
+{
+    return sub_or_zero(load_relaxed(&heap->usage.resident),
+                       load_relaxed(&heap->mapping_bytes) + allowance_idle(heap));
+}
+
+static size_t allowed(const fit_heap *heap)
+{
+    size_t delay_ms = load_relaxed(&settings.purge_delay_ms);
+    size_t threshold = load_relaxed(&settings.trim_threshold);
+    if (delay_ms == SETTING_NEVER)
+        return SIZE_MAX;
+    if (threshold != SETTING_AUTO)
+        return threshold;
+    if (delay_ms == 0)
+        return 0;
+    return max_size(bytes_in_use(heap) / BASE_FRACTION, MIN_BASE) +
+           load_relaxed(&heap->allowance.earned);
+}
+
+static size_t ceiling(const fit_heap *heap)
+{
+    return allowance_is_automatic() ? load_relaxed(&heap->allowance.ceiling) : SIZE_MAX;
+}
+
+bool allowance_is_exceeded(fit_heap *heap)
+{
+    struct allowance *allowance = &heap->allowance;
+    size_t idle = allowance_idle(heap);
+    if (idle > load_relaxed(&allowance->highest_idle))
+        store_relaxed(&allowance->highest_idle, idle);
+    if (idle > ceiling(heap))
+        return true;
+    if (UNLIKELY(load_relaxed(&allowance->ceiling) != SIZE_MAX)) /* it has been reached */
+        store_relaxed(&allowance->ceiling, SIZE_MAX);
+    return idle > allowed(heap);
+}
+
+size_t allowance_settle(fit_heap *heap)
+{
+    struct allowance *allowance = &heap->allowance;
+    size_t idle = allowance_idle(heap), level = allowed(heap);
+    if (idle > level) {
+        level -= min_size(level / 2, MAX_UNDERSHOOT);
+        /* If the loop does go on, one more round earns the forfeit back. */
+        size_t forfeit = take_up_to(&allowance->earned, min_size(idle - level, MAX_FORFEIT));
+        add_unless_zero(&allowance->refaulted_once, forfeit);
+        level = sub_or_zero(level, forfeit);
+    }
+    return min_size(level, ceiling(heap));
+}
+
+bool allowance_has_earned(const fit_heap *heap, size_t bytes)
+{
+    const struct allowance *allowance = &heap->allowance;
+    return load_relaxed(&settings.purge_delay_ms) != 0 &&
+           load_relaxed(&allowance->earned) + load_relaxed(&allowance->purged_twice) >= bytes;
+}
+
+size_t allowance_periods_ended(fit_heap *heap, uint64_t now_ms)
+{
+    _Atomic uint64_t *period_start_ms = &heap->allowance.period_start_ms;
+    uint64_t start_ms = load_relaxed(period_start_ms);
+    size_t elapsed_ms = sub_or_zero(now_ms, start_ms);
+    size_t delay_ms = max_size(load_relaxed(&settings.purge_delay_ms), 1);
+    if (LIKELY(elapsed_ms < delay_ms) ||
+        !atomic_compare_exchange_strong(period_start_ms, &start_ms, now_ms))
+        return 0;
+    return elapsed_ms / delay_ms;
+}
+
+void allowance_age(fit_heap *heap, size_t periods, size_t cached_unused)
+{
+    struct allowance *allowance = &heap->allowance;
+    size_t idle = allowance_idle(heap);
+    bool was_quiet = periods > 1; /* so few calls came that a whole period went unseen */
+    size_t unused = was_quiet ? idle : load_relaxed(&allowance->lowest_dirty) + cached_unused;
+    size_t needed = was_quiet ? 0 : sub_or_zero(load_relaxed(&allowance->highest_idle), unused);
+    store_relaxed(&allowance->earned, min_size(load_relaxed(&allowance->earned), needed));
+    store_relaxed(&allowance->ceiling, unused != 0 ? sub_or_zero(idle, unused) : SIZE_MAX);
+    store_relaxed(&allowance->lowest_dirty, allowance_dirty(heap));
+    store_relaxed(&allowance->highest_idle, idle);
+
+    _Atomic size_t *history[] = {&allowance->purged_once, &allowance->refaulted_once,
+                                 &allowance->purged_twice};
+    for (size_t i = 0; i < sizeof history / sizeof history[0]; i++)
+        store_relaxed(history[i], was_quiet ? 0 : load_relaxed(history[i]) / 2);
+}
+
+size_t allowance_next_due(fit_heap *heap, uint64_t now_ms)
+{
+    if (allowance_idle(heap) == 0 || !allowance_is_automatic())
+        return SIZE_MAX;
+    size_t elapsed_ms = sub_or_zero(now_ms, load_relaxed(&heap->allowance.period_start_ms));
+    return max_size(sub_or_zero(load_relaxed(&settings.purge_delay_ms), elapsed_ms), 1);
+}

@@ -1,0 +1,174 @@
+#include "heap/registry.h"
+
+#include "heap/segment.h"
+#include "sync/rcu.h"
+
+/* Waiting for a grace period is slow, and also waits for any readers of the program's own. So one
+ * wait serves this many descriptors, each of which is 68 KiB and mostly untouched. */
+#define RETIRED_PER_GRACE_PERIOD 32
+
+struct descriptor {
+    fit_heap heap;
+    /* Written under the registry lock. */
+    struct descriptor *_Atomic next;
+    struct descriptor *previous;
+    struct descriptor *next_retired; /* apart from `next`, which a reader may still be following */
+    struct bin bins[CLASS_COUNT];
+};
+
+struct lock registry_lock;
+
+/* Written under the registry lock. */
+static struct descriptor *_Atomic first;
+static struct descriptor *retired; /* they await a grace period */
+static size_t retired_count;
+
+static size_t descriptor_size(void)
+{
+    return round_up(sizeof(struct descriptor), os_page_size());
+}
+
+/* Numbers come round again in the end. Heaps that share one are still told apart by their keys. */
+static map_entry next_entry(void)
+{
+    static _Atomic size_t created;
+    size_t numbers = MAX_HEAP_ENTRY + 1 - FIRST_CREATED_HEAP_ENTRY;
+    return (map_entry)(FIRST_CREATED_HEAP_ENTRY + atomic_fetch_add(&created, 1) % numbers);
+}
+
+static void apply_options(fit_heap *heap, const fit_heap_options *options)
+{
+    heap->bins.scheme = options->classes;
+    heap->bins.order = options->order;
+    heap->bins.good_enough = options->good_enough;
+    heap->bins.is_linear = options->classes != FIT_CLASSES_FINE ||
+                           options->order != FIT_ORDER_LIFO || options->good_enough != 0 ||
+                           options->policy == FIT_NEXT_FIT;
+    heap->policy = options->policy;
+    heap->merges = options->merging == FIT_MERGE_ON;
+    heap->split_threshold = options->split_threshold;
+    heap->limit = options->limit;
+    if (options->buffer) {
+        char *buffer = options->buffer;
+        heap->buffer = (struct span){buffer, buffer + options->buffer_size};
+        store_relaxed(&heap->region_bytes, options->buffer_size);
+    }
+}
+
+fit_heap *heap_create(const fit_heap_options *options)
+{
+    struct descriptor *created = os_map_sparse(descriptor_size());
+    if (!created)
+        return NULL;
+    created->heap.bins.bin = created->bins;
+    created->heap.entry = next_entry();
+    apply_options(&created->heap, options);
+
+    lock_acquire(&registry_lock, RANK_REGISTRY);
+    struct descriptor *next = load_relaxed(&first);
+    store_relaxed(&created->next, next);
+    if (next)
+        next->previous = created;
+    store_release(&first, created);
+    lock_release(&registry_lock);
+    return &created->heap;
+}
+
+static void unlink_descriptor(struct descriptor *descriptor)
+{
+    lock_acquire(&registry_lock, RANK_REGISTRY);
+    struct descriptor *next = load_relaxed(&descriptor->next);
+    if (next)
+        next->previous = descriptor->previous;
+    /* Sequentially consistent, as is the first reader's arrival: it misses this, or we see it. */
+    atomic_store(descriptor->previous ? &descriptor->previous->next : &first, next);
+    lock_release(&registry_lock);
+}
+
+/* Adds a chain to the retired descriptors. Returns them all, if they are now to be unmapped. */
+static struct descriptor *add_retired(struct descriptor *chain, size_t enough)
+{
+    lock_acquire(&registry_lock, RANK_REGISTRY);
+    while (chain) {
+        struct descriptor *descriptor = chain;
+        chain = descriptor->next_retired;
+        descriptor->next_retired = retired;
+        retired = descriptor;
+        retired_count++;
+    }
+    if (retired_count >= enough) {
+        chain = retired;
+        retired = NULL;
+        retired_count = 0;
+    }
+    lock_release(&registry_lock);
+    return chain;
+}
+
+/* Until the process has had a reader, no grace period is needed and liburcu is never entered. */
+static void retire(struct descriptor *descriptor)
+{
+    bool needs_grace = rcu_may_have_readers();
+    struct descriptor *chain =
+        needs_grace ? add_retired(descriptor, RETIRED_PER_GRACE_PERIOD) : descriptor;
+    if (chain && needs_grace && !rcu_try_synchronize())
+        chain = add_retired(chain, SIZE_MAX);
+    while (chain) {
+        descriptor = chain;
+        chain = descriptor->next_retired;
+        os_unmap(descriptor, descriptor_size());
+    }
+}
+
+void heap_destroy(fit_heap *heap)
+{
+    unlink_descriptor((struct descriptor *)heap);
+    heap_release_segments(heap);
+    retire((struct descriptor *)heap);
+}
+
+static void visit_built_in(heap_visitor *visit, void *context)
+{
+    visit(&main_heap, context);
+    visit(&policy_heap, context);
+}
+
+static void visit_created(heap_visitor *visit, void *context)
+{
+    for (struct descriptor *each = atomic_load(&first); each; each = atomic_load(&each->next)) {
+        visit(&each->heap, context);
+        protocol_step();
+    }
+}
+
+static void lock_and_visit_created(heap_visitor *visit, void *context)
+{
+    lock_acquire(&registry_lock, RANK_REGISTRY);
+    visit_created(visit, context);
+    lock_release(&registry_lock);
+}
+
+void heaps_read(heap_visitor *visit, void *context)
+{
+    visit_built_in(visit, context);
+    if (!load_relaxed(&first))
+        return;
+    if (rcu_try_enter()) {
+        visit_created(visit, context);
+        rcu_leave();
+    } else {
+        lock_and_visit_created(visit, context);
+    }
+}
+
+void heaps_visit(heap_visitor *visit, void *context)
+{
+    visit_built_in(visit, context);
+    lock_and_visit_created(visit, context);
+}
+
+void heaps_visit_locked(heap_visitor *visit, void *context)
+{
+    visit_built_in(visit, context);
+    visit_created(visit, context);
+}

@@ -1,0 +1,24 @@
+/* Creating and destroying heaps, and going through them all. */
+#ifndef FITALLOC_HEAP_REGISTRY_H
+#define FITALLOC_HEAP_REGISTRY_H
+
+#include "heap/heap.h"
+
+/* `options` are valid, and complete. Returns NULL if there is no memory. */
+fit_heap *heap_create(const fit_heap_options *options);
+void heap_destroy(fit_heap *heap);
+
+typedef void heap_visitor(fit_heap *heap, void *context);
+
+/* For a visitor that only reads counters; never from inside malloc or free. Created heaps are read
+ * under RCU, so they may come and go meanwhile; or under the lock, where liburcu cannot be used. */
+void heaps_read(heap_visitor *visit, void *context);
+
+/* For any visitor. No heap is created or destroyed while the created ones are visited. */
+void heaps_visit(heap_visitor *visit, void *context);
+
+/* For a fork. The second needs the lock. */
+INTERNAL struct lock registry_lock;
+void heaps_visit_locked(heap_visitor *visit, void *context);
+
+#endif

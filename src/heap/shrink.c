@@ -1,0 +1,143 @@
+#include "heap/shrink.h"
+
+#include "heap/allowance.h"
+#include "heap/merge.h"
+#include "heap/segment.h"
+#include "heap/usage.h"
+#include "heap/vacant.h"
+#include "pages/states.h"
+
+/* Each gap splits a mapping, so a heap has at most 68 for each GiB. Only the last bin has blocks
+ * this large. */
+#define MIN_GAP (15 * MIB)
+#define MAX_GAP (64 * MIB) /* in one step */
+
+#define MAX_BLOCKS_TRIED 16
+
+/* A taken block that has been cut off a free one, with its pages left as they were. */
+struct tail {
+    struct block *block;
+    size_t size;
+};
+
+/* Cuts off the pages of a free block from `start` on. The caller holds the lock of its bin. */
+static struct tail detach_tail(fit_heap *heap, struct block *block, size_t size, char *start)
+{
+    struct bins *bins = &heap->bins;
+    struct span pages = purgeable_pages(block, size);
+    struct span leaving = {start, pages.end};
+    struct span edge = span_overlap(pages, (struct span){start - os_page_size(), start});
+    if (heap_is_purging(heap, span_hull(edge, leaving)))
+        return (struct tail){NULL, 0};
+
+    size_t kept = span_is_empty(edge) ? 0 : (size_t)(start - BLOCK_LEAD - (char *)block);
+    unsigned size_class = class_of(bins->scheme, size);
+    unsigned kept_class = kept ? class_of(bins->scheme, kept) : NO_CLASS;
+    struct class_set lower = {{kept_class, NO_CLASS, NO_CLASS}};
+    bins_lock(bins, &lower, size_class);
+    struct span dirty = withdraw_free(heap, MODE_ANY, size_class, block, size);
+    struct tail tail = {NULL, 0};
+    if (!bins_are_damaged(bins)) {
+        struct fresh fresh = {0};
+        heap_use_pages(heap, edge, &fresh);
+        struct page_census census = pages_count(leaving);
+        allowance_add_dirty(heap, census.clean + census.locked - span_size(leaving));
+        tail = (struct tail){block_after(block, kept), size - kept};
+        if (kept)
+            publish_free(heap, MODE_ANY, kept_class, block, kept, dirty);
+        block_set_tags(bins->key, tail.block, tail.size, BLOCK_USED);
+        bin_count_out(bins, MODE_ANY, size_class, size);
+    }
+    bins_unlock(bins, &lower);
+    return tail;
+}
+
+/* Ends the heap where the tail begins. Fails unless that is its last block, and the break moves. */
+static bool cut_off(fit_heap *heap, struct tail tail)
+{
+    char *start = (char *)tail.block, *end = start + tail.size;
+    if (end != (char *)heap->newest->end)
+        return false;
+    size_t page = os_page_size();
+    size_t clean = pages_count((struct span){align_up(start, page), align_up(end, page)}).clean;
+    if (!segment_shrink_region(heap, heap->newest, align_up(start, page)))
+        return false;
+    segment_set_end(heap, tail.block);
+    heap->trimmed = span_hull(heap->trimmed, (struct span){start, end});
+    counter_sub(&heap->segment_bytes, tail.size);
+    usage_add_resident(heap, clean - tail.size);
+    usage_release(heap, tail.size);
+    return true;
+}
+
+struct search {
+    struct bins *bins;
+    unsigned tried;
+    struct block *block; /* the answer, with its size and where the gap would start */
+    size_t size;
+    char *start;
+};
+
+static bool try_block(struct block *block, void *context)
+{
+    struct search *search = context;
+    size_t size = listed_size(search->bins, block);
+    if (size == 0)
+        return false;
+    struct span clean = purgeable_pages(block, size), dirty = dirty_span(block, size);
+    if (!span_is_empty(dirty))
+        clean.start = dirty.end;
+    if (span_size(clean) < MIN_GAP)
+        return ++search->tried < MAX_BLOCKS_TRIED;
+    search->block = block;
+    search->size = size;
+    search->start = clean.end - min_size(span_size(clean), MAX_GAP);
+    return false;
+}
+
+bool heap_unmap_some(fit_heap *heap)
+{
+    struct bins *bins = &heap->bins;
+    if (heap != &main_heap || load_relaxed(&bins->bin[LAST_CLASS].blocks) == 0)
+        return false;
+    struct search search = {.bins = bins};
+    struct tail tail = {NULL, 0};
+    heap_lock(heap);
+    bin_enter(bins, LAST_CLASS);
+    bin_for_each(bins, LAST_CLASS, try_block, &search);
+    if (search.block)
+        tail = detach_tail(heap, search.block, search.size, search.start);
+    bin_leave(bins, LAST_CLASS);
+    if (tail.block && !cut_off(heap, tail))
+        heap_vacate(heap, tail.block, tail.size);
+    heap_unlock(heap);
+    return tail.block != NULL;
+}
+
+static void trim_last_block(fit_heap *heap, size_t least)
+{
+    tag foot;
+    size_t size = segment_last_free_size(heap, &foot);
+    struct block *last = block_before(heap->newest->end, size);
+    struct span pages = purgeable_pages(last, size);
+    if (size < least || span_is_empty(pages))
+        return;
+    unsigned size_class = class_of(heap->bins.scheme, size);
+    struct tail tail = {NULL, 0};
+    bin_enter(&heap->bins, size_class);
+    if (load_relaxed(block_foot(last, size)) == foot)
+        tail = detach_tail(heap, last, size, pages.start);
+    bin_leave(&heap->bins, size_class);
+    if (tail.block && !cut_off(heap, tail))
+        heap_merge_new(heap, tail.block, tail.size);
+}
+
+void heap_trim(fit_heap *heap, size_t least)
+{
+    heap_lock(heap);
+    if (heap->newest && !heap_has_buffer(heap)) {
+        trim_last_block(heap, least);
+        segment_drop_ahead(heap);
+    }
+    heap_unlock(heap);
+}

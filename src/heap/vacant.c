@@ -1,0 +1,102 @@
+#include "heap/vacant.h"
+
+#include "heap/merge.h"
+#include "heap/usage.h"
+#include "pages/states.h"
+
+#define MIN_REFILL MIB /* so that system calls are few */
+
+static void enlist(fit_heap *heap, struct block *block, size_t size)
+{
+    struct vacancy *vacancy = (struct vacancy *)block, *next = heap->vacancies;
+    *vacancy = next ? (struct vacancy){next, next->previous} : (struct vacancy){vacancy, vacancy};
+    vacancy->next->previous = vacancy->previous->next = vacancy;
+    heap->vacancies = vacancy;
+    block_set_tags(heap->bins.key, block, size, BLOCK_VACANT);
+    counter_add(&heap->vacant_edge_bytes, size - span_size(purgeable_pages(block, size)));
+}
+
+static void delist(fit_heap *heap, struct block *block, size_t size)
+{
+    struct vacancy *vacancy = (struct vacancy *)block;
+    vacancy->next->previous = vacancy->previous;
+    vacancy->previous->next = vacancy->next;
+    heap->vacancies = vacancy->next != vacancy ? vacancy->next : NULL;
+    counter_sub(&heap->vacant_edge_bytes, size - span_size(purgeable_pages(block, size)));
+}
+
+/* The size of the block if it is vacant, with both its tags intact; else 0. `seen` is one of them.
+ */
+static size_t vacant_size(const fit_heap *heap, const struct block *block, tag seen)
+{
+    bool is_vacant = seen == tag_make(heap->bins.key, block, tag_size(seen), BLOCK_VACANT) &&
+                     load_relaxed(block_head(block)) == seen && block_foot_matches(block, seen);
+    return is_vacant ? tag_size(seen) : 0;
+}
+
+void heap_vacate(fit_heap *heap, struct block *block, size_t size)
+{
+    struct block *next = block_after(block, size);
+    tag left_foot = load_relaxed(block_left_foot(block));
+    struct block *previous = block_before(block, tag_size(left_foot));
+    size_t left = vacant_size(heap, previous, left_foot);
+    size_t right = vacant_size(heap, next, load_relaxed(block_head(next)));
+
+    struct span gap = purgeable_pages(block, size);
+    if (left) {
+        delist(heap, previous, left);
+        gap.start = purgeable_pages(previous, left).end;
+    }
+    if (right) {
+        delist(heap, next, right);
+        gap.end = purgeable_pages(next, right).start;
+    }
+    enlist(heap, block_before(block, left), left + size + right);
+    counter_sub(&heap->segment_bytes, size);
+    counter_sub(&heap->region_bytes, span_size(gap));
+    usage_add_resident(heap, pages_count(gap).clean - span_size(gap));
+    usage_release(heap, span_size(gap));
+    region_unmap_gap(gap);
+}
+
+static bool map_gap(fit_heap *heap, struct span gap)
+{
+    if (!usage_reserve(heap, span_size(gap)))
+        return false;
+    if (!region_map_gap(gap, heap->entry)) {
+        usage_release(heap, span_size(gap));
+        return false;
+    }
+    counter_add(&heap->region_bytes, span_size(gap));
+    return true;
+}
+
+bool heap_refill_vacant(fit_heap *heap, size_t size)
+{
+    struct block *block = (struct block *)heap->vacancies;
+    size_t whole = block ? vacant_size(heap, block, load_relaxed(block_head(block))) : 0;
+    if (whole == 0)
+        return false;
+    size_t page = os_page_size();
+    struct span gap = purgeable_pages(block, whole);
+    size_t wanted = round_up(max_size(size + BLOCK_LEAD, MIN_REFILL), page);
+    bool is_split = wanted + MIN_REFILL <= span_size(gap);
+    if (is_split)
+        gap.end = gap.start + wanted;
+    if (whole < size || !map_gap(heap, gap)) {
+        heap->vacancies = heap->vacancies->next; /* another may do better next time */
+        return false;
+    }
+
+    delist(heap, block, whole);
+    size = whole;
+    if (is_split) {
+        struct span zero = {NULL, NULL};
+        usage_add_resident(heap, pages_touch((struct span){gap.end - page, gap.end}, &zero).clean);
+        size = (size_t)(gap.end - BLOCK_LEAD - (char *)block);
+        enlist(heap, block_after(block, size), whole - size);
+    }
+    counter_add(&heap->segment_bytes, size);
+    heap_merge_new(heap, block, size);
+    return true;
+}

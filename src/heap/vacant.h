@@ -1,0 +1,23 @@
+/* A vacant block is a large stretch inside a segment whose pages are unmapped, so that they count
+ * against no limit. It is taken, as far as its neighbours can tell, and both its tags say
+ * BLOCK_VACANT. The heap fills such blocks again before it grows. These need the heap's lock. */
+#ifndef FITALLOC_HEAP_VACANT_H
+#define FITALLOC_HEAP_VACANT_H
+
+#include "heap/dirty.h"
+
+/* The payload of a vacant block: its place in the heap's ring of them. */
+struct vacancy {
+    struct vacancy *next, *previous;
+};
+
+/* A block that starts this far before a page has all the rest of its pages purgeable. */
+#define BLOCK_LEAD round_up(sizeof(struct paged_node), BLOCK_ALIGNMENT)
+
+/* Makes a taken block vacant, and joins it with any vacant neighbours. */
+void heap_vacate(fit_heap *heap, struct block *block, size_t size);
+
+/* Frees at least `size` bytes from the front of a vacant block, if that can be done. */
+bool heap_refill_vacant(fit_heap *heap, size_t size);
+
+#endif

@@ -1,0 +1,3 @@
+#include "sync/growth.h"
+
+struct lock the_growth_lock;
