@@ -141,11 +141,12 @@ static bool lower_break(struct span cut, map_entry entry)
 bool region_shrink(struct region *region, char *end, map_entry entry)
 {
     struct span cut = {end, region->span.end};
-    if (region->from_break && !lower_break(cut, entry))
+    bool from_break = region->from_break;
+    if (from_break && !lower_break(cut, entry))
         return false;
     region->span.end = end; /* the region may describe itself, so this precedes the unmapping */
     checker_forget(cut.start, span_size(cut));
-    if (!region->from_break)
+    if (!from_break)
         region_unmap_gap(cut);
     return true;
 }
