@@ -98,7 +98,7 @@ set(libraries fitalloc fitalloc_static)
 
 # A sanitizer has a malloc of its own, which cannot be replaced.
 if(NOT FITALLOC_SANITIZE AND NOT FITALLOC_CHECKER STREQUAL asan)
-    fitalloc_objects(fitalloc_c_names api/dropin/malloc.c api/dropin/mallinfo.c)
+    fitalloc_objects(fitalloc_c_names api/dropin/malloc.c api/dropin/mallinfo.c api/dropin/mallopt.c)
     fitalloc_objects(fitalloc_cxx_names api/dropin/new.c)
     target_compile_options(fitalloc_cxx_names PRIVATE -fexceptions)
     fitalloc_shared(fitalloc_malloc fitalloc_core fitalloc_c_names fitalloc_cxx_names)

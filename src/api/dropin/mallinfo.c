@@ -1,15 +1,12 @@
-/* glibc's monitoring and tuning calls, answered in fitalloc's terms. */
+/* glibc's monitoring calls, answered in fitalloc's terms. */
 #include "api/inspect.h"
 #include "api/report.h"
-#include "base/settings.h"
 #include "heap/heap.h"
 
 #include <errno.h>
 #include <limits.h>
 #include <malloc.h>
 #include <stdio.h>
-
-#define CHECK_ACTION_ABORTS 2
 
 /* As in glibc, arena = uordblks + fordblks, and blocks with their own mappings are apart. Purged
  * pages count as given back. */
@@ -89,37 +86,4 @@ PUBLIC int malloc_info(int options, FILE *fp)
                 info.fsmblks, info.ordblks, info.fordblks - info.fsmblks, info.hblks, info.hblkhd,
                 info.arena, info.usmblks, load_relaxed(&main_heap.region_bytes));
     return written < 0 ? -1 : 0;
-}
-
-/* As in glibc, a negative threshold is one that is never reached. */
-static size_t as_size(int threshold)
-{
-    return threshold < 0 ? PTRDIFF_MAX : (size_t)threshold;
-}
-
-PUBLIC int mallopt(int param, int val)
-{
-    switch (param) {
-    case M_TRIM_THRESHOLD:
-        store_relaxed(&settings.trim_threshold, as_size(val));
-        return 1;
-    case M_MMAP_THRESHOLD:
-        store_relaxed(&settings.map_threshold, as_size(val));
-        return 1;
-    case M_MMAP_MAX:
-        store_relaxed(&settings.max_mappings, val < 0 ? 0 : (size_t)val);
-        return 1;
-    case M_CHECK_ACTION:
-        store_relaxed(&settings.go_on_after_misuse, !(val & CHECK_ACTION_ABORTS));
-        return 1;
-    case M_MXFAST:
-    case M_TOP_PAD:
-    case M_ARENA_TEST:
-    case M_ARENA_MAX:
-        return 1; /* they tune machinery that fitalloc lacks, and callers take 0 for an error */
-    case M_PERTURB:
-        return val == 0;
-    default:
-        return 0;
-    }
 }
