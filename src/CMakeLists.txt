@@ -76,8 +76,8 @@ function(fitalloc_static name)
 endfunction()
 
 fitalloc_objects(fitalloc_core
-    base/settings.c
-    os/libc.c os/system.c
+    base/settings.c base/writer.c
+    os/file.c os/libc.c os/system.c
     sync/gate.c sync/growth.c sync/lock.c sync/rcu.c
     pages/page_map.c pages/region.c pages/states.c
     block/encoding.c block/misuse.c
@@ -90,6 +90,7 @@ fitalloc_objects(fitalloc_core
     cache/slab_lists.c cache/stats.c cache/thread_cache.c cache/threads.c
     pool/pool.c
     api/fit_malloc.c api/fork.c api/heaps.c api/inspect.c api/lifetime.c api/my_malloc.c
+    api/option_paths.c
     api/options.c api/pool_report.c api/report.c api/uncached.c api/watched.c)
 
 fitalloc_shared(fitalloc fitalloc_core)

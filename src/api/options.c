@@ -1,6 +1,9 @@
 /* The syntax of FITALLOC_OPTIONS and fit_set_options. */
+#include "api/option_paths.h"
 #include "base/settings.h"
+#include "base/writer.h"
 #include "fitalloc.h"
+#include "os/libc.h"
 #include "os/system.h"
 
 #include <errno.h>
@@ -18,67 +21,62 @@ enum number { NO_NUMBER, PLAIN_NUMBER, BYTES };
 struct option {
     const char *name;
     _Atomic size_t *setting;
+    path_setting *path; /* in place of `setting`, for an option that names a file */
     enum number number;
     const char *words[4];
     const char *values, *meaning;
+    void (*after_change)(void); /* may be NULL; may run before libc's constructors */
 };
 
 static const struct option known[] = {
-    {"policy",
-     &settings.policy,
-     NO_NUMBER,
-     {"best", "first", "worst"},
-     "best|first|worst",
-     "the main heap's fit policy (best)"},
-    {"cache_budget",
-     &settings.cache_budget,
-     BYTES,
-     {"auto"},
-     "SIZE|auto",
-     "what all threads' caches may hold (auto)"},
-    {"purge_delay",
-     &settings.purge_delay_ms,
-     PLAIN_NUMBER,
-     {"never"},
-     "MILLISECONDS|never",
-     "how long unused free pages stay resident (1000)"},
-    {"huge_pages",
-     &settings.huge_pages,
-     NO_NUMBER,
-     {"auto", "off", "always"},
-     "auto|off|always",
-     "auto: only where small blocks fill them (auto)"},
-    {"growth",
-     &settings.no_break,
-     NO_NUMBER,
-     {"auto", "mmap"},
-     "auto|mmap",
-     "mmap leaves the program break alone (auto)"},
-    {"limit",
-     &settings.limit,
-     BYTES,
-     {NULL},
-     "SIZE",
-     "what all heaps may hold; 0 for no limit (0)"},
-    {"misuse",
-     &settings.go_on_after_misuse,
-     NO_NUMBER,
-     {"abort", "report"},
-     "abort|report",
-     "report goes on after the message (abort)"},
-    {"stats_at_exit",
-     &settings.stats_at_exit,
-     NO_NUMBER,
-     {"off", "text", "json"},
-     "off|text|json",
-     "print statistics on stderr at exit (off)"},
+    {.name = "policy",
+     .setting = &settings.policy,
+     .words = {"best", "first", "worst"},
+     .values = "best|first|worst",
+     .meaning = "the main heap's fit policy (best)"},
+    {.name = "cache_budget",
+     .setting = &settings.cache_budget,
+     .number = BYTES,
+     .words = {"auto"},
+     .values = "SIZE|auto",
+     .meaning = "what all threads' caches may hold (auto)"},
+    {.name = "purge_delay",
+     .setting = &settings.purge_delay_ms,
+     .number = PLAIN_NUMBER,
+     .words = {"never"},
+     .values = "MILLISECONDS|never",
+     .meaning = "how long unused free pages stay resident (1000)"},
+    {.name = "huge_pages",
+     .setting = &settings.huge_pages,
+     .words = {"auto", "off", "always"},
+     .values = "auto|off|always",
+     .meaning = "auto: only where small blocks fill them (auto)"},
+    {.name = "growth",
+     .setting = &settings.no_break,
+     .words = {"auto", "mmap"},
+     .values = "auto|mmap",
+     .meaning = "mmap leaves the program break alone (auto)"},
+    {.name = "limit",
+     .setting = &settings.limit,
+     .number = BYTES,
+     .values = "SIZE",
+     .meaning = "what all heaps may hold; 0 for no limit (0)"},
+    {.name = "misuse",
+     .setting = &settings.go_on_after_misuse,
+     .words = {"abort", "report"},
+     .values = "abort|report",
+     .meaning = "report goes on after the message (abort)"},
+    {.name = "stats_at_exit",
+     .setting = &settings.stats_at_exit,
+     .words = {"off", "text", "json"},
+     .values = "off|text|json",
+     .meaning = "print statistics on stderr at exit (off)"},
 #if FITALLOC_DEBUG
-    {"yield",
-     &settings.yield_one_in,
-     PLAIN_NUMBER,
-     {NULL},
-     "N",
-     "yield at one protocol step in N; 0 for never (0)"},
+    {.name = "yield",
+     .setting = &settings.yield_one_in,
+     .number = PLAIN_NUMBER,
+     .values = "N",
+     .meaning = "yield at one protocol step in N; 0 for never (0)"},
 #endif
 };
 
@@ -148,17 +146,53 @@ static void print_help(void)
         say(line);
     }
     say("  help                             print this list\n"
-        "A SIZE is in bytes, or ends in K, M or G. Defaults are in brackets.\n");
+        "A SIZE is in bytes, or ends in K, M or G. Defaults are in brackets.\n"
+        "A path that holds a comma, colon, semicolon or space goes in quotes.\n");
 }
 
-/* The user's text goes to a terminal or a log, so control characters are replaced. */
 static const char *quote(struct text text, char *copy)
 {
-    size_t length = min_size(text.length, LONGEST_QUOTE);
-    for (size_t i = 0; i < length; i++)
-        copy[i] = (char)((unsigned char)text.start[i] < ' ' ? '?' : text.start[i]);
-    copy[length] = '\0';
+    copy[0] = '\0';
+    put_printable(&(struct writer){copy, LONGEST_QUOTE + 1, 0}, text.start, text.length);
     return copy;
+}
+
+static bool is_quote_mark(char character)
+{
+    return character == '"' || character == '\'';
+}
+
+/* Returns what is wrong, or NULL. */
+static const char *store_path(path_setting *setting, struct text value)
+{
+    if (value.length > 0 && is_quote_mark(value.start[0])) {
+        if (value.length < 2 || value.start[value.length - 1] != value.start[0])
+            return "The closing quote must end it";
+        value = (struct text){value.start + 1, value.length - 2};
+    }
+    int error = path_setting_store(setting, value.start, value.length);
+    return error ? LIBC(strerrordesc_np)(error) : NULL;
+}
+
+static bool store_value(const struct option *option, struct text value)
+{
+    char line[LONGEST_LINE], copy[LONGEST_QUOTE + 1];
+    size_t parsed;
+    if (option->path) {
+        const char *problem = store_path(option->path, value);
+        if (!problem)
+            return true;
+        snprintf(line, sizeof line, "fitalloc: bad path '%s' for option '%s': %s\n",
+                 quote(value, copy), option->name, problem);
+    } else if (parse_value(option, value, &parsed)) {
+        store_relaxed(option->setting, parsed);
+        return true;
+    } else {
+        snprintf(line, sizeof line, "fitalloc: bad value '%s' for option '%s'; it takes %s\n",
+                 quote(value, copy), option->name, option->values);
+    }
+    say(line);
+    return false;
 }
 
 static bool apply(struct text item)
@@ -173,28 +207,35 @@ static bool apply(struct text item)
     const struct option *option = known;
     while (option < known + OPTION_COUNT && !text_is(name, option->name))
         option++;
-
-    char line[LONGEST_LINE], copy[LONGEST_QUOTE + 1];
-    size_t parsed;
     if (option == known + OPTION_COUNT) {
+        char line[LONGEST_LINE], copy[LONGEST_QUOTE + 1];
         snprintf(line, sizeof line, "fitalloc: unknown option '%s'; 'help' lists them\n",
                  quote(name, copy));
-    } else if (!parse_value(option, value, &parsed)) {
-        snprintf(line, sizeof line, "fitalloc: bad value '%s' for option '%s'; it takes %s\n",
-                 quote(value, copy), option->name, option->values);
-    } else {
-        store_relaxed(option->setting, parsed);
-        return true;
+        say(line);
+        return false;
     }
-    say(line);
-    return false;
+    if (!store_value(option, value))
+        return false;
+    if (option->after_change)
+        option->after_change();
+    return true;
+}
+
+/* An item ends at the first separator that is not inside a quoted value. */
+static size_t item_length(const char *item)
+{
+    const char *rest = item + strcspn(item, "=" SEPARATORS);
+    const char *closing =
+        rest[0] == '=' && is_quote_mark(rest[1]) ? strchr(rest + 2, rest[1]) : NULL;
+    rest = closing ? closing : rest;
+    return (size_t)(rest - item) + strcspn(rest, SEPARATORS);
 }
 
 int fit_set_options(const char *options)
 {
     int result = 0;
     while (options && *(options += strspn(options, SEPARATORS)) != '\0') {
-        struct text item = {options, strcspn(options, SEPARATORS)};
+        struct text item = {options, item_length(options)};
         if (!apply(item))
             result = EINVAL;
         options += item.length;

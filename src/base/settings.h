@@ -10,6 +10,9 @@
 enum huge_pages { HUGE_PAGES_AUTO, HUGE_PAGES_OFF, HUGE_PAGES_ALWAYS };
 enum stats_at_exit { STATS_OFF, STATS_TEXT, STATS_JSON };
 
+/* NULL, or a path from the root that is never changed or freed. Read it with load_acquire. */
+typedef const char *_Atomic path_setting;
+
 struct settings {
     _Atomic size_t policy;         /* of the main heap: a fit_policy */
     _Atomic size_t cache_budget;   /* or SETTING_AUTO */

@@ -10,6 +10,7 @@
 
 #include <pthread.h>
 #include <sched.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <time.h>
 #include <unistd.h>
@@ -32,6 +33,7 @@
     EACH(pthread_setspecific)                                                                      \
     EACH(sbrk)                                                                                     \
     EACH(sched_getcpu)                                                                             \
+    EACH(strerrordesc_np)                                                                          \
     EACH(syscall)
 
 #define LIBC_FIELD(name) __typeof__(name) *_Atomic own_##name;

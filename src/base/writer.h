@@ -1,0 +1,28 @@
+/* Builds text in a caller's buffer, where printf cannot be used because it may allocate. */
+#ifndef FITALLOC_BASE_WRITER_H
+#define FITALLOC_BASE_WRITER_H
+
+#include "base/base.h"
+
+/* As with snprintf, what does not fit is counted in `length`, and the text always ends in a NUL. */
+struct writer {
+    char *buffer;
+    size_t size, length;
+};
+
+#define WRITER_FOR(array) ((struct writer){(array), sizeof(array), 0})
+
+static inline bool writer_has_overflowed(const struct writer *writer)
+{
+    return writer->length >= writer->size;
+}
+
+void put_char(struct writer *writer, char character);
+void put_text(struct writer *writer, const char *text);
+void put_number(struct writer *writer, uint64_t number);
+void put_hex(struct writer *writer, uint64_t number);
+
+/* For a user's text on its way to a terminal or a log: control characters become '?'. */
+void put_printable(struct writer *writer, const char *text, size_t length);
+
+#endif
