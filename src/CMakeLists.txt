@@ -87,7 +87,7 @@ fitalloc_objects(fitalloc_core
     heap/resize.c heap/segment.c heap/shrink.c heap/stats.c heap/usage.c heap/vacant.c heap/walk.c
     cache/backend.c cache/blocks.c cache/central_blocks.c cache/central_objects.c cache/check.c
     cache/dissolve.c cache/front.c cache/objects.c cache/reclaim.c cache/shard.c cache/slab.c
-    cache/slab_lists.c cache/stats.c cache/thread_cache.c cache/threads.c
+    cache/sampling.c cache/slab_lists.c cache/stats.c cache/thread_cache.c cache/threads.c
     pool/pool.c
     api/fit_malloc.c api/fork.c api/heaps.c api/inspect.c api/lifetime.c api/my_malloc.c
     api/option_paths.c

@@ -32,7 +32,8 @@ enum block_state {
     BLOCK_CACHED = 4,
     BLOCK_SLAB = 6,
     BLOCK_MAPPED = 8,
-    BLOCK_VACANT = 10
+    BLOCK_VACANT = 10,
+    BLOCK_SAMPLED = 12 /* used, and known to the heap profiler */
 };
 
 #define TAG_STATE_MASK ((tag)BLOCK_ALIGNMENT - 1)

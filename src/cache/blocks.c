@@ -5,6 +5,7 @@
 #include "cache/cached_block.h"
 #include "cache/objects.h"
 #include "cache/reclaim.h"
+#include "cache/sampling.h"
 #include "heap/damage.h"
 #include "heap/mapped.h"
 #include "heap/verify.h"
@@ -93,7 +94,7 @@ static struct block *take_from_heap(size_t payload, size_t alignment, struct spa
 }
 
 /* With `zero`, the block is for calloc, and that is set to the part that is known to be zero. */
-static NOINLINE void *alloc_slow(size_t request, struct span *zero)
+static struct block *take_block(size_t request, struct span *zero)
 {
     if (request > MAX_CACHED_SIZE || !caching_is_on() ||
         request >= load_relaxed(&settings.map_threshold))
@@ -105,9 +106,14 @@ static NOINLINE void *alloc_slow(size_t request, struct span *zero)
     return block ? block : take_from_heap(class_size(size_class), BLOCK_ALIGNMENT, zero);
 }
 
+static NOINLINE void *alloc_slow(size_t request, struct span *zero)
+{
+    return sampling_count_block(take_block(request, zero));
+}
+
 void *block_alloc(size_t request)
 {
-    struct thread_cache *cache = this_cache;
+    struct thread_cache *cache = allocating_cache;
     struct list *list = LIKELY(request <= MAX_CACHED_SIZE)
                             ? list_within_reach(cache, block_class_for(request))
                             : NULL;
@@ -172,7 +178,8 @@ void *block_alloc_zeroed(size_t request)
 tag block_verify(const void *ptr, enum call call)
 {
     tag head = heap_verify(&main_heap, ptr);
-    if (UNLIKELY(!head) && !(head = heap_verify_state(&main_heap, ptr, BLOCK_MAPPED))) {
+    if (UNLIKELY(!head) && !(head = heap_verify_state(&main_heap, ptr, BLOCK_MAPPED)) &&
+        !(head = heap_verify_state(&main_heap, ptr, BLOCK_SAMPLED))) {
         heap_report_pointer(&main_heap, ptr, call);
         return 0;
     }
@@ -200,6 +207,8 @@ void block_free_verified(struct block *block, tag head)
     struct thread_cache *cache = cache_get();
     if (cache && --cache->frees_until_tick < 0)
         cache_tick(cache);
+    sampling_catch_up();
+    head = sampling_forget(block, head);
     if (UNLIKELY(tag_state(head) == BLOCK_MAPPED)) {
         mapped_free(&main_heap, block);
         return;

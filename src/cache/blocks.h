@@ -14,7 +14,7 @@ void *block_alloc_zeroed(size_t request);
 /* For any pointer that is not in a slab, NULL included. */
 void block_free(void *ptr, map_entry entry);
 
-/* Returns the head of a used or mapped block; or reports the pointer, and returns 0. */
+/* Returns the head of a used, sampled or mapped block; or reports the pointer, and returns 0. */
 tag block_verify(const void *ptr, enum call call);
 void block_free_verified(struct block *block, tag head);
 

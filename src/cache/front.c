@@ -1,6 +1,7 @@
 #include "cache/front.h"
 
 #include "cache/backend.h"
+#include "cache/sampling.h"
 #include "heap/mapped.h"
 #include "heap/resize.h"
 
@@ -9,8 +10,9 @@
 void *front_alloc_aligned(size_t alignment, size_t size)
 {
     if (size > MAX_OBJECT_SIZE || alignment > MAX_OBJECT_SIZE)
-        return alignment <= BLOCK_ALIGNMENT ? block_alloc(size)
-                                            : block_alloc_aligned(size, alignment);
+        return alignment <= BLOCK_ALIGNMENT
+                   ? block_alloc(size)
+                   : sampling_count_block(block_alloc_aligned(size, alignment));
     return object_alloc(object_class_for(round_up(max_size(size, 1), alignment)));
 }
 
@@ -23,6 +25,11 @@ void *front_alloc_zeroed(size_t size)
     return object ? memset(object, 0, class_size(size_class)) : NULL;
 }
 
+static bool object_still_suits(size_t old_size, size_t size)
+{
+    return size <= old_size && old_size / 2 <= round_up(size, BLOCK_ALIGNMENT);
+}
+
 static void *realloc_object(void *object, map_entry entry, size_t size)
 {
     if (!object_verify(object, entry, CALL_REALLOC))
@@ -32,7 +39,7 @@ static void *realloc_object(void *object, map_entry entry, size_t size)
         return NULL;
     }
     size_t old_size = class_size(entry_class(entry));
-    if (size <= old_size && old_size / 2 <= round_up(size, BLOCK_ALIGNMENT))
+    if (object_still_suits(old_size, size))
         return object;
     void *moved = front_alloc(size);
     if (UNLIKELY(!moved))
@@ -47,7 +54,9 @@ static void *realloc_object(void *object, map_entry entry, size_t size)
 static void *move_block(struct block *block, tag head, size_t size)
 {
     void *moved = tag_state(head) == BLOCK_MAPPED ? mapped_grow(&main_heap, block, size) : NULL;
-    if (!moved && (moved = front_alloc(size - BLOCK_OVERHEAD))) {
+    if (moved)
+        return sampling_count_block(moved);
+    if ((moved = front_alloc(size - BLOCK_OVERHEAD))) {
         memcpy(moved, block, tag_size(head) - BLOCK_OVERHEAD);
         block_free_verified(block, head);
     }
@@ -74,6 +83,22 @@ static void shrink_block(struct block *block, tag head, size_t size)
         backend_release(rest, load_relaxed(block_head(rest)));
 }
 
+/* A sample must move just when the object that it stands for would, or estimates would be biased.
+ */
+static void *realloc_sampled_object(struct block *block, tag head, size_t old_size, size_t size)
+{
+    if (object_still_suits(old_size, size))
+        return block;
+    size_t usable = tag_size(head) - BLOCK_OVERHEAD;
+    void *moved = front_alloc(size);
+    if (!moved)
+        return size <= usable ? block : NULL;
+    memcpy(moved, block, min_size(size, usable));
+    block_free_verified(block, head);
+    return moved;
+}
+
+/* To the profiler, a block that changes its size is freed and allocated again. */
 static NOINLINE void *realloc_block(struct block *block, size_t request)
 {
     tag head = block_verify(block, CALL_REALLOC);
@@ -86,18 +111,27 @@ static NOINLINE void *realloc_block(struct block *block, size_t request)
     if (request > MAX_REQUEST)
         return fail(ENOMEM);
     size_t size = block_size_for(request), old_size = tag_size(head);
-    if (size <= old_size) {
-        if (old_size - size > old_size / REALLOC_SLACK_FRACTION)
-            shrink_block(block, head, size);
+    if (UNLIKELY(tag_state(head) == BLOCK_SAMPLED) && old_size < 2 * MAX_OBJECT_SIZE) {
+        size_t sampled_size = load_acquire(&sampler)->size_of(block);
+        if (sampled_size <= MAX_OBJECT_SIZE)
+            return realloc_sampled_object(block, head, sampled_size, request);
+    }
+    if (size <= old_size && old_size - size <= old_size / REALLOC_SLACK_FRACTION)
         return block;
+    head = sampling_forget(block, head);
+    if (size <= old_size) {
+        shrink_block(block, head, size);
+        return sampling_count_block(block);
     }
     /* Once in a mapping of its own, a block is never copied again. */
     if (tag_state(head) != BLOCK_MAPPED && !backend_should_map(size, false) &&
         extend_block(block, old_size, size))
-        return block;
+        return sampling_count_block(block);
     size_t roomy = round_up(old_size + old_size / REALLOC_SLACK_FRACTION, BLOCK_ALIGNMENT);
     void *moved = roomy > size ? move_block(block, head, roomy) : NULL;
-    return moved ? moved : move_block(block, head, size);
+    if (!moved && !(moved = move_block(block, head, size)))
+        sampling_count_block(block);
+    return moved;
 }
 
 void *front_realloc(void *ptr, size_t size)

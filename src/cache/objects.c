@@ -3,6 +3,7 @@
 #include "cache/backend.h"
 #include "cache/central_objects.h"
 #include "cache/reclaim.h"
+#include "cache/sampling.h"
 
 /* Returns whether the list has objects now. A misuse handler may use it at any step. */
 static bool refill_from(struct shard *shard, unsigned size_class, struct list *list,
@@ -64,8 +65,9 @@ static bool refill(unsigned size_class, struct list *list)
            refill_from_other_shards(shard, size_class, list, 0);
 }
 
-void *object_alloc_slow(unsigned size_class)
+static NOINLINE void *object_alloc_slow(unsigned size_class)
 {
+    sampling_catch_up();
     struct thread_cache *cache = cache_get();
     slot only = NULL;
     struct list single = list_of_one(&only);
@@ -89,6 +91,28 @@ void *object_alloc_slow(unsigned size_class)
         /* Someone is still using it, so it is never handed out again. */
         misuse_report_damage(FIT_MISUSE_WRITE_AFTER_FREE, object);
     }
+}
+
+/* A sample is a tagged block, as well aligned as any object of the class. */
+static NOINLINE void *alloc_object_or_sample(unsigned size_class)
+{
+    size_t size = class_size(size_class);
+    struct request request = {.size = block_size_for(size), .alignment = size & -size};
+    struct block *block =
+        sampling_is_due(size) ? backend_take(&request, request.size, false) : NULL;
+    if (LIKELY(!block))
+        return object_alloc_slow(size_class);
+    set_canaries(block, 0);
+    sampling_record(block, size);
+    return block;
+}
+
+void *object_alloc_missed(unsigned size_class)
+{
+    if (UNLIKELY(sampling_count(class_size(size_class))))
+        return alloc_object_or_sample(size_class);
+    void *object = object_try_alloc(this_cache, size_class);
+    return LIKELY(object) ? object : object_alloc_slow(size_class);
 }
 
 /* The object may be moving between a list and its slab, so each is searched twice. */
@@ -125,6 +149,7 @@ void object_free_slow(void *object, map_entry entry)
     struct thread_cache *cache = cache_get();
     if (cache && --cache->frees_until_tick < 0)
         cache_tick(cache);
+    sampling_catch_up();
     bool has_room = cache && cache_make_room_for_object(cache, size_class);
     set_canaries(object, canary_for(object));
     slot only = object;

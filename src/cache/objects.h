@@ -13,7 +13,7 @@ static inline void *fail(int error)
     return NULL;
 }
 
-void *object_alloc_slow(unsigned size_class);
+void *object_alloc_missed(unsigned size_class);
 void object_free_slow(void *object, map_entry entry);
 
 /* Whether an object that bears its canary is really free: the program may have stored those bytes.
@@ -31,9 +31,9 @@ ALWAYS_INLINE bool object_verify(const void *ptr, map_entry entry, enum call cal
 }
 
 /* Returns NULL, with nothing changed, if the list is empty or its newest object is damaged. */
-ALWAYS_INLINE void *object_try_alloc(unsigned size_class)
+ALWAYS_INLINE void *object_try_alloc(struct thread_cache *cache, unsigned size_class)
 {
-    struct list *list = &this_cache->lists[size_class];
+    struct list *list = &cache->lists[size_class];
     __asm__("" : "+r"(list)); /* or gcc works out the address afresh for each field */
     slot *top = load_relaxed(&list->top);
     if (UNLIKELY(top == load_relaxed(&list->base)))
@@ -48,8 +48,8 @@ ALWAYS_INLINE void *object_try_alloc(unsigned size_class)
 
 ALWAYS_INLINE void *object_alloc(unsigned size_class)
 {
-    void *object = object_try_alloc(size_class);
-    return LIKELY(object) ? object : object_alloc_slow(size_class);
+    void *object = object_try_alloc(allocating_cache, size_class);
+    return LIKELY(object) ? object : object_alloc_missed(size_class);
 }
 
 /* Returns false, with nothing changed, if `ptr` is not an object, or there is more to do. */

@@ -16,6 +16,7 @@
 
 struct thread_cache no_cache;
 THREAD_LOCAL struct thread_cache *this_cache = &no_cache;
+THREAD_LOCAL struct thread_cache *allocating_cache = &no_cache;
 static THREAD_LOCAL bool has_ended;
 
 struct lock threads_lock;
@@ -74,7 +75,7 @@ static void on_thread_exit(void *value)
 {
     (void)value;
     struct thread_cache *cache = cache_if_any();
-    this_cache = &no_cache;
+    allocating_cache = this_cache = &no_cache;
     has_ended = true;
     if (cache)
         retire(cache);

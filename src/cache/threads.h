@@ -8,6 +8,10 @@
 INTERNAL struct thread_cache no_cache;
 INTERNAL THREAD_LOCAL struct thread_cache *this_cache;
 
+/* Where the fast paths of allocation look: this_cache, or no_cache to make them miss. A miss sets
+ * it: see sampling.h. */
+INTERNAL THREAD_LOCAL struct thread_cache *allocating_cache;
+
 /* Returns NULL if the thread has ended, or there is no memory. */
 struct thread_cache *cache_create(void);
 

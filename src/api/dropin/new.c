@@ -74,8 +74,9 @@ static NOINLINE void *new_slow(size_t size)
 
 void *new_one(size_t size)
 {
-    void *ptr =
-        !HAS_CHECKER && size <= MAX_OBJECT_SIZE ? object_try_alloc(object_class_for(size)) : NULL;
+    void *ptr = !HAS_CHECKER && size <= MAX_OBJECT_SIZE
+                    ? object_try_alloc(allocating_cache, object_class_for(size))
+                    : NULL;
     return LIKELY(ptr) ? ptr : new_slow(size);
 }
 
