@@ -177,6 +177,20 @@ typedef enum fit_format { FIT_FORMAT_TEXT, FIT_FORMAT_JSON } fit_format;
  * the last a NUL, and returns the length of the whole report. */
 size_t fit_format_stats(char *buffer, size_t size, fit_format format);
 
+/* ---- Profiling the main heap ---- */
+
+/* Starts sampling, as the option `profile` does. Returns 0, ENOMEM, EPERM in a setuid or setgid
+ * program, or ENOTSUP in a build for a memory checker. */
+int fit_profile_start(void);
+
+/* Takes no more samples. Those that it has stay in later profiles, and are live until freed. */
+void fit_profile_stop(void);
+
+/* Writes a profile for pprof: to `path`, or if that is NULL to the next file that the option
+ * `profile` names. Returns 0, ENODATA if sampling has never started, EINVAL if there is no name, or
+ * the error that kept the file from being written. */
+int fit_profile_dump(const char *path);
+
 /* ---- Misuse ---- */
 
 typedef enum fit_misuse {

@@ -19,12 +19,20 @@ endif()
 
 set(public_headers ${PROJECT_SOURCE_DIR}/include)
 
+# A private copy of GCC's unwinder: see profile/stack.c. A toolchain that lacks it links its own.
+execute_process(COMMAND ${CMAKE_C_COMPILER} -print-file-name=libgcc_eh.a
+                OUTPUT_VARIABLE unwinder OUTPUT_STRIP_TRAILING_WHITESPACE)
+if(NOT IS_ABSOLUTE "${unwinder}")
+    set(unwinder)
+endif()
+
 function(fitalloc_objects name)
     add_library(${name} OBJECT ${ARGN})
     target_include_directories(${name} PRIVATE . ${public_headers} ${URCU_INCLUDE_DIR})
     # The builtins would turn a malloc and a memset into a call to calloc.
     target_compile_options(${name} PRIVATE -Wconversion -Wshadow -fno-plt -fno-lto -falign-functions=64
         -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-free -fno-builtin-strdup
+        -fasynchronous-unwind-tables
         $<$<C_COMPILER_ID:Clang>:-fsemantic-interposition>
         $<$<STREQUAL:${FITALLOC_CHECKER},asan>:-fno-sanitize=address>)
     target_compile_definitions(${name} PRIVATE
@@ -51,7 +59,7 @@ endif()
 
 function(fitalloc_shared name)
     add_library(${name} SHARED)
-    target_link_libraries(${name} PRIVATE ${ARGN} ${URCU_BP_LIBRARY} ${CMAKE_DL_LIBS})
+    target_link_libraries(${name} PRIVATE ${ARGN} ${unwinder} ${URCU_BP_LIBRARY} ${CMAKE_DL_LIBS})
     fitalloc_public(${name})
     # Never unloaded, as blocks and threads outlive a dlclose; bound at once, so that no call
     # enters the dynamic linker; started first, for the sake of the fork handlers' order.
@@ -64,8 +72,10 @@ endfunction()
 function(fitalloc_static name)
     set(combined ${CMAKE_CURRENT_BINARY_DIR}/${name}.o)
     list(TRANSFORM ARGN REPLACE "(.+)" "$<TARGET_OBJECTS:\\1>" OUTPUT_VARIABLE objects)
-    add_custom_command(OUTPUT ${combined} DEPENDS ${ARGN} ${objects} COMMAND_EXPAND_LISTS VERBATIM
-        COMMAND ${CMAKE_LINKER} -r -o ${combined} ${objects}
+    set(script ${CMAKE_CURRENT_SOURCE_DIR}/profile/archive.ld)
+    add_custom_command(OUTPUT ${combined} DEPENDS ${ARGN} ${objects} ${script}
+        COMMAND_EXPAND_LISTS VERBATIM
+        COMMAND ${CMAKE_LINKER} -r -T ${script} -o ${combined} ${objects} ${unwinder}
         COMMAND ${CMAKE_OBJCOPY} --localize-hidden ${combined})
     add_library(${name}_static STATIC ${combined})
     set_target_properties(${name}_static PROPERTIES OUTPUT_NAME ${name} LINKER_LANGUAGE C)
@@ -88,6 +98,8 @@ fitalloc_objects(fitalloc_core
     cache/backend.c cache/blocks.c cache/central_blocks.c cache/central_objects.c cache/check.c
     cache/dissolve.c cache/front.c cache/objects.c cache/reclaim.c cache/shard.c cache/slab.c
     cache/sampling.c cache/slab_lists.c cache/stats.c cache/thread_cache.c cache/threads.c
+    profile/draw.c profile/dump.c profile/explain.c profile/profiler.c profile/stack.c
+    profile/table.c api/profile.c
     pool/pool.c
     api/fit_malloc.c api/fork.c api/heaps.c api/inspect.c api/lifetime.c api/my_malloc.c
     api/option_paths.c

@@ -2,6 +2,8 @@
 
 #include "cache/threads.h"
 #include "heap/registry.h"
+#include "profile/dump.h"
+#include "profile/table.h"
 #include "sync/growth.h"
 #include "sync/rcu.h"
 
@@ -44,12 +46,14 @@ static void stop_other_threads(void)
     heaps_visit_locked(freeze, NULL);
     shards_for_each_lock(lock_drain);
     growth_lock();
+    lock_acquire(&table_lock, RANK_PROFILE);
     locks_bypass_begin();
 }
 
 static void reopen(void)
 {
     locks_bypass_end();
+    lock_release(&table_lock);
     growth_unlock();
     heaps_visit_locked(thaw, NULL);
     lock_release(&threads_lock);
@@ -71,6 +75,7 @@ static void resume_in_child(void)
         heaps_visit_locked(reset_locks, NULL);
         shards_for_each_lock(lock_reset);
         reopen();
+        lock_reset(&table_lock);
         lock_reset(&the_growth_lock);
         lock_reset(&threads_lock);
         lock_reset(&registry_lock);
@@ -78,6 +83,7 @@ static void resume_in_child(void)
         rcu_after_fork_in_child();
     }
     caches_after_fork_in_child();
+    dump_after_fork_in_child();
 }
 
 void fork_install_handlers(void)

@@ -1,5 +1,6 @@
 /* What happens when the library is loaded and unloaded. No call depends on either having run. */
 #include "api/fork.h"
+#include "api/profile.h"
 #include "api/report.h"
 #include "base/settings.h"
 #include "cache/threads.h"
@@ -45,6 +46,7 @@ static __attribute__((destructor(EARLIEST))) void on_unload(void)
     size_t stats = load_relaxed(&settings.stats_at_exit);
     if (stats != STATS_OFF)
         report_to_stderr(stats == STATS_JSON ? FIT_FORMAT_JSON : FIT_FORMAT_TEXT);
+    profile_at_exit();
     caches_unload();
     rcu_unload();
 }

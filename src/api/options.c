@@ -1,10 +1,13 @@
 /* The syntax of FITALLOC_OPTIONS and fit_set_options. */
 #include "api/option_paths.h"
+#include "api/profile.h"
 #include "base/settings.h"
 #include "base/writer.h"
 #include "fitalloc.h"
 #include "os/libc.h"
 #include "os/system.h"
+#include "profile/draw.h"
+#include "profile/profiler.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -23,6 +26,7 @@ struct option {
     _Atomic size_t *setting;
     path_setting *path; /* in place of `setting`, for an option that names a file */
     enum number number;
+    size_t least, most; /* a `most` of 0 sets no bound */
     const char *words[4];
     const char *values, *meaning;
     void (*after_change)(void); /* may be NULL; may run before libc's constructors */
@@ -71,6 +75,30 @@ static const struct option known[] = {
      .words = {"off", "text", "json"},
      .values = "off|text|json",
      .meaning = "print statistics on stderr at exit (off)"},
+    {.name = "misuse_stacks",
+     .setting = &settings.misuse_stacks,
+     .words = {"off", "on"},
+     .values = "off|on",
+     .meaning = "follow a misuse message with stacks (off)",
+     .after_change = misuse_stacks_changed},
+    {.name = "profile",
+     .path = &settings.profile,
+     .values = "PREFIX",
+     .meaning = "sample the heap; write PREFIX.PID.N.heap at exit (off)",
+     .after_change = profile_changed},
+    {.name = "profile_sample",
+     .setting = &settings.profile_sample,
+     .number = BYTES,
+     .least = 1,
+     .most = MAX_SAMPLING_MEAN,
+     .values = "SIZE from 1 to 1G",
+     .meaning = "the mean bytes between samples (512K)",
+     .after_change = profiler_adopt_mean},
+    {.name = "profile_growth",
+     .setting = &settings.profile_growth,
+     .number = BYTES,
+     .values = "SIZE",
+     .meaning = "write a profile at each such rise; 0 for none (0)"},
 #if FITALLOC_DEBUG
     {.name = "yield",
      .setting = &settings.yield_one_in,
@@ -128,7 +156,8 @@ static bool parse_value(const struct option *option, struct text text, size_t *v
             return true;
         }
     }
-    return option->number != NO_NUMBER && parse_number(text, option->number, value);
+    return option->number != NO_NUMBER && parse_number(text, option->number, value) &&
+ *value >= option->least && (option->most == 0 || *value <= option->most);
 }
 
 static void say(const char *line)

@@ -25,6 +25,10 @@ struct settings {
     _Atomic size_t limit; /* 0 for none */
     _Atomic size_t go_on_after_misuse;
     _Atomic size_t stats_at_exit;
+    _Atomic size_t misuse_stacks;
+    path_setting profile; /* the start of each profile's name */
+    _Atomic size_t profile_sample;
+    _Atomic size_t profile_growth; /* 0 for none */
     _Atomic size_t yield_one_in; /* debug builds only; 0 for never */
 };
 

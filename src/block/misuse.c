@@ -9,6 +9,7 @@
 #define LONGEST_MESSAGE 96
 
 static fit_misuse_handler *_Atomic installed_handler;
+misuse_explanation *_Atomic misuse_explainer;
 
 static const char *describe(fit_misuse kind, enum call call)
 {
@@ -50,6 +51,9 @@ void misuse_report(fit_misuse kind, enum call call, const void *address)
     }
     *end++ = '\n';
     os_write_error(message, (size_t)(end - message));
+    misuse_explanation *explain = load_acquire(&misuse_explainer);
+    if (explain)
+        explain(kind, address);
     if (!load_relaxed(&settings.go_on_after_misuse))
         abort();
 }

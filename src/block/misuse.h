@@ -17,6 +17,10 @@ static inline void misuse_report_damage(fit_misuse kind, const void *address)
     misuse_report(kind, CALL_FREE, address);
 }
 
+/* NULL, or what prints more after a report's line. */
+typedef void misuse_explanation(fit_misuse kind, const void *address);
+INTERNAL misuse_explanation *_Atomic misuse_explainer;
+
 fit_misuse_handler *misuse_set_handler(fit_misuse_handler *handler);
 
 #endif

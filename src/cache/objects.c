@@ -97,13 +97,15 @@ static NOINLINE void *object_alloc_slow(unsigned size_class)
 static NOINLINE void *alloc_object_or_sample(unsigned size_class)
 {
     size_t size = class_size(size_class);
+    if (LIKELY(!sampling_is_due(size)))
+        return object_alloc_slow(size_class);
+    size_t mean = countdown.mean; /* a misuse handler may change it below */
     struct request request = {.size = block_size_for(size), .alignment = size & -size};
-    struct block *block =
-        sampling_is_due(size) ? backend_take(&request, request.size, false) : NULL;
-    if (LIKELY(!block))
+    struct block *block = backend_take(&request, request.size, false);
+    if (!block)
         return object_alloc_slow(size_class);
     set_canaries(block, 0);
-    sampling_record(block, size);
+    sampling_record(block, size, mean);
     return block;
 }
 

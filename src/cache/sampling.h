@@ -13,8 +13,8 @@ struct sampler {
     /* The thread's countdown ran out on `size` bytes. Sets it again, and returns whether they are
      * to be sampled: it may only have been restarted. */
     bool (*is_due)(size_t size);
-    /* Returns false if it cannot follow the block. */
-    bool (*record)(const struct block *block, size_t size);
+    /* Returns false if it cannot follow the block. `mean` is the one that chose it. */
+    bool (*record)(const struct block *block, size_t size, size_t mean);
     /* These two take any block. The second returns the recorded size, or 0. */
     void (*forget)(const struct block *block);
     size_t (*size_of)(const struct block *block);
@@ -60,10 +60,10 @@ static inline bool sampling_is_due(size_t size)
 }
 
 /* Makes a sample of a used or mapped block. */
-static inline void sampling_record(struct block *block, size_t size)
+static inline void sampling_record(struct block *block, size_t size, size_t mean)
 {
     tag head = load_relaxed(block_head(block));
-    if (load_relaxed(&sampler)->record(block, size) && tag_state(head) == BLOCK_USED)
+    if (load_relaxed(&sampler)->record(block, size, mean) && tag_state(head) == BLOCK_USED)
         store_relaxed(block_head(block), tag_restate(head, BLOCK_USED, BLOCK_SAMPLED));
 }
 
@@ -75,7 +75,7 @@ static inline void *sampling_count_block(struct block *block)
         return block;
     size_t size = block_size(block) - BLOCK_OVERHEAD;
     if (sampling_count(size) && sampling_is_due(size))
-        sampling_record(block, size);
+        sampling_record(block, size, countdown.mean);
     return block;
 }
 

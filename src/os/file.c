@@ -92,6 +92,16 @@ void os_file_write(struct os_file *file, const void *bytes, size_t length)
     }
 }
 
+void os_file_copy(struct os_file *file, const char *source, char *buffer, size_t size)
+{
+    long descriptor = call(SYS_openat, AT_FDCWD, (long)source, O_RDONLY | O_CLOEXEC, 0);
+    if (descriptor < 0)
+        return;
+    for (long length; (length = call(SYS_read, descriptor, (long)buffer, (long)size, 0)) > 0;)
+        os_file_write(file, buffer, (size_t)length);
+    close_file(descriptor);
+}
+
 int os_file_finish(struct os_file *file)
 {
     if (file->descriptor < 0)
@@ -159,6 +169,22 @@ int os_working_folder(char *buffer, size_t size)
     if (error)
         return error == ERANGE ? ENAMETOOLONG : error;
     return buffer[0] == '/' ? 0 : ENOENT; /* it is outside the process's root */
+}
+
+bool os_file_exists(const char *path)
+{
+    struct stat status;
+    return call(SYS_newfstatat, AT_FDCWD, (long)path, (long)&status, AT_SYMLINK_NOFOLLOW) == 0;
+}
+
+const char *os_program_path(char *buffer, size_t size)
+{
+    long length =
+        call(SYS_readlinkat, AT_FDCWD, (long)"/proc/thread-self/exe", (long)buffer, (long)size - 1);
+    if (length <= 0)
+        return "?";
+    buffer[length] = '\0';
+    return buffer;
 }
 
 unsigned os_process_id(void)

@@ -22,6 +22,9 @@ struct os_file {
 void os_file_begin(struct os_file *file, const char *path);
 void os_file_write(struct os_file *file, const void *bytes, size_t length);
 
+/* Writes as much of another file as can be read, by way of the buffer. */
+void os_file_copy(struct os_file *file, const char *source, char *buffer, size_t size);
+
 /* Returns 0; or the first error, in which case what was at the path is still there. */
 int os_file_finish(struct os_file *file);
 
@@ -35,6 +38,11 @@ void os_file_warn(const char *path, int error, atomic_bool *has_warned);
 
 /* Returns 0, or an error. */
 int os_working_folder(char *buffer, size_t size);
+
+bool os_file_exists(const char *path);
+
+/* Returns the running program's path, in the buffer; or "?". */
+const char *os_program_path(char *buffer, size_t size);
 
 unsigned os_process_id(void);
 

@@ -1,0 +1,11 @@
+/* What the options and the library's lifetime ask of the profiler. */
+#ifndef FITALLOC_API_PROFILE_H
+#define FITALLOC_API_PROFILE_H
+
+/* After the option of that name has changed. */
+void profile_changed(void);
+void misuse_stacks_changed(void);
+
+void profile_at_exit(void);
+
+#endif
