@@ -80,6 +80,8 @@ function(fitalloc_static name)
     add_library(${name}_static STATIC ${combined})
     set_target_properties(${name}_static PROPERTIES OUTPUT_NAME ${name} LINKER_LANGUAGE C)
     target_link_libraries(${name}_static INTERFACE urcu-bp urcu-common)
+    # The unwinder needs this index, which gcc leaves out of a static program.
+    target_link_options(${name}_static INTERFACE LINKER:--eh-frame-hdr)
     get_filename_component(urcu_folder ${URCU_BP_LIBRARY} DIRECTORY)
     target_link_directories(${name}_static INTERFACE $<BUILD_INTERFACE:${urcu_folder}>)
     fitalloc_public(${name}_static)

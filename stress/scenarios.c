@@ -93,7 +93,7 @@ static void step_growth(worker *self, size_t step)
     }
 }
 
-static void step_realloc(worker *self, size_t step)
+void step_realloc(worker *self, size_t step)
 {
     slot *chosen = random_slot(self, random_below(&self->random, run.settings.threads));
     if (!slot_claim(chosen))
@@ -136,6 +136,8 @@ const scenario scenarios[] = {
     {"fork", "fork during traffic; the child uses the heap", .step = step_fork},
     {"shift", "sizes shift and a few objects survive, so slabs are dissolved", .step = step_shift,
      .steps = SHIFT_WAVES + 1, .prepare = prepare_shift, .needs_slabs = true},
+    {"profile", "the profiler starts, stops and dumps, among threads and forks",
+     .step = step_profile, .prepare = prepare_profile, .needs_slabs = true},
     {"footprint", "the segment stays within 1.1x of the same work behind one lock",
      .step = step_footprint, .steps = SLOTS_PER_WORKER, .against_one_lock = true},
     {0},

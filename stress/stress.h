@@ -118,9 +118,14 @@ void step_fork(worker *self, size_t step);
 void prepare_shift(worker *self);
 void step_shift(worker *self, size_t step);
 
+/* profile.c */
+void prepare_profile(worker *self);
+void step_profile(worker *self, size_t step);
+
 /* scenarios.c */
 void empty_all(worker *self);
 void step_mixed(worker *self, size_t step);
+void step_realloc(worker *self, size_t step);
 
 /* checks.c */
 void check_heap(fit_heap *heap, fit_check *result);

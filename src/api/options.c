@@ -157,7 +157,7 @@ static bool parse_value(const struct option *option, struct text text, size_t *v
         }
     }
     return option->number != NO_NUMBER && parse_number(text, option->number, value) &&
- *value >= option->least && (option->most == 0 || *value <= option->most);
+           *value >= option->least && (option->most == 0 || *value <= option->most);
 }
 
 static void say(const char *line)

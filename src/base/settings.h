@@ -29,7 +29,7 @@ struct settings {
     path_setting profile; /* the start of each profile's name */
     _Atomic size_t profile_sample;
     _Atomic size_t profile_growth; /* 0 for none */
-    _Atomic size_t yield_one_in; /* debug builds only; 0 for never */
+    _Atomic size_t yield_one_in;   /* debug builds only; 0 for never */
 };
 
 INTERNAL struct settings settings;

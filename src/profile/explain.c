@@ -29,9 +29,9 @@ static void print_frame(size_t number, uintptr_t call)
 {
     char line[LINE_ROOM], program[PATH_ROOM];
     const struct link_map *object = object_at(call);
-    const char *name = !object               ? "?"
+    const char *name = !object             ? "?"
                        : object->l_name[0] ? object->l_name
-                                             : os_program_path(program, sizeof program);
+                                           : os_program_path(program, sizeof program);
     struct writer text = WRITER_FOR(line);
     put_text(&text, "    #");
     put_number(&text, number);

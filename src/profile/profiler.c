@@ -27,7 +27,8 @@ static void warn_of_full_table(void)
         os_write_error(line, sizeof line - 1);
 }
 
-/* A warning may run the program's code, and that may allocate. So each comes last, and only once. */
+/* A warning may run the program's code, and that may allocate. So each comes last, and only once.
+ */
 static bool record(const struct block *block, size_t size, size_t mean)
 {
     struct stack stack;

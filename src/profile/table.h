@@ -17,8 +17,8 @@ struct tally {
 
 struct summary {
     struct tally total;
-    size_t own_bytes;               /* the most of the table that can be resident */
-    size_t samples;                 /* live ones */
+    size_t own_bytes;                /* the most of the table that can be resident */
+    size_t samples;                  /* live ones */
     size_t unfollowed, unattributed; /* samples with no room for the block, or for the stack */
 };
 

@@ -9,7 +9,15 @@
 #include <sys/single_threaded.h>
 
 /* A thread takes locks in strictly falling rank. A bin's rank is RANK_BIN plus its class. */
-enum { RANK_PROFILE, RANK_CENTRAL, RANK_BIN, RANK_GROWTH = 1 << 16, RANK_HEAP, RANK_THREADS, RANK_REGISTRY };
+enum {
+    RANK_PROFILE,
+    RANK_CENTRAL,
+    RANK_BIN,
+    RANK_GROWTH = 1 << 16,
+    RANK_HEAP,
+    RANK_THREADS,
+    RANK_REGISTRY
+};
 
 struct lock {
     pthread_mutex_t mutex;

@@ -1,0 +1,28 @@
+fitalloc_test(profile_sampling SOURCES sampling.c LIBRARIES fitalloc)
+if(NOT TARGET fitalloc_malloc)
+    return()
+endif()
+
+add_compile_options(-O2 -g -fomit-frame-pointer)
+add_library(profile_plugin MODULE plugin.cpp)
+add_executable(profile_subject subject.c)
+target_link_libraries(profile_subject PRIVATE fitalloc_malloc Threads::Threads ${CMAKE_DL_LIBS})
+add_executable(profile_static_subject subject.c)
+target_compile_definitions(profile_static_subject PRIVATE STATIC_SUBJECT)
+target_link_libraries(profile_static_subject PRIVATE fitalloc_malloc_static -static)
+
+# The example server, with the leak that docs/profiling.md hunts.
+set(examples ${PROJECT_SOURCE_DIR}/examples)
+add_custom_command(OUTPUT leaky_protocol.c DEPENDS ${examples}/kv_protocol.c VERBATIM
+                   COMMAND sed "/free(value)/d" ${examples}/kv_protocol.c > leaky_protocol.c)
+add_executable(leaky_kv_server leaky_protocol.c ${examples}/kv_server.c ${examples}/kv_table.c
+               ${examples}/arguments.c)
+target_include_directories(leaky_kv_server PRIVATE ${examples})
+target_link_libraries(leaky_kv_server PRIVATE fitalloc_malloc Threads::Threads)
+
+foreach(topic files pprof stacks)
+    add_test(NAME profile_${topic}
+             COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py --verbose)
+    set_tests_properties(profile_${topic} PROPERTIES LABELS profile TIMEOUT 300 ENVIRONMENT
+        "FITALLOC_BUILD=${PROJECT_BINARY_DIR};PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/programs")
+endforeach()
