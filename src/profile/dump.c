@@ -48,6 +48,8 @@ static void put_tally(struct writer *text, struct tally tally)
 static void put_header(struct output *output)
 {
     struct summary summary = table_summary();
+    /* Go's pprof takes equal totals for another kind of profile, and will not compare the two. */
+    summary.total.ever.bytes += summary.total.ever.bytes == summary.total.live.bytes;
     put_text(&output->text, "heap profile: ");
     put_tally(&output->text, summary.total);
     put_figure(&output->text, " heapprofile\n# profiler_bytes=", summary.own_bytes);

@@ -69,7 +69,7 @@ static void a_dump_names_what_is_wrong(void **state)
     assert_int_equal(fit_set_options("profile_sample=2G"), EINVAL);
 }
 
-/* The standard deviation is under 1%. Exponential weights would be out by up to 58%. */
+/* The sizes lie on each part of the curve of chances. The standard deviation is under 1%. */
 static void estimates_are_unbiased_at_every_size(void **state)
 {
     (void)state;

@@ -49,8 +49,14 @@ class Pprof(InFolder):
 
     def test_a_static_program_has_stacks_without_the_allocator(self):
         self.play("grow", "profile=p", program=STATIC_SUBJECT)
-        live = go_pprof(STATIC_SUBJECT, *self.profiles())
+        live = google_pprof(STATIC_SUBJECT, *self.profiles())
         self.assert_held(live["hold_near_the_mean"][0])
+        self.assert_held(live["main"][1])
+
+    def test_a_profile_with_nothing_freed_still_has_both_kinds_of_figure(self):
+        self.play("grow", "profile=p")
+        self.assertIn("inuse_space", output_of(["go", "tool", "pprof", "-raw", "-symbolize=none",
+                                                *self.profiles()]))
 
     def test_two_profiles_show_the_leak_in_the_manual(self):
         server = BUILD / "tests/profile/leaky_kv_server"
