@@ -5,6 +5,7 @@
 #include "shim.h"
 
 #include <errno.h>
+#include <fitalloc.h>
 #include <my_malloc.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -25,7 +26,7 @@ static const allocator allocators[] = {
 static const char *const patterns[] = {"equal", "small", "large"};
 static const unsigned thread_counts[] = {1, 2, 8, 32};
 
-enum { GLIBC = 0, ALLOCATORS = COUNT_OF(allocators), TABLE_REPETITIONS = 3 };
+enum { GLIBC = 0, FF = 1, ALLOCATORS = COUNT_OF(allocators), TABLE_REPETITIONS = 3 };
 
 /* Every round of equal is the same, so the table can afford repetitions by running fewer. */
 enum { TABLE_ROUNDS_OF_EQUAL = 1000 };
@@ -34,6 +35,7 @@ typedef struct trial {
     const pattern *pattern;
     const allocator *calls;
     unsigned threads, rounds;
+    const char *design; /* options for the policy heap, or NULL */
 } trial;
 
 typedef struct figures {
@@ -54,6 +56,8 @@ static void run_trial_here(const void *argument, void *context)
 {
     const trial *self = argument;
     figures *result = context;
+    if (fit_set_options(self->design) != 0)
+        die("cannot give the policy heap its design");
     pattern_config config = {.take = self->calls->take,
                              .give = self->calls->give,
                              .threads = self->threads,
@@ -129,6 +133,38 @@ static void print_table(unsigned threads)
         print_rows(&bases[i], medians[i]);
 }
 
+/* One list is slow, so these are fewer rounds than the published figures had. */
+static void print_designs(void)
+{
+    static const char *const designs[] = {NULL,
+                                          "policy_heap_classes=one-list,policy_heap_order=address"};
+    static const struct {
+        const char *pattern;
+        unsigned rounds;
+        double published[2]; /* for ff and bf, with one list */
+    } rows[] = {
+        {"equal", 2, {0.45, 0.45}}, {"small", 20, {0.060, 0.022}}, {"large", 2, {0.093, 0.042}}};
+    printf("\n%22s%-33s%s\n", "", "a list for each size (default)", "one list in address order");
+    puts("pattern rounds calls  seconds    segment  fragmented  seconds    segment  fragmented  "
+         "published");
+    for (size_t row = 0; row < COUNT_OF(rows); row++) {
+        for (size_t policy = 0; policy < COUNT_OF(rows[row].published); policy++) {
+            trial next = {pattern_find(rows[row].pattern), &allocators[FF + policy], 1,
+                          rows[row].rounds, NULL};
+            printf("%-7s %6zu %-5s", rows[row].pattern, scaled(next.rounds), next.calls->name);
+            for (size_t i = 0; i < COUNT_OF(designs); i++) {
+                next.design = designs[i];
+                fflush(stdout);
+                figures result = run_trial(&next);
+                printf(" %8.3f %10lu %11.3f", result.seconds, result.segment_bytes,
+                       result.fragmentation);
+            }
+            printf(" %10.3f\n", rows[row].published[policy]);
+        }
+    }
+    printf("For one list in your own program: FITALLOC_OPTIONS=%s\n", designs[1]);
+}
+
 static unsigned parse_threads(const char *text)
 {
     char *end;
@@ -158,7 +194,8 @@ static void register_cases(void)
                 char name[64];
                 snprintf(name, sizeof name, "%s/%u/%s", which->name, thread_counts[t],
                          allocators[a].name);
-                trials[p][t][a] = (trial){which, &allocators[a], thread_counts[t], which->rounds};
+                trials[p][t][a] =
+                    (trial){which, &allocators[a], thread_counts[t], which->rounds, NULL};
                 bench_register(name, run_case, &trials[p][t][a]);
             }
         }
@@ -176,8 +213,13 @@ int main(int argc, char **argv)
             print_table(parse_threads(argv[i]));
         return EXIT_SUCCESS;
     }
+    if (argc == 2 && strcmp(argv[1], "--designs") == 0) {
+        print_designs();
+        return EXIT_SUCCESS;
+    }
     if (argc > 1 && strcmp(argv[1], "--help") == 0)
-        puts("coursework --table [THREADS...]\nor, with Google Benchmark's flags:");
+        puts("coursework --table [THREADS...]\ncoursework --designs\nor, with Google Benchmark's "
+             "flags:");
     register_cases();
     return bench_main(argc, argv);
 }

@@ -12,6 +12,12 @@ install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/ TYPE INCLUDE)
 install(FILES ${PROJECT_SOURCE_DIR}/LICENSE DESTINATION ${CMAKE_INSTALL_DATAROOTDIR}/doc/fitalloc
         RENAME copyright)
 
+if(TARGET mymalloc)
+    set(coursework_folder ${CMAKE_INSTALL_LIBDIR}/fitalloc/coursework)
+    install(TARGETS mymalloc DESTINATION ${coursework_folder})
+    install(FILES ${PROJECT_SOURCE_DIR}/include/my_malloc.h DESTINATION ${coursework_folder})
+endif()
+
 # find_package
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/fitalloc)
 write_basic_package_version_file(fitalloc-config-version.cmake COMPATIBILITY SameMajorVersion)

@@ -96,6 +96,7 @@ fitalloc_objects(fitalloc_core
     sizeclass/bins.c sizeclass/cache_classes.c sizeclass/classes.c sizeclass/list.c sizeclass/tree.c
     heap/alloc.c heap/allowance.c heap/carve.c heap/check.c heap/damage.c heap/dirty.c heap/free.c
     heap/heap.c heap/huge_pages.c heap/mapped.c heap/merge.c heap/purge.c heap/registry.c
+    heap/design.c
     heap/resize.c heap/segment.c heap/shrink.c heap/stats.c heap/usage.c heap/vacant.c heap/walk.c
     cache/backend.c cache/blocks.c cache/central_blocks.c cache/central_objects.c cache/check.c
     cache/dissolve.c cache/front.c cache/objects.c cache/reclaim.c cache/shard.c cache/slab.c
@@ -105,7 +106,8 @@ fitalloc_objects(fitalloc_core
     pool/pool.c
     api/fit_malloc.c api/fork.c api/heaps.c api/inspect.c api/lifetime.c api/my_malloc.c
     api/option_paths.c
-    api/options.c api/pool_report.c api/report.c api/uncached.c api/watched.c)
+    api/options.c api/pool_report.c api/report.c api/thread_heaps.c api/uncached.c
+    api/watched.c)
 
 fitalloc_shared(fitalloc fitalloc_core)
 fitalloc_static(fitalloc fitalloc_core)
@@ -135,7 +137,11 @@ endforeach()
 
 if(PROJECT_IS_TOP_LEVEL)
     # The course's programs look for the header and the library in one folder.
-    fitalloc_shared(mymalloc fitalloc_core)
+    fitalloc_objects(mymalloc_marker api/libmymalloc.c)
+    fitalloc_shared(mymalloc fitalloc_core mymalloc_marker)
+    if(TARGET fitalloc_c_names)
+        target_link_libraries(mymalloc PRIVATE fitalloc_c_names)
+    endif()
     set_target_properties(mymalloc PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/coursework)
     configure_file(${public_headers}/my_malloc.h ${PROJECT_BINARY_DIR}/coursework/my_malloc.h
                    COPYONLY)

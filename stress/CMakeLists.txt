@@ -5,6 +5,7 @@ if(FITALLOC_SANITIZE)
     target_compile_definitions(stress PRIVATE STRESS_SANITIZED)
 endif()
 target_link_libraries(stress PRIVATE fitalloc Threads::Threads)
+add_dependencies(stress mymalloc)
 
 # stress_test(NAME ENVIRONMENT argument...)
 function(stress_test name environment)
@@ -25,6 +26,9 @@ stress_test(stress_huge_blocks ${options} --scenario realloc --entry fit --threa
 if(TARGET fitalloc_malloc)
     stress_test(stress_drop_in "${options};LD_PRELOAD=$<TARGET_FILE:fitalloc_malloc>"
                 --seconds 5 --seed 2)
+    # With this library, the threads' heaps take turns on the program break.
+    stress_test(stress_shared_break "${options};LD_PRELOAD=$<TARGET_FILE:mymalloc>"
+                --entry ts --seconds 1)
 endif()
 
 # These take over mmap and SIGSEGV, which a sanitizer needs for itself.

@@ -1,11 +1,14 @@
 /* What must hold at rest: the walk, the check and the statistics agree with each other, and with
  * the blocks that the driver knows are live. ThreadSanitizer sees none of this. */
+#include <my_malloc.h>
 #include <stdlib.h>
 
 #include "stress.h"
 
 #define REQUIRE_EQUAL(a, b)                                                                        \
     REQUIRE((a) == (b), "at rest, %s is %zu but %s is %zu", #a, (size_t)(a), #b, (size_t)(b))
+
+#define MAX_BLOCK_SLACK 64 /* rounding, and a remainder that is not split off */
 
 typedef struct span {
     const unsigned char *ptr;
@@ -129,10 +132,25 @@ static void compare_stats(const census *walk)
     REQUIRE(walk->unknown_blocks == 0, "%zu blocks were lost", walk->unknown_blocks);
 }
 
+/* Threads' heaps have no handle to walk. But what is not free must be the driver's blocks. */
+static void compare_segment_figures(const census *known)
+{
+    size_t asked = 0, in_use = get_data_segment_size() - get_data_segment_free_space_size();
+    for (size_t i = 0; i < known->live_count; i++)
+        asked += known->live[i].size + TAG_BYTES;
+    REQUIRE(in_use >= asked && in_use <= asked + known->live_count * MAX_BLOCK_SLACK,
+            "at rest, %zu bytes are in use for blocks of %zu", in_use, asked);
+    check_heap(run.heap, NULL);
+}
+
 void check_at_rest(void)
 {
     census walk = {0};
     list_live_blocks(&walk);
+    if (entry_has_thread_heaps(run.settings.entry)) {
+        compare_segment_figures(&walk);
+        return;
+    }
     REQUIRE(fit_heap_walk(run.heap, visit, &walk) == 0, "the walk failed");
     REQUIRE_EQUAL(walk.live_found, walk.live_count);
 

@@ -59,6 +59,30 @@ static void policy_release(fit_heap *heap, void *ptr, uint64_t choice)
     calls[choice % COUNT(calls)](ptr);
 }
 
+/* The coursework's published design, or another that the seed picks. */
+static fit_heap *designed_open(uint64_t seed)
+{
+    static const char *const designs[] = {
+        "policy_heap_classes=one-list,policy_heap_order=address",
+        "policy_heap_classes=powers-of-two,policy_heap_order=size,policy_heap_split_threshold=32",
+        "policy_heap_good_enough=128,policy_heap_split_threshold=256",
+    };
+    REQUIRE(fit_set_options(designs[seed % COUNT(designs)]) == 0, "the design was refused");
+    return fit_policy_heap();
+}
+
+static void *ts_allocate(fit_heap *heap, size_t size, uint64_t choice)
+{
+    (void)heap;
+    return choice % CALL_KINDS == 0 ? ts_malloc_lock(size) : ts_malloc_nolock(size);
+}
+
+static void ts_release(fit_heap *heap, void *ptr, uint64_t choice)
+{
+    (void)heap;
+    (choice % CALL_KINDS == 0 ? ts_free_lock : ts_free_nolock)(ptr);
+}
+
 fit_heap *create_random_heap(uint64_t seed, void *buffer, size_t buffer_size)
 {
     fit_heap_options options = {
@@ -172,8 +196,15 @@ bool entry_has_slabs(const entry *wanted)
     return wanted->allocate == family_allocate;
 }
 
+bool entry_has_thread_heaps(const entry *wanted)
+{
+    return wanted->allocate == ts_allocate;
+}
+
 const entry entries[] = {
     {"policy", policy_open, policy_allocate, fit_heap_realloc, policy_release},
+    {"design", designed_open, policy_allocate, fit_heap_realloc, policy_release},
+    {"ts", policy_open, ts_allocate, NULL, ts_release},
     {"fit", fit_open, family_allocate, family_resize, family_release},
     {"heap", created_open, created_allocate, fit_heap_realloc, created_release},
     {"buffer", buffer_open, created_allocate, fit_heap_realloc, created_release},

@@ -81,7 +81,8 @@ static bool is_wanted(const settings *asked, const scenario *what, const entry *
 {
     return (!asked->scenario || asked->scenario == what) &&
            (!asked->entry || asked->entry == how) && entry_is_available(how, asked) &&
-           (!what->needs_slabs || entry_has_slabs(how));
+           (!what->needs_slabs || entry_has_slabs(how)) &&
+           !(what->against_one_lock && entry_has_thread_heaps(how));
 }
 
 static size_t count_runs(const settings *asked)
@@ -109,7 +110,8 @@ int main(int argc, char **argv)
         mmap(NULL, sizeof(outcome), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     REQUIRE(shared_outcome != MAP_FAILED, "cannot map a page: %m");
 
-    REQUIRE(count_runs(&asked) > 0, "that scenario needs slabs: use --entry fit or malloc");
+    REQUIRE(count_runs(&asked) > 0,
+            "that scenario does not suit that entry point: try --entry fit");
     settings next = asked;
     next.seconds /= (double)count_runs(&asked);
     for (next.scenario = scenarios; next.scenario->name; next.scenario++) {

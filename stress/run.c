@@ -1,4 +1,5 @@
 /* One run: the workers, their rounds, and the pauses between. */
+#include <my_malloc.h>
 #include <sched.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -116,7 +117,9 @@ outcome run_scenario(const settings *chosen)
     }
     worker self = {.random = random_next(&seeds)};
     outcome result = {.rounds = run_rounds(&self)};
-    result.segment_bytes = read_stats(run.heap).segment_bytes;
+    result.segment_bytes = entry_has_thread_heaps(chosen->entry)
+                               ? get_data_segment_size()
+                               : read_stats(run.heap).segment_bytes;
     for (size_t i = 0; i < chosen->threads; i++)
         pthread_join(workers[i].thread, NULL);
 

@@ -89,6 +89,11 @@ void slot_fill(worker *self, slot *held, size_t size)
 
 void slot_resize(worker *self, slot *held, size_t size)
 {
+    if (!run.settings.entry->resize) {
+        slot_empty(self, held);
+        slot_fill(self, held, size);
+        return;
+    }
     size = size ? size : 1; /* 0 would free the block */
     pattern_verify(held, held->size);
     begin_call();

@@ -29,7 +29,7 @@ typedef struct entry {
     const char *name;
     fit_heap *(*open)(uint64_t seed);
     void *(*allocate)(fit_heap *heap, size_t size, uint64_t choice);
-    void *(*resize)(fit_heap *heap, void *ptr, size_t size);
+    void *(*resize)(fit_heap *heap, void *ptr, size_t size); /* may be NULL */
     void (*release)(fit_heap *heap, void *ptr, uint64_t choice);
 } entry;
 
@@ -93,6 +93,7 @@ extern const scenario scenarios[];
 bool malloc_is_fitalloc(void);
 bool entry_is_available(const entry *wanted, const settings *chosen);
 bool entry_has_slabs(const entry *wanted);
+bool entry_has_thread_heaps(const entry *wanted);
 fit_heap *create_random_heap(uint64_t seed, void *buffer, size_t buffer_size);
 
 /* slots.c */

@@ -30,6 +30,11 @@ class Programs(unittest.TestCase):
         self.assertEqual(cases["equal/1/bf"]["segment_bytes"], 20000 * (128 + 16))
         self.assertAlmostEqual(cases["equal/1/bf"]["fragmentation"], 0.45, places=3)
 
+    def test_the_two_designs_differ_for_first_fit(self):
+        rows = [line.split() for line in output_of("coursework", "--designs").splitlines()]
+        row = next(row for row in rows if row[:1] == ["small"] and row[2] == "ff")
+        self.assertGreater(int(row[7]), int(row[4]))  # the segments
+
     def test_coursework_runs_at_every_thread_count(self):
         cases = cases_of("coursework", "^small/.*/wf")
         self.assertEqual(list(cases), [f"small/{threads}/wf" for threads in (1, 2, 8, 32)])

@@ -1,5 +1,6 @@
 #include "api/fork.h"
 
+#include "api/thread_heaps.h"
 #include "cache/threads.h"
 #include "heap/registry.h"
 #include "profile/dump.h"
@@ -84,6 +85,7 @@ static void resume_in_child(void)
     }
     caches_after_fork_in_child();
     dump_after_fork_in_child();
+    thread_heaps_after_fork_in_child();
 }
 
 void fork_install_handlers(void)

@@ -2,6 +2,7 @@
 #include "api/sized.h"
 #include "api/uncached.h"
 #include "api/watched.h"
+#include "heap/design.h"
 #include "heap/registry.h"
 
 #include <errno.h>
@@ -48,8 +49,6 @@ fit_heap *fit_heap_create(const fit_heap_options *options, const char **error)
 {
     fit_heap_options complete = {.size = sizeof complete};
     const char *problem = options ? read_options(options, &complete) : NULL;
-    if (complete.split_threshold == 0)
-        complete.split_threshold = DEFAULT_SPLIT_THRESHOLD;
     fit_heap *heap = problem ? NULL : heap_create(&complete);
     if (!heap) {
         errno = problem ? EINVAL : ENOMEM;
@@ -83,8 +82,11 @@ fit_heap *fit_policy_heap(void)
 
 void *fit_heap_malloc(fit_heap *heap, size_t size)
 {
-    if (UNLIKELY(heap == &main_heap))
-        return fit_malloc(size);
+    if (UNLIKELY(heap->is_built_in)) {
+        if (heap == &main_heap)
+            return fit_malloc(size);
+        policy_heap_open();
+    }
     if (HAS_CHECKER)
         return watched_alloc(heap, size, heap->policy, BLOCK_ALIGNMENT);
     return uncached_alloc(heap, MODE_ANY, size, heap->policy);
@@ -94,6 +96,8 @@ void *fit_heap_aligned_alloc(fit_heap *heap, size_t alignment, size_t size)
 {
     if (heap == &main_heap || !is_power_of_two(alignment))
         return fit_aligned_alloc(alignment, size);
+    if (heap == &policy_heap)
+        policy_heap_open();
     if (HAS_CHECKER)
         return watched_alloc(heap, size, heap->policy, alignment);
     return uncached_alloc_aligned(heap, size, heap->policy, alignment);

@@ -6,6 +6,7 @@
 #include "cache/shard.h"
 #include "cache/stats.h"
 #include "heap/check.h"
+#include "heap/design.h"
 #include "heap/registry.h"
 #include "heap/stats.h"
 #include "heap/usage.h"
@@ -55,7 +56,7 @@ int fit_get_stats(fit_heap *heap, fit_stats *stats)
 {
     if (!sized_is_valid(stats))
         return EINVAL;
-    fit_stats found = heap ? inspect_heap(heap) : inspect_process();
+    fit_stats found = heap ? inspect_heap(heap_for_reading(heap)) : inspect_process();
     sized_copy_out(stats, &found, sizeof found);
     return 0;
 }
@@ -64,6 +65,7 @@ int fit_get_bin_stats(fit_heap *heap, size_t bin, fit_bin_stats *stats)
 {
     if (!heap || !sized_is_valid(stats))
         return EINVAL;
+    heap = heap_for_reading(heap);
     unsigned first = first_class(heap->bins.scheme);
     if (bin >= class_limit(heap->bins.scheme) - first)
         return ERANGE;

@@ -4,6 +4,7 @@
 #include "base/settings.h"
 #include "base/writer.h"
 #include "fitalloc.h"
+#include "heap/design.h"
 #include "os/libc.h"
 #include "os/system.h"
 #include "profile/draw.h"
@@ -29,6 +30,8 @@ struct option {
     size_t least, most; /* a `most` of 0 sets no bound */
     const char *words[4];
     const char *values, *meaning;
+    /* For an option that may be refused. Returns why, or NULL. */
+    const char *(*store)(_Atomic size_t *setting, size_t value);
     void (*after_change)(void); /* may be NULL; may run before libc's constructors */
 };
 
@@ -38,6 +41,36 @@ static const struct option known[] = {
      .words = {"best", "first", "worst"},
      .values = "best|first|worst",
      .meaning = "the main heap's fit policy (best)"},
+    {.name = "policy_heap_classes",
+     .setting = &settings.policy_heap.classes,
+     .store = design_store_setting,
+     .words = {"fine", "powers-of-two", "one-list"},
+     .values = "fine|powers-of-two|one-list",
+     .meaning = "the size classes of my_malloc.h's heap (fine)"},
+    {.name = "policy_heap_order",
+     .setting = &settings.policy_heap.order,
+     .store = design_store_setting,
+     .words = {"lifo", "address", "size"},
+     .values = "lifo|address|size",
+     .meaning = "the order of its lists (lifo)"},
+    {.name = "policy_heap_merging",
+     .setting = &settings.policy_heap.merging,
+     .store = design_store_setting,
+     .words = {"on", "off"},
+     .values = "on|off",
+     .meaning = "whether it merges free neighbours (on)"},
+    {.name = "policy_heap_split_threshold",
+     .setting = &settings.policy_heap.split_threshold,
+     .store = design_store_setting,
+     .number = BYTES,
+     .values = "SIZE",
+     .meaning = "the least remainder that it splits off (64)"},
+    {.name = "policy_heap_good_enough",
+     .setting = &settings.policy_heap.good_enough,
+     .store = design_store_setting,
+     .number = BYTES,
+     .values = "SIZE",
+     .meaning = "its best fit stops at less waste than this (0)"},
     {.name = "cache_budget",
      .setting = &settings.cache_budget,
      .number = BYTES,
@@ -203,6 +236,14 @@ static const char *store_path(path_setting *setting, struct text value)
     return error ? LIBC(strerrordesc_np)(error) : NULL;
 }
 
+static const char *store_number(const struct option *option, size_t value)
+{
+    if (option->store)
+        return option->store(option->setting, value);
+    store_relaxed(option->setting, value);
+    return NULL;
+}
+
 static bool store_value(const struct option *option, struct text value)
 {
     char line[LONGEST_LINE], copy[LONGEST_QUOTE + 1];
@@ -214,8 +255,11 @@ static bool store_value(const struct option *option, struct text value)
         snprintf(line, sizeof line, "fitalloc: bad path '%s' for option '%s': %s\n",
                  quote(value, copy), option->name, problem);
     } else if (parse_value(option, value, &parsed)) {
-        store_relaxed(option->setting, parsed);
-        return true;
+        const char *refusal = store_number(option, parsed);
+        if (!refusal)
+            return true;
+        snprintf(line, sizeof line, "fitalloc: option '%s' is refused: %s\n", option->name,
+                 refusal);
     } else {
         snprintf(line, sizeof line, "fitalloc: bad value '%s' for option '%s'; it takes %s\n",
                  quote(value, copy), option->name, option->values);

@@ -79,7 +79,7 @@ static void print_bins(struct report *report, fit_heap *heap)
 static void print_heap(fit_heap *heap, void *context)
 {
     struct report *report = context;
-    const char *name = heap == &main_heap ? "main" : heap == &policy_heap ? "policy" : "created";
+    const char *name = heap_kind(heap);
     fit_stats stats = inspect_heap(heap);
     if (report->is_json)
         print(report, "%s{\"name\":\"%s\",", heap == &main_heap ? "" : ",", name);

@@ -19,7 +19,7 @@ void *uncached_alloc_unlocked(fit_heap *heap, size_t size, fit_policy policy);
 
 ALWAYS_INLINE void *uncached_alloc(fit_heap *heap, enum mode mode, size_t size, fit_policy policy)
 {
-    if (UNLIKELY(is_linear(&heap->bins, mode) || !is_single_threaded()))
+    if (UNLIKELY(is_linear(&heap->bins, mode) || !is_unlocked(mode)))
         return uncached_alloc_aligned(heap, size, policy, BLOCK_ALIGNMENT);
     bool may_be_exact = policy != FIT_WORST_FIT && size - 1 < EXACT_LIMIT - 2 * BLOCK_OVERHEAD;
     struct block *block =

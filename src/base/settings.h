@@ -13,6 +13,11 @@ enum stats_at_exit { STATS_OFF, STATS_TEXT, STATS_JSON };
 /* NULL, or a path from the root that is never changed or freed. Read it with load_acquire. */
 typedef const char *_Atomic path_setting;
 
+/* Written under the policy heap's lock, and only before its first block: see heap/design.h. */
+struct design_settings {
+    _Atomic size_t classes, order, merging, split_threshold, good_enough;
+};
+
 struct settings {
     _Atomic size_t policy;         /* of the main heap: a fit_policy */
     _Atomic size_t cache_budget;   /* or SETTING_AUTO */
@@ -22,6 +27,7 @@ struct settings {
     _Atomic size_t max_mappings;
     _Atomic size_t huge_pages;
     _Atomic size_t no_break;
+    struct design_settings policy_heap;
     _Atomic size_t limit; /* 0 for none */
     _Atomic size_t go_on_after_misuse;
     _Atomic size_t stats_at_exit;

@@ -51,7 +51,7 @@ struct allowance {
 struct fit_heap {
     struct bins bins;
 
-    /* Constant. */
+    /* Constant; in the policy heap, from its first block on. */
     map_entry entry;
     fit_policy policy; /* for calls that name none */
     bool merges;
@@ -82,6 +82,10 @@ struct fit_heap {
 };
 
 INTERNAL fit_heap main_heap, policy_heap;
+INTERNAL fit_heap empty_policy_heap; /* see heap_for_reading */
+
+/* "main", "policy", "thread" or "created". */
+const char *heap_kind(const fit_heap *heap);
 
 static inline bool heap_has_buffer(const fit_heap *heap)
 {

@@ -1,5 +1,6 @@
 #include "heap/registry.h"
 
+#include "heap/design.h"
 #include "heap/segment.h"
 #include "sync/rcu.h"
 
@@ -38,15 +39,7 @@ static map_entry next_entry(void)
 
 static void apply_options(fit_heap *heap, const fit_heap_options *options)
 {
-    heap->bins.scheme = options->classes;
-    heap->bins.order = options->order;
-    heap->bins.good_enough = options->good_enough;
-    heap->bins.is_linear = options->classes != FIT_CLASSES_FINE ||
-                           options->order != FIT_ORDER_LIFO || options->good_enough != 0 ||
-                           options->policy == FIT_NEXT_FIT;
-    heap->policy = options->policy;
-    heap->merges = options->merging == FIT_MERGE_ON;
-    heap->split_threshold = options->split_threshold;
+    heap_set_design(heap, options);
     heap->limit = options->limit;
     if (options->buffer) {
         char *buffer = options->buffer;
@@ -55,13 +48,13 @@ static void apply_options(fit_heap *heap, const fit_heap_options *options)
     }
 }
 
-fit_heap *heap_create(const fit_heap_options *options)
+static fit_heap *create(const fit_heap_options *options, map_entry entry)
 {
     struct descriptor *created = os_map_sparse(descriptor_size());
     if (!created)
         return NULL;
     created->heap.bins.bin = created->bins;
-    created->heap.entry = next_entry();
+    created->heap.entry = entry;
     apply_options(&created->heap, options);
 
     lock_acquire(&registry_lock, RANK_REGISTRY);
@@ -72,6 +65,16 @@ fit_heap *heap_create(const fit_heap_options *options)
     store_release(&first, created);
     lock_release(&registry_lock);
     return &created->heap;
+}
+
+fit_heap *heap_create(const fit_heap_options *options)
+{
+    return create(options, next_entry());
+}
+
+fit_heap *heap_create_for_thread(map_entry entry)
+{
+    return create(&(fit_heap_options){.policy = FIT_BEST_FIT}, entry);
 }
 
 static void unlink_descriptor(struct descriptor *descriptor)
@@ -127,12 +130,6 @@ void heap_destroy(fit_heap *heap)
     retire((struct descriptor *)heap);
 }
 
-static void visit_built_in(heap_visitor *visit, void *context)
-{
-    visit(&main_heap, context);
-    visit(&policy_heap, context);
-}
-
 static void visit_created(heap_visitor *visit, void *context)
 {
     for (struct descriptor *each = atomic_load(&first); each; each = atomic_load(&each->next)) {
@@ -150,7 +147,8 @@ static void lock_and_visit_created(heap_visitor *visit, void *context)
 
 void heaps_read(heap_visitor *visit, void *context)
 {
-    visit_built_in(visit, context);
+    visit(&main_heap, context);
+    visit(heap_for_reading(&policy_heap), context);
     if (!load_relaxed(&first))
         return;
     if (rcu_try_enter()) {
@@ -163,12 +161,15 @@ void heaps_read(heap_visitor *visit, void *context)
 
 void heaps_visit(heap_visitor *visit, void *context)
 {
-    visit_built_in(visit, context);
+    visit(&main_heap, context);
+    if (load_acquire(&designed_policy_heap))
+        visit(&policy_heap, context);
     lock_and_visit_created(visit, context);
 }
 
 void heaps_visit_locked(heap_visitor *visit, void *context)
 {
-    visit_built_in(visit, context);
+    visit(&main_heap, context);
+    visit(&policy_heap, context);
     visit_created(visit, context);
 }

@@ -4,8 +4,9 @@
 
 #include "heap/heap.h"
 
-/* `options` are valid, and complete. Returns NULL if there is no memory. */
+/* `options` are valid. Returns NULL if there is no memory. */
 fit_heap *heap_create(const fit_heap_options *options);
+fit_heap *heap_create_for_thread(map_entry entry);
 void heap_destroy(fit_heap *heap);
 
 typedef void heap_visitor(fit_heap *heap, void *context);
@@ -14,7 +15,8 @@ typedef void heap_visitor(fit_heap *heap, void *context);
  * under RCU, so they may come and go meanwhile; or under the lock, where liburcu cannot be used. */
 void heaps_read(heap_visitor *visit, void *context);
 
-/* For any visitor. No heap is created or destroyed while the created ones are visited. */
+/* For any visitor. No heap is created or destroyed while the created ones are visited. The policy
+ * heap is left out until it has been used. */
 void heaps_visit(heap_visitor *visit, void *context);
 
 /* For a fork. The second needs the lock. */

@@ -13,8 +13,26 @@
 #define MIN_FETCH (256 * KIB)
 #define MAX_FETCH_AHEAD (8 * MIB)
 
+/* Where programs measure a heap by the break, little may lie between the two. */
+#define MEASURED_FETCH_FRACTION 64
+
+static bool is_measured_by_break(const fit_heap *heap)
+{
+    return coursework_owns_break() && (heap == &policy_heap || entry_is_thread_heap(heap->entry));
+}
+
+/* A heap that can be destroyed stays off the break, which only shrinks from its end. */
+static bool may_use_break(const fit_heap *heap)
+{
+    return coursework_owns_break() ? is_measured_by_break(heap) : heap->is_built_in;
+}
+
 static size_t fetch_size(const fit_heap *heap, size_t least)
 {
+    if (is_measured_by_break(heap)) {
+        size_t share = load_relaxed(&heap->segment_bytes) / MEASURED_FETCH_FRACTION;
+        return max_size(least, min_size(share, MAX_FETCH_AHEAD) & -os_page_size());
+    }
     size_t ahead = load_relaxed(&heap->segment_bytes) / FETCH_FRACTION;
     return max_size(least, min_size(max_size(ahead, MIN_FETCH), MAX_FETCH_AHEAD));
 }
@@ -25,19 +43,24 @@ static bool own_limit_allows(const fit_heap *heap, size_t bytes)
            bytes <= sub_or_zero(heap->limit, load_relaxed(&heap->segment_bytes));
 }
 
-bool segment_fetch_ahead(fit_heap *heap, char *end)
+static bool fetch_up_to(fit_heap *heap, char *end)
 {
     struct region *region = &heap->newest->region;
     char *old_end = region->span.end;
     if (end <= old_end)
         return true;
     size_t lack = (size_t)(end - old_end), wanted = fetch_size(heap, lack);
-    if (load_relaxed(&settings.huge_pages) == HUGE_PAGES_ALWAYS)
+    if (load_relaxed(&settings.huge_pages) == HUGE_PAGES_ALWAYS && !is_measured_by_break(heap))
         wanted = (size_t)(align_up(old_end + wanted, os_huge_page_size()) - old_end);
     if (heap_has_buffer(heap) || !region_extend(region, lack, wanted, heap->entry))
         return false;
     counter_add(&heap->region_bytes, (size_t)(region->span.end - old_end));
     return true;
+}
+
+bool segment_fetch_ahead(fit_heap *heap, char *end)
+{
+    return !is_measured_by_break(heap) && fetch_up_to(heap, end);
 }
 
 bool segment_shrink_region(fit_heap *heap, struct segment *segment, char *end)
@@ -133,10 +156,34 @@ static bool make_room(fit_heap *heap, size_t bytes)
 {
     if (!own_limit_allows(heap, bytes) || !usage_reserve(heap, bytes))
         return false;
-    if (segment_fetch_ahead(heap, (char *)heap->newest->end + bytes))
+    if (fetch_up_to(heap, (char *)heap->newest->end + bytes))
         return true;
     usage_release(heap, bytes);
     return false;
+}
+
+/* Adds bytes that there is room for. Fails if the last block has changed since it was read. */
+static bool add_to_end(fit_heap *heap, size_t last_free_size, tag foot, size_t bytes)
+{
+    if (last_free_size == 0) {
+        append_block(heap, bytes);
+    } else if (!lengthen_last(heap, foot, bytes)) {
+        usage_release(heap, bytes);
+        return false;
+    }
+    return true;
+}
+
+/* Makes the rest of the newest region a free block, so that it counts as part of the segment. */
+static void use_up_region(fit_heap *heap)
+{
+    size_t bytes = (size_t)(heap->newest->region.span.end - (char *)heap->newest->end);
+    while (bytes >= MIN_BLOCK_SIZE && make_room(heap, bytes)) {
+        tag foot;
+        size_t have = segment_last_free_size(heap, &foot);
+        if (add_to_end(heap, have, foot, bytes))
+            return;
+    }
 }
 
 bool heap_grow_in_place(fit_heap *heap, size_t size)
@@ -154,10 +201,7 @@ bool heap_grow_in_place(fit_heap *heap, size_t size)
     size_t bytes = max_size(lack, heap->min_growth);
     if (!make_room(heap, bytes) && (bytes == lack || !make_room(heap, bytes = lack)))
         return false;
-    if (have == 0)
-        append_block(heap, bytes);
-    else if (!lengthen_last(heap, foot, bytes))
-        usage_release(heap, bytes);
+    add_to_end(heap, have, foot, bytes);
     return true;
 }
 
@@ -168,8 +212,7 @@ static bool fetch_region(fit_heap *heap, size_t least, struct region *region)
             (struct span){align_up(heap->buffer.start, BLOCK_ALIGNMENT), heap->buffer.end};
         return !heap->newest && least <= span_size(region->span);
     }
-    /* A heap that can be destroyed stays off the break, which only shrinks from its end. */
-    if (!region_create(region, least, fetch_size(heap, least), heap->entry, heap->is_built_in))
+    if (!region_create(region, least, fetch_size(heap, least), heap->entry, may_use_break(heap)))
         return false;
     counter_add(&heap->region_bytes, span_size(region->span));
     touch(region->span.start, region->span.start + SEGMENT_OVERHEAD);
@@ -185,6 +228,8 @@ static bool start_segment(fit_heap *heap, size_t size)
         usage_release(heap, SEGMENT_OVERHEAD + size);
         return false;
     }
+    if (heap->newest && is_measured_by_break(heap))
+        use_up_region(heap); /* the break has moved on, so the rest cannot be given back */
     segment_drop_ahead(heap);
     struct segment *segment = (struct segment *)region.span.start;
     *segment = (struct segment){.older = heap->newest, .region = region};
@@ -201,8 +246,12 @@ static bool start_segment(fit_heap *heap, size_t size)
 bool heap_grow(fit_heap *heap, size_t size)
 {
     heap_prepare(heap);
-    return heap_refill_vacant(heap, size) || (heap->newest && heap_grow_in_place(heap, size)) ||
-           start_segment(heap, size);
+    bool has_grown = heap_refill_vacant(heap, size) ||
+                     (heap->newest && heap_grow_in_place(heap, size)) || start_segment(heap, size);
+    /* Part of a page for each of many threads would add up. */
+    if (has_grown && heap != &policy_heap && is_measured_by_break(heap))
+        use_up_region(heap);
+    return has_grown;
 }
 
 void heap_release_segments(fit_heap *heap)

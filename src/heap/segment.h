@@ -9,7 +9,7 @@
 bool heap_grow(fit_heap *heap, size_t size);
 bool heap_grow_in_place(fit_heap *heap, size_t size);
 
-/* Makes sure that the newest segment's region reaches `end`. */
+/* Makes sure that the newest segment's region reaches `end`, for the sake of a huge page. */
 bool segment_fetch_ahead(fit_heap *heap, char *end);
 void segment_drop_ahead(fit_heap *heap);
 

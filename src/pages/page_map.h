@@ -15,12 +15,19 @@ typedef uint32_t map_entry;
 #define ENTRY_UNMAPPED 1U /* the head of a block that was freed, with its mapping */
 #define ENTRY_MAIN_HEAP 2U
 #define ENTRY_POLICY_HEAP 3U
-#define FIRST_CREATED_HEAP_ENTRY 4U
+#define FIRST_THREAD_HEAP_ENTRY 4U
+#define MAX_THREAD_HEAPS 1024U /* each costs 48 bytes of every process's address space */
+#define FIRST_CREATED_HEAP_ENTRY (FIRST_THREAD_HEAP_ENTRY + MAX_THREAD_HEAPS)
 #define MAX_HEAP_ENTRY 0xffffU
 
 static inline bool entry_is_slab(map_entry entry)
 {
     return entry > MAX_HEAP_ENTRY;
+}
+
+static inline bool entry_is_thread_heap(map_entry entry)
+{
+    return entry >= FIRST_THREAD_HEAP_ENTRY && entry < FIRST_CREATED_HEAP_ENTRY;
 }
 
 static inline bool entry_is_mapped(map_entry entry)

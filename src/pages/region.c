@@ -19,10 +19,21 @@ void growth_note_sole_malloc(void)
     store_relaxed(&is_sole_malloc, true);
 }
 
+/* A sanitizer and Valgrind each put a malloc of their own before libmymalloc's. Neither uses the
+ * break. These names are null without them. */
+extern const char sanitizer_malloc __asm__("__sanitizer_get_heap_size") __attribute__((weak));
+extern const char valgrind_malloc __asm__("_vgr10010ZU_libcZdsoZa_malloc") __attribute__((weak));
+
+static bool no_other_malloc_uses_break(void)
+{
+    return load_relaxed(&is_sole_malloc) ||
+           (coursework_owns_break() && (&sanitizer_malloc || &valgrind_malloc));
+}
+
 /* glibc's malloc moves the break under a lock of its own, which we cannot take. */
 static bool break_is_safe(void)
 {
-    return (is_single_threaded() || load_relaxed(&is_sole_malloc)) &&
+    return (is_single_threaded() || no_other_malloc_uses_break()) &&
            !load_relaxed(&settings.no_break);
 }
 

@@ -7,6 +7,14 @@
 /* With no other malloc in the process, the break is safe to move while threads run. */
 void growth_note_sole_malloc(void);
 
+/* Defined only if libmymalloc is in the process. */
+extern const char fit_coursework_owns_break __attribute__((weak, visibility("default")));
+
+static inline bool coursework_owns_break(void)
+{
+    return &fit_coursework_owns_break != NULL;
+}
+
 /* Whole pages, clean when fetched, and entered in the page map. */
 struct region {
     struct span span;

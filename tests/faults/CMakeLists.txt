@@ -1,6 +1,6 @@
 include(../support/support.cmake)
 
-foreach(topic cost footprint fork lifetime limits requests shared_break)
+foreach(topic cost footprint fork lifetime thread_heaps limits requests shared_break)
     fitalloc_test(faults_${topic} SOURCES ${topic}.c LIBRARIES test_isolated fitalloc)
 endforeach()
 

@@ -2,7 +2,7 @@
 import re
 import unittest
 
-from project import ROOT, dynamic_entries, library_folder, prefix, run
+from project import CC, ROOT, SCRATCH, dynamic_entries, library_folder, prefix, run
 
 
 def listed(name):
@@ -35,7 +35,7 @@ class Libraries(unittest.TestCase):
     def test_the_list_is_what_the_headers_declare(self):
         text = "".join(path.read_text() for path in (prefix() / "include").glob("*.h"))
         declared = re.findall(r"^(?!typedef)\w[\w ]* \**(\w+)\(", text, re.MULTILINE)
-        self.assertEqual(set(declared), listed("fitalloc"))
+        self.assertEqual(set(declared), listed("fitalloc") | {"sbrk"})
 
     def test_the_library_exports_just_the_list(self):
         self.assertEqual(exported("libfitalloc.so"), listed("fitalloc"))
@@ -46,6 +46,12 @@ class Libraries(unittest.TestCase):
         self.assertEqual(exported("libfitalloc_malloc.so"), names)
         self.assertEqual(exported("libfitalloc_malloc.a"),
                          {name for name in names if not name.startswith("_Z")})
+
+    def test_a_course_program_builds_with_the_coursework_folder_alone(self):
+        wdir, program = library_folder() / "fitalloc/coursework", SCRATCH / "course_program"
+        run(CC, ROOT / "tests/programs/course_program.c", f"-I{wdir}", f"-L{wdir}",
+            f"-Wl,-rpath={wdir}", "-lmymalloc", "-o", program)
+        self.assertIn("fragmentation 0.450", run(program).stdout)
 
 
 class ManPages(unittest.TestCase):

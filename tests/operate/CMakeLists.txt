@@ -3,7 +3,7 @@ include(../support/support.cmake)
 add_library(test_capture STATIC capture.c)
 target_link_libraries(test_capture PUBLIC test_isolated fitalloc)
 
-set(topics options syntax limit statistics structs caches)
+set(topics design options syntax limit statistics structs caches)
 if(TARGET fitalloc_malloc)
     list(APPEND topics mallinfo)
 endif()

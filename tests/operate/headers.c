@@ -2,12 +2,14 @@
 #include <fitalloc.h>
 #include <my_malloc.h>
 
+#include <unistd.h> /* may declare sbrk again */
+
 int main(void)
 {
     static char buffer[64];
     fit_pool pool;
     void *ptr = fit_malloc(1), *first = ff_malloc(1);
-    int failed = !ptr || !first;
+    int failed = !ptr || !first || !sbrk(0);
     fit_free(ptr);
     ff_free(first);
     return failed || fit_pool_init(&pool, buffer, sizeof buffer, 2) != FIT_POOL_OK ||

@@ -13,6 +13,11 @@ endforeach()
 add_executable(one_allocator one_allocator.c)
 target_link_libraries(one_allocator PRIVATE fitalloc)
 
+foreach(program course_patterns course_threads)
+    add_executable(${program} ${program}.c)
+    target_link_libraries(${program} PRIVATE mymalloc fitalloc_patterns Threads::Threads)
+endforeach()
+
 # The tests build these themselves, with their own flags. The targets are for the linters.
 add_executable(course_program EXCLUDE_FROM_ALL course_program.c)
 target_link_libraries(course_program PRIVATE fitalloc)

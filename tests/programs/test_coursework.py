@@ -6,7 +6,7 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from harness import BUILD, DROP_IN, HERE, environment, output_of
+from harness import BUILD, DROP_IN, GLIBC, HERE, environment, output_of
 
 # 20,000 blocks of 128 bytes and 16 of tags, of which 9,000 are free.
 EQUAL_PATTERN = "segment 2880000, fragmentation 0.450\n"
@@ -39,6 +39,56 @@ class Coursework(unittest.TestCase):
     def test_the_drop_in_does_not_change_the_figures(self):
         program = self.build(BUILD / "coursework", "BF")
         self.assertEqual(output_of([program], env=environment(DROP_IN)), EQUAL_PATTERN)
+
+
+class PublishedDesign(unittest.TestCase):
+    # One list is slow, so the patterns stop once their figures have settled.
+    PUBLISHED = {("ff", "large", 2): 0.093, ("bf", "large", 4): 0.042,
+                 ("ff", "small", 20): 0.060, ("bf", "small", 20): 0.022,
+                 ("ff", "equal", 2): 0.45, ("bf", "equal", 2): 0.45}
+
+    def test_one_list_in_address_order_gives_the_published_ratios(self):
+        env = environment(FITALLOC_OPTIONS="policy_heap_classes=one-list,policy_heap_order=address")
+        for case, published in self.PUBLISHED.items():
+            with self.subTest(case):
+                ratio = output_of([BUILD / "tests/programs/course_patterns", *case], env=env)
+                self.assertAlmostEqual(float(ratio), published, delta=0.003)
+
+
+class TheBreak(unittest.TestCase):
+    PROGRAM = BUILD / "tests/programs/course_threads"
+
+    def ratio(self, *arguments, under=(), **options):
+        moved, segment = map(int, output_of([*under, self.PROGRAM, *arguments], **options).split())
+        return moved / segment
+
+    def test_it_moves_by_the_segment(self):
+        # Threads, blocks for each, and the largest size: from 300 KB to 40 MB.
+        loads = ((1, 600, 1000), (4, 150, 1000), (64, 10, 1000), (16, 300, 1000), (8, 20, 60000),
+                 (4, 20000, 1000))
+        scale = os.sysconf("SC_PAGE_SIZE") // 4096
+        for calls in ("lock", "nolock", "both", "ff"):
+            for threads, blocks, size in loads:
+                with self.subTest(calls=calls, threads=threads, blocks=blocks):
+                    self.assertAlmostEqual(self.ratio(calls, threads, blocks * scale, size), 1,
+                                           delta=0.05)
+
+    def test_it_does_so_with_the_drop_in_preloaded(self):
+        self.assertAlmostEqual(self.ratio("both", 8, 500, 1000, env=environment(DROP_IN)), 1,
+                               delta=0.05)
+
+    @unittest.skipUnless(shutil.which("valgrind"), "needs Valgrind")
+    def test_it_does_so_under_valgrind(self):
+        valgrind = ["valgrind", "--quiet", "--error-exitcode=1"]
+        self.assertAlmostEqual(self.ratio("both", 4, 500, 1000, under=valgrind), 1, delta=0.05)
+
+    def test_threads_leave_it_to_glibc_if_that_is_the_malloc(self):
+        env = environment(GLIBC, MALLOC_MMAP_THRESHOLD_="0", MALLOC_MMAP_MAX_="100000")
+        self.assertEqual(self.ratio("both", 4, 500, 1000, env=env), 0)
+
+    def test_growth_by_mmap_leaves_it_alone(self):
+        env = environment(FITALLOC_OPTIONS="growth=mmap")
+        self.assertEqual(self.ratio("both", 4, 500, 1000, env=env), 0)
 
 
 class Linking(unittest.TestCase):
