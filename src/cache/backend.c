@@ -9,10 +9,13 @@
 #include "heap/damage.h"
 #include "heap/free.h"
 #include "heap/mapped.h"
+#include "heap/resize.h"
 #include "heap/usage.h"
 
 /* The most resident memory that the program has needed. A hint, with no lock. */
 static _Atomic size_t peak_demand;
+
+_Atomic size_t claimed_by_threads;
 
 /* ---- Merging ---- */
 
@@ -120,15 +123,22 @@ bool backend_tick(uint64_t now_ms)
 
 /* ---- Taking ---- */
 
-/* How far the heap would be past its peak demand and a fraction more, if it took `fresh` bytes. */
-static size_t past_peak(size_t fresh, size_t fraction)
+/* How far the heap would be past its peak demand and the slack, if it took `fresh` bytes. */
+static size_t past_peak(size_t fresh)
 {
     size_t resident = load_relaxed(&main_heap.usage.resident) + fresh;
-    size_t demand = sub_or_zero(resident, allowance_dirty(&main_heap) + shards_reclaimable());
+    size_t in_threads = load_relaxed(&claimed_by_threads) / 2; /* a list is half full on average */
+    size_t demand =
+        sub_or_zero(resident, allowance_dirty(&main_heap) + shards_reclaimable() + in_threads);
     size_t peak = load_relaxed(&peak_demand);
     if (demand > peak)
         store_relaxed(&peak_demand, peak = demand);
-    return sub_or_zero(resident, peak + peak / fraction + MIN_PEAK_SLACK);
+    return sub_or_zero(resident, peak + peak / PEAK_SLACK_FRACTION + MIN_PEAK_SLACK);
+}
+
+bool backend_has_slack(size_t bytes)
+{
+    return past_peak(bytes) == 0;
 }
 
 static struct block *take_after_merging(struct request *request, size_t *merges_left)
@@ -156,23 +166,26 @@ static struct block *take_shorter(const struct request *request, size_t min_size
     return min_size < request->size ? heap_take(&main_heap, &shorter) : NULL;
 }
 
-/* After fresh pages were taken: makes idle memory ready for the next request, or gives it back. */
+/* After fresh pages were taken: makes cached memory ready for the next request, and gives back holes
+ * that this one did not fit. */
 static void hold_peak(size_t fresh, size_t merges_left)
 {
-    size_t excess = min_size(past_peak(0, PEAK_SLACK_FRACTION), 2 * fresh);
+    size_t excess = past_peak(0);
     if (excess == 0)
         return;
-    merge_bytes(excess, merges_left, DRAIN_SPARSE_SLABS);
-    excess = min_size(past_peak(0, PEAK_PURGE_FRACTION), excess);
-    if (excess != 0 && allowance_is_automatic())
-        heap_purge_down_to(&main_heap, sub_or_zero(allowance_idle(&main_heap), excess), 0);
+    merge_bytes(min_size(excess, 2 * fresh), merges_left, DRAIN_SPARSE_SLABS);
+    excess = min_size(sub_or_zero(excess, load_relaxed(&peak_demand) / PEAK_PURGE_FRACTION), fresh);
+    if (excess == 0 || !allowance_is_automatic())
+        return;
+    size_t purged = heap_purge_down_to(&main_heap, sub_or_zero(allowance_idle(&main_heap), excess), 0);
+    counter_add(&peak_demand, purged / PURGES_PER_RISE);
 }
 
 static struct block *take_from_bins(struct request *request, size_t min_size)
 {
     size_t merges_left = MAX_MERGES_PER_CALL;
     struct block *block = heap_take(&main_heap, request);
-    if (!block && past_peak(request->size, PEAK_SLACK_FRACTION) != 0)
+    if (!block && !backend_has_slack(request->size))
         block = take_after_merging(request, &merges_left);
     if (!block)
         block = take_shorter(request, min_size);
@@ -181,6 +194,13 @@ static struct block *take_from_bins(struct request *request, size_t min_size)
     if (request->fresh.bytes != 0)
         hold_peak(request->fresh.bytes, merges_left);
     return block;
+}
+
+bool backend_extend(struct block *block, size_t size)
+{
+    size_t added = size - block_size(block);
+    return heap_extend_block(&main_heap, block, size) ||
+           (backend_has_slack(added) && heap_extend_last_block(&main_heap, block, size));
 }
 
 /* A loop over a very large block earns it a place in the heap, where its pages stay. */

@@ -6,12 +6,21 @@
 
 #include "heap/alloc.h"
 
+/* What the threads' caches have claimed of their budget. Atomic, with no lock. */
+INTERNAL _Atomic size_t claimed_by_threads;
+
 /* Whether a block of this size should have a mapping of its own. */
 bool backend_should_map(size_t size, bool is_zeroed);
 
 /* Returns a used or mapped block, or NULL. Sets the request's policy. Rather than grow the heap, it
  * may give a slab whole granules fewer than were asked for, as far as `min_size`. */
 struct block *backend_take(struct request *request, size_t min_size, bool is_zeroed);
+
+/* Whether the heap could take this many fresh bytes without passing its peak. */
+bool backend_has_slack(size_t bytes);
+
+/* Grows a used block where it lies, if that can be done. */
+bool backend_extend(struct block *block, size_t size);
 
 /* Frees a used or cached block into the bins. */
 void backend_release(struct block *block, tag head);

@@ -59,17 +59,20 @@ static struct block *pop_or_report(struct thread_cache *cache, struct list *list
 /* Takes a batch from this CPU's central lists, or else another's. Returns one block of it. */
 static struct block *take_from_central(struct thread_cache *cache, unsigned size_class)
 {
-    size_t wanted = 1 + (cache ? cache_note_block_miss(cache, size_class) : 0);
+    size_t wanted = 1 + (cache ? cache_room_for_blocks(cache, size_class) : 0);
     struct shard *nearby = shard_nearby(), *shard = nearby;
     struct batch batch;
     unsigned found;
     while (!(found = central_take_blocks(shard, size_class, CLASS_REACH, wanted, &batch))) {
-        if ((shard = shard_after(shard)) == nearby)
+        /* A thread that feeds its own CPU's lists would only take what the others want back. */
+        bool leaves_others = shard == nearby && cache && cache->has_spilled &&
+                             backend_has_slack(class_size(size_class));
+        if ((shard = shard_after(shard)) == nearby || leaves_others)
             return NULL;
     }
     struct block *block = batch.blocks[--batch.count];
     batch.bytes -= batch.sizes[batch.count];
-    if (batch.count > 0)
+    if (cache)
         cache_keep_blocks(cache, found, &batch);
     tag head = cached_head(block);
     if (UNLIKELY(!head)) {
@@ -136,26 +139,46 @@ static bool raise_aligned(struct list *list, size_t size, size_t alignment)
     return false;
 }
 
+static struct block *take_aligned_from_lists(struct thread_cache *cache, size_t request,
+                                             size_t alignment)
+{
+    struct list *first = &cache->lists[block_class_within(request)];
+    for (struct list *list = first; list <= first + CLASS_REACH; list++) {
+        if (raise_aligned(list, request + BLOCK_OVERHEAD, alignment))
+            return pop_or_report(cache, list);
+    }
+    return NULL;
+}
+
 void *block_alloc_aligned(size_t request, size_t alignment)
 {
     /* What a smaller block left of its page would seldom be used, nor could the block be cached. */
     if (alignment > MAX_OBJECT_SIZE && alignment <= MIN_PAGE)
         request = max_size(request, alignment - BLOCK_OVERHEAD);
+    if (request >= MIN_UNCACHED_COPY && request <= MAX_CACHED_SIZE)
+        request = class_size(block_class_for(request));
     struct thread_cache *cache = is_block_class_size(request) ? cache_get() : NULL;
-    if (!cache || request > MAX_CACHED_SIZE || !caching_is_on())
+    if (!cache)
         return take_from_heap(request, alignment, NULL);
+    struct block *block = take_aligned_from_lists(cache, request, alignment);
+    if (block)
+        return block;
 
-    unsigned first = block_class_within(request);
-    for (struct list *list = &cache->lists[first]; list <= &cache->lists[first + CLASS_REACH];
-         list++) {
-        struct block *block = raise_aligned(list, request + BLOCK_OVERHEAD, alignment)
-                                  ? pop_or_report(cache, list)
-                                  : NULL;
-        if (block)
-            return block;
+    /* The central lists cannot be searched, so one batch is brought here to be looked at. */
+    struct batch batch;
+    unsigned size_class = block_class_within(request);
+    unsigned found = central_take_blocks(shard_nearby(), size_class, CLASS_REACH,
+                                         1 + cache_room_for_blocks(cache, size_class), &batch);
+    if (found) {
+        cache_keep_blocks(cache, found, &batch);
+        block = take_aligned_from_lists(cache, request, alignment);
     }
-    cache_note_block_miss(cache, first);
-    return take_from_heap(request, alignment, NULL);
+    return block ? block : take_from_heap(request, alignment, NULL);
+}
+
+void *block_alloc_uncached(size_t request)
+{
+    return sampling_count_block(take_from_heap(request, BLOCK_ALIGNMENT, NULL));
 }
 
 void *block_alloc_zeroed(size_t request)
@@ -201,70 +224,99 @@ ALWAYS_INLINE void push(struct thread_cache *cache, struct list *list, struct bl
     list_add(list, load_relaxed(&list->top), block);
 }
 
-void block_free_verified(struct block *block, tag head)
+/* For a block of that class. */
+static NOINLINE void cache_block(struct block *block, tag head, unsigned size_class)
 {
     size_t size = tag_size(head);
     struct thread_cache *cache = cache_get();
     if (cache && --cache->frees_until_tick < 0)
         cache_tick(cache);
     sampling_catch_up();
-    head = sampling_forget(block, head);
-    if (UNLIKELY(tag_state(head) == BLOCK_MAPPED)) {
-        mapped_free(&main_heap, block);
-        return;
-    }
-    if (UNLIKELY(!is_block_class_size(size - BLOCK_OVERHEAD) || !caching_is_on())) {
-        backend_release(block, head);
-        return;
-    }
-    unsigned size_class = block_class_within(size - BLOCK_OVERHEAD);
     if (cache && cache_make_room_for_block(cache, size_class, size)) {
         push(cache, &cache->lists[size_class], block, head);
+    } else if (caching_is_on()) {
+        struct batch alone;
+        alone.count = 1;
+        alone.blocks[0] = block;
+        alone.bytes = alone.sizes[0] = (uint32_t)size;
+        block_mark_cached(block, head);
+        cache_spill_blocks(cache, size_class, &alone);
+    } else {
+        backend_release(block, head);
+    }
+}
+
+/* A long block that realloc has shaped was not asked for by its size, and so would not be again. */
+static bool is_worth_caching(size_t payload)
+{
+    return is_block_class_size(payload) &&
+           (payload < MIN_UNCACHED_COPY ||
+            payload - class_size(block_class_within(payload)) < DEFAULT_SPLIT_THRESHOLD);
+}
+
+void block_free_verified(struct block *block, tag head)
+{
+    head = sampling_forget(block, head);
+    size_t payload = tag_size(head) - BLOCK_OVERHEAD;
+    if (LIKELY(tag_state(head) == BLOCK_USED && is_worth_caching(payload))) {
+        unsigned size_class = block_class_within(payload);
+        if (entry_at(block) != entry_of_class(size_class))
+            page_map_set((struct span){(char *)block, (char *)block + 1}, entry_of_class(size_class));
+        cache_block(block, head, size_class);
         return;
     }
-    struct batch alone;
-    alone.count = 1;
-    alone.blocks[0] = block;
-    alone.bytes = alone.sizes[0] = (uint32_t)size;
-    block_mark_cached(block, head);
-    cache_spill_blocks(cache, size_class, &alone);
+    if (tag_state(head) == BLOCK_MAPPED)
+        mapped_free(&main_heap, block);
+    else
+        backend_release(block, head);
+    struct thread_cache *cache = cache_if_any();
+    if (cache && --cache->frees_until_tick < 0)
+        cache_tick(cache);
+    sampling_catch_up();
 }
 
 static NOINLINE void free_slow(void *ptr)
 {
-    tag head = ptr ? block_verify(ptr, CALL_FREE) : 0;
+    map_entry entry = entry_at(ptr);
+    if (entry_is_slab(entry)) { /* an interior pointer, or the thread has no cache yet */
+        object_free_slow(ptr, entry);
+        return;
+    }
+    tag head = block_verify(ptr, CALL_FREE);
     if (head)
         block_free_verified(ptr, head);
 }
 
-/* heap_verify, cut down to a block that can be cached. Its head is in the heap if `ptr` is, unless
- * that is the start of a page. */
-ALWAYS_INLINE tag verify_cacheable(struct block *block, map_entry entry)
+ALWAYS_INLINE bool is_mapped_in_root(const void *address)
 {
-    if (UNLIKELY(entry != ENTRY_MAIN_HEAP || !is_aligned(block, BLOCK_ALIGNMENT)) ||
-        (UNLIKELY(is_aligned(block, MIN_PAGE)) && !heap_owns(&main_heap, block_head(block))))
+    return leaf_is_in_root(address) && entry_is_mapped(leaf_entry(leaf_in_root(address), address));
+}
+
+/* heap_verify, cut down to a block of one class. The entry says that `block` is in the heap, and so
+ * is its head, unless that is in the page before. */
+ALWAYS_INLINE tag verify_in_class(struct block *block, unsigned size_class)
+{
+    if (UNLIKELY(!is_aligned(block, BLOCK_ALIGNMENT)) ||
+        (UNLIKELY(is_aligned(block, MIN_PAGE)) && !is_mapped_in_root(block_head(block))))
         return 0;
     tag head = load_relaxed(block_head(block));
     size_t size = tag_size(head);
-    bool is_sound = is_block_class_size(size - BLOCK_OVERHEAD) &&
+    bool is_sound = class_holds(size_class, size - BLOCK_OVERHEAD) &&
                     head == tag_make(main_heap.bins.key, block, size, BLOCK_USED) &&
                     load_relaxed(block_foot(block, size)) == head;
     return LIKELY(is_sound) ? head : 0;
 }
 
-void block_free(void *ptr, map_entry entry)
+void block_free(void *ptr, map_entry entry, struct thread_cache *cache, struct list *list)
 {
-    tag head = verify_cacheable(ptr, entry);
-    if (UNLIKELY(!head)) {
+    unsigned size_class = entry_class(entry);
+    tag head = LIKELY(size_class >= OBJECT_CLASS_LIMIT) ? verify_in_class(ptr, size_class) : 0;
+    if (UNLIKELY(!head))
         free_slow(ptr);
-        return;
-    }
-    struct thread_cache *cache = this_cache;
-    struct list *list = &cache->lists[block_class_within(tag_size(head) - BLOCK_OVERHEAD)];
-    if (UNLIKELY(load_relaxed(&list->top) == list->end ||
-                 load_relaxed(&cache->block_bytes) + tag_size(head) > cache->block_limit ||
-                 --cache->frees_until_tick < 0))
-        block_free_verified(ptr, head);
+    else if (UNLIKELY(load_relaxed(&list->top) == list->end ||
+                      load_relaxed(&cache->block_bytes) + tag_size(head) > cache->block_limit ||
+                      --cache->frees_until_tick < 0))
+        cache_block(ptr, head, size_class);
     else
         push(cache, list, ptr, head);
 }

@@ -2,17 +2,19 @@
 #ifndef FITALLOC_CACHE_BLOCKS_H
 #define FITALLOC_CACHE_BLOCKS_H
 
-#include "block/block.h"
 #include "block/misuse.h"
-#include "pages/page_map.h"
+#include "cache/thread_cache.h"
 
 /* The first and the last are for requests of over MAX_OBJECT_SIZE. */
 void *block_alloc(size_t request);
 void *block_alloc_aligned(size_t request, size_t alignment);
 void *block_alloc_zeroed(size_t request);
 
-/* For any pointer that is not in a slab, NULL included. */
-void block_free(void *ptr, map_entry entry);
+/* Of just the size, from the bins or a mapping. */
+void *block_alloc_uncached(size_t request);
+
+/* For any pointer that the thread's cache does not take for an object. The list is its entry's. */
+void block_free(void *ptr, map_entry entry, struct thread_cache *cache, struct list *list);
 
 /* Returns the head of a used, sampled or mapped block; or reports the pointer, and returns 0. */
 tag block_verify(const void *ptr, enum call call);

@@ -51,9 +51,7 @@ static size_t read_carrier(const struct carrier *carrier, struct block **next)
 static struct block *read_cargo(struct cargo cargo, unsigned size_class)
 {
     struct block *block;
-    size_t least = class_size(size_class) + BLOCK_OVERHEAD;
-    bool is_sound = link_decode(cargo.block, &block) &&
-                    cargo.size - least < class_size(size_class) >> BLOCK_STEP_BITS;
+    bool is_sound = link_decode(cargo.block, &block) && class_holds(size_class, cargo.size - BLOCK_OVERHEAD);
     return is_sound ? block : NULL;
 }
 
@@ -93,31 +91,42 @@ static COLD void abandon(struct shard *shard, unsigned size_class)
     store_relaxed(&shard->block_bytes, kept);
 }
 
-/* Takes from the top batch, its carrier last. Fails on damage. */
-static bool pop(struct shard *shard, unsigned size_class, size_t wanted, struct batch *batch)
+/* Adds blocks of the top batch, its carrier last, until there are `wanted`. Fails on damage. */
+static bool pop_from_top(struct shard *shard, unsigned size_class, size_t wanted, struct batch *batch)
 {
     struct carrier *carrier = (struct carrier *)load_relaxed(stack_of(shard, size_class));
     struct block *next;
     size_t count = read_carrier(carrier, &next);
-    size_t taken = min_size(count, wanted), bytes = 0;
-    const struct cargo *cargo = &carrier->cargo[count - taken];
-    for (size_t i = 0; i < taken; i++) {
-        if (UNLIKELY(!(batch->blocks[i] = read_cargo(cargo[i], size_class))))
-            return false;
-        bytes += batch->sizes[i] = (uint32_t)cargo[i].size;
-    }
     if (UNLIKELY(count == 0))
         return false;
+    size_t taken = min_size(count, wanted - batch->count), bytes = 0;
+    const struct cargo *cargo = &carrier->cargo[count - taken];
+    for (size_t i = batch->count; i < batch->count + taken; i++, cargo++) {
+        if (UNLIKELY(!(batch->blocks[i] = read_cargo(*cargo, size_class))))
+            return false;
+        bytes += batch->sizes[i] = (uint32_t)cargo->size;
+    }
     if (taken == count)
         store_relaxed(stack_of(shard, size_class), next);
     else
         carrier->count = (count - taken) * secrets.link;
-    batch->count = taken;
-    batch->bytes = bytes;
-    bytes = min_size(bytes, load_relaxed(&shard->block_bytes)); /* after damage it is a guess */
+    batch->count += taken;
+    batch->bytes += bytes;
+    return true;
+}
+
+/* Fails if the top batch is damaged. */
+static bool pop(struct shard *shard, unsigned size_class, size_t wanted, struct batch *batch)
+{
+    batch->count = batch->bytes = 0;
+    wanted = min_size(wanted, MAX_BLOCK_BATCH);
+    while (pop_from_top(shard, size_class, wanted, batch) && 2 * batch->count < wanted &&
+           load_relaxed(stack_of(shard, size_class)))
+        continue;
+    size_t bytes = min_size(batch->bytes, load_relaxed(&shard->block_bytes)); /* after damage */
     counter_sub(&shard->block_bytes, bytes);
     shard_lose(shard, bytes);
-    return true;
+    return batch->count > 0;
 }
 
 /* Releases the shard's lock. */

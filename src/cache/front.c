@@ -7,6 +7,12 @@
 
 #include <string.h>
 
+void front_free_beyond_root(void *ptr)
+{
+    if (ptr)
+        front_free_entered(ptr, entry_in_chain(ptr));
+}
+
 void *front_alloc_aligned(size_t alignment, size_t size)
 {
     if (size > MAX_OBJECT_SIZE || alignment > MAX_OBJECT_SIZE)
@@ -45,8 +51,7 @@ static void *realloc_object(void *object, map_entry entry, size_t size)
     if (UNLIKELY(!moved))
         return size <= old_size ? object : NULL;
     memcpy(moved, object, min_size(size, old_size));
-    if (!object_try_free(object, entry))
-        object_free_slow(object, entry);
+    front_free_entered(object, entry);
     return moved;
 }
 
@@ -56,10 +61,15 @@ static void *move_block(struct block *block, tag head, size_t size)
     void *moved = tag_state(head) == BLOCK_MAPPED ? mapped_grow(&main_heap, block, size) : NULL;
     if (moved)
         return sampling_count_block(moved);
-    if ((moved = front_alloc(size - BLOCK_OVERHEAD))) {
-        memcpy(moved, block, tag_size(head) - BLOCK_OVERHEAD);
+    bool is_long = tag_size(head) >= MIN_UNCACHED_COPY;
+    moved = is_long ? block_alloc_uncached(size - BLOCK_OVERHEAD) : front_alloc(size - BLOCK_OVERHEAD);
+    if (!moved)
+        return NULL;
+    memcpy(moved, block, tag_size(head) - BLOCK_OVERHEAD);
+    if (is_long && tag_state(head) == BLOCK_USED)
+        backend_release(block, head);
+    else
         block_free_verified(block, head);
-    }
     return moved;
 }
 
@@ -68,8 +78,8 @@ static bool extend_block(struct block *block, size_t old_size, size_t size)
 {
     size_t extra = min_size(old_size / REALLOC_SLACK_FRACTION / 2, MIN_PAGE);
     size_t roomy = old_size + round_up(extra, BLOCK_ALIGNMENT);
-    return (roomy > size && heap_extend_block(&main_heap, block, roomy)) ||
-           heap_extend_block(&main_heap, block, size);
+    return (roomy > size && backend_extend(block, roomy)) ||
+           backend_extend(block, size);
 }
 
 static void shrink_block(struct block *block, tag head, size_t size)

@@ -17,15 +17,25 @@ ALWAYS_INLINE void *front_alloc(size_t size)
     return block_alloc(size);
 }
 
+/* For NULL, a foreign pointer, or a heap of over 256 GiB. */
+void front_free_beyond_root(void *ptr);
+
+ALWAYS_INLINE void front_free_entered(void *ptr, map_entry entry)
+{
+    struct thread_cache *cache = this_cache;
+    struct list *list = list_of_entry(cache, entry);
+    if (LIKELY(offset_is_object(list->test, entry_offset(entry, ptr))))
+        object_free(cache, list, ptr, entry);
+    else
+        block_free(ptr, entry, cache, list);
+}
+
 ALWAYS_INLINE void front_free(void *ptr)
 {
-    map_entry entry = entry_at(ptr);
-    if (LIKELY(object_try_free(ptr, entry)))
-        return;
-    if (entry_is_slab(entry))
-        object_free_slow(ptr, entry);
+    if (LIKELY(leaf_is_in_root(ptr)))
+        front_free_entered(ptr, leaf_entry(leaf_in_root(ptr), ptr));
     else
-        block_free(ptr, entry);
+        front_free_beyond_root(ptr);
 }
 
 ALWAYS_INLINE size_t front_usable_size(const void *ptr)

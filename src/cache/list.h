@@ -25,7 +25,7 @@ struct list {
     slot *_Atomic top; /* one past the newest */
     slot *_Atomic base;
     slot *end;               /* where top must stop */
-    struct offset_test test; /* its class's, to be in the same cache line */
+    struct offset_test test; /* its class's, to be in the same cache line; none passes a block's */
 };
 
 #define LIST_SIZE_BITS 5

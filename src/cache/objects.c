@@ -37,7 +37,7 @@ static bool refill_from_other_shards(struct shard *nearby, unsigned size_class, 
 static struct block *reuse_slab(struct shard *shard, unsigned size_class)
 {
     struct block *block = central_take_empty_slab(shard, false);
-    if (!block || block_size(block) >= max_size(FIRST_SLAB_SIZE, slab_min_size(size_class)))
+    if (!block || block_size(block) >= slab_min_size(size_class))
         return block;
     slab_unformat(block);
     backend_release(block, load_relaxed(block_head(block)));

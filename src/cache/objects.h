@@ -52,20 +52,22 @@ ALWAYS_INLINE void *object_alloc(unsigned size_class)
     return LIKELY(object) ? object : object_alloc_missed(size_class);
 }
 
-/* Returns false, with nothing changed, if `ptr` is not an object, or there is more to do. */
-ALWAYS_INLINE bool object_try_free(void *ptr, map_entry entry)
+ALWAYS_INLINE struct list *list_of_entry(struct thread_cache *cache, map_entry entry)
 {
-    struct thread_cache *cache = this_cache;
-    struct list *list = (struct list *)((char *)cache->lists + entry_list_offset(entry));
-    if (UNLIKELY(!offset_is_object(list->test, entry_offset(entry, ptr))))
-        return false;
+    return (struct list *)((char *)cache->lists + entry_list_offset(entry));
+}
+
+/* `ptr` is the start of an object of the list's class. */
+ALWAYS_INLINE void object_free(struct thread_cache *cache, struct list *list, void *ptr,
+                               map_entry entry)
+{
     slot *top = load_relaxed(&list->top);
-    canary value = canary_for(ptr);
-    if (UNLIKELY(seems_free(ptr) || top == list->end || --cache->frees_until_tick < 0))
-        return false;
-    set_canaries(ptr, value);
+    if (UNLIKELY(seems_free(ptr) || top == list->end || --cache->frees_until_tick < 0)) {
+        object_free_slow(ptr, entry);
+        return;
+    }
+    set_canaries(ptr, canary_for(ptr));
     list_add(list, top, ptr);
-    return true;
 }
 
 #endif

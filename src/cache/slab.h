@@ -11,10 +11,8 @@
 #define FITALLOC_CACHE_SLAB_H
 
 #include "block/encoding.h"
-#include "cache/list.h"
+#include "cache/entry.h"
 #include "cache/tuning.h"
-#include "pages/page_map.h"
-#include "sizeclass/cache_classes.h"
 
 struct slab {
     /* Constant. */
@@ -34,38 +32,6 @@ struct slab_shape {
 };
 
 INTERNAL const struct slab_shape slab_shapes[OBJECT_CLASS_LIMIT];
-
-/* The page map's entry for a slab:
- *
- *     [ class : 11 | 0 : 5 | granule of its origin : 6 | shard : 10 ]
- *
- * So the upper half is the offset of the class's list in a thread's cache, and the lower, without
- * the shard, is the low half of the origin's address. */
-static inline map_entry entry_of_slab(const void *origin, unsigned size_class, unsigned shard)
-{
-    return size_class << (16 + LIST_SIZE_BITS) | (uint16_t)(uintptr_t)origin | shard;
-}
-
-static inline unsigned entry_class(map_entry entry)
-{
-    return entry >> (16 + LIST_SIZE_BITS);
-}
-
-static inline size_t entry_list_offset(map_entry entry)
-{
-    return entry >> 16;
-}
-
-static inline unsigned entry_shard(map_entry entry)
-{
-    return entry % GRANULE;
-}
-
-/* The distance from the slab's origin. */
-static inline uint32_t entry_offset(map_entry entry, const void *address)
-{
-    return (uint16_t)((uintptr_t)address - (entry & -GRANULE));
-}
 
 static inline struct slab *slab_at(map_entry entry, const void *address)
 {

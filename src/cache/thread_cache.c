@@ -85,14 +85,13 @@ static bool set_capacity(struct thread_cache *cache, unsigned size_class, size_t
 
 /* ---- The budget ---- */
 
-static _Atomic size_t claimed_by_all;
-
 static size_t budget(void)
 {
     size_t chosen = load_relaxed(&settings.cache_budget);
     if (load_relaxed(&settings.purge_delay_ms) == 0)
         return 0;
-    return min_size(chosen == SETTING_AUTO ? AUTO_BUDGET : chosen,
+    size_t share = load_relaxed(&main_heap.usage.resident) / BUDGET_FRACTION;
+    return min_size(chosen == SETTING_AUTO ? min_size(max_size(share, MIN_BUDGET), MAX_BUDGET) : chosen,
                     load_relaxed(&settings.trim_threshold));
 }
 
@@ -116,10 +115,10 @@ static bool set_limits(struct thread_cache *cache, size_t object_limit, size_t b
         claim = min_size(claim, cache->claimed);
     else if (max_size(object_limit, block_limit) > MAX_THREAD_BYTES ||
              (claim > cache->claimed &&
-              load_relaxed(&claimed_by_all) + claim - cache->claimed > budget()))
+              load_relaxed(&claimed_by_threads) + claim - cache->claimed > budget()))
         return false;
     if (claim != cache->claimed)
-        shared_add(&claimed_by_all, claim - cache->claimed);
+        shared_add(&claimed_by_threads, claim - cache->claimed);
     cache->claimed = claim;
     cache->object_limit = object_limit;
     cache->block_limit = block_limit;
@@ -128,7 +127,7 @@ static bool set_limits(struct thread_cache *cache, size_t object_limit, size_t b
 
 void cache_reset_budget(const struct thread_cache *survivor)
 {
-    store_relaxed(&claimed_by_all, survivor ? survivor->claimed : 0);
+    store_relaxed(&claimed_by_threads, survivor ? survivor->claimed : 0);
 }
 
 /* ---- Objects ---- */
@@ -208,7 +207,7 @@ static bool spill_list(struct thread_cache *cache, unsigned size_class, size_t c
         batch.bytes += size;
     }
     counter_sub(&cache->block_bytes, batch.bytes);
-    cache->spilled_bytes += batch.bytes;
+    cache->has_spilled = true;
     bool quota_rose = batch.count > 0 && central_put_blocks(shard_nearby(), size_class, &batch);
     if (UNLIKELY(damaged))
         report_damaged_block(damaged);
@@ -219,11 +218,16 @@ static bool spill_list(struct thread_cache *cache, unsigned size_class, size_t c
  * the lists are empty. */
 static unsigned next_victim(struct thread_cache *cache)
 {
-    for (unsigned tries = 0; tries < BLOCK_CLASS_COUNT; tries++) {
-        cache->next_victim =
-            cache->next_victim + 1 < BLOCK_CLASS_COUNT ? cache->next_victim + 1 : 0;
-        if (!list_is_empty(&cache->lists[OBJECT_CLASS_LIMIT + cache->next_victim]))
-            return OBJECT_CLASS_LIMIT + cache->next_victim;
+    unsigned word = cache->victim / 64;
+    uint64_t wanted = ~(uint64_t)1 << cache->victim % 64;
+    for (unsigned tries = 0; tries <= CLASS_WORDS; tries++) {
+        for (uint64_t bits = cache->open_lists[word] & wanted; bits != 0; bits &= bits - 1) {
+            cache->victim = word * 64 + lowest_bit(bits);
+            if (!list_is_empty(&cache->lists[cache->victim]))
+                return cache->victim;
+        }
+        word = (word + 1) % CLASS_WORDS;
+        wanted = ~(uint64_t)0;
     }
     store_relaxed(&cache->block_bytes, 0); /* it may still count the surplus of a damaged block */
     return 0;
@@ -252,14 +256,15 @@ static void settle(struct thread_cache *cache, size_t freed)
 void cache_spill_blocks(struct thread_cache *cache, unsigned size_class, const struct batch *batch)
 {
     if (cache)
-        cache->spilled_bytes += batch->bytes;
+        cache->has_spilled = true;
     if (central_put_blocks(shard_nearby(), size_class, batch))
         settle(cache, batch->bytes);
 }
 
 static void raise_block_limit(struct thread_cache *cache, size_t bytes)
 {
-    set_limits(cache, cache->object_limit, cache->block_limit + bytes);
+    if (cache->block_limit < MAX_THREAD_BYTES)
+        set_limits(cache, cache->object_limit, cache->block_limit + bytes);
 }
 
 static bool has_room(const struct thread_cache *cache, size_t bytes)
@@ -271,14 +276,16 @@ static bool has_slots(struct thread_cache *cache, unsigned size_class, size_t co
 {
     struct list *list = &cache->lists[size_class];
     size_t needed = list_length(list) + count;
-    return needed <= list_capacity(list) ||
-           (needed <= MAX_LIST_BLOCKS &&
-            set_capacity(cache, size_class, (size_t)2 << floor_log2((needed - 1) | 2)));
+    if (LIKELY(needed <= list_capacity(list)))
+        return true;
+    cache->open_lists[size_class / 64] |= (uint64_t)1 << size_class % 64;
+    return needed <= MAX_LIST_BLOCKS &&
+           set_capacity(cache, size_class, (size_t)2 << floor_log2((needed - 1) | 2));
 }
 
 bool cache_make_room_for_block(struct thread_cache *cache, unsigned size_class, size_t size)
 {
-    if (cache->block_limit + size <= assured())
+    if (!has_room(cache, size) && cache->block_limit + size <= assured())
         raise_block_limit(cache, size);
     if (size > cache->block_limit)
         return false;
@@ -291,20 +298,18 @@ bool cache_make_room_for_block(struct thread_cache *cache, unsigned size_class, 
     return has_room(cache, size) && has_slots(cache, size_class, 1);
 }
 
-/* Beyond what is assured, the limit rises only by what has been sent away and then missed. */
-size_t cache_note_block_miss(struct thread_cache *cache, unsigned size_class)
+size_t cache_room_for_blocks(const struct thread_cache *cache, unsigned size_class)
 {
     size_t size = class_size(size_class) + BLOCK_OVERHEAD;
-    if (cache->spilled_bytes >= size || cache->block_limit + size <= assured()) {
-        cache->spilled_bytes = sub_or_zero(cache->spilled_bytes, size);
-        raise_block_limit(cache, size);
-    }
     size_t room = sub_or_zero(cache->block_limit, load_relaxed(&cache->block_bytes)) / 2;
     return room < size ? 0 : (uint32_t)room / (uint32_t)size;
 }
 
 void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, struct batch *batch)
 {
+    raise_block_limit(cache, class_size(size_class) / 2);
+    if (batch->count == 0)
+        return;
     if (UNLIKELY(!has_slots(cache, size_class, batch->count))) {
         cache_spill_blocks(cache, size_class, batch);
         return;
@@ -328,7 +333,7 @@ static void decay(struct thread_cache *cache, size_t halves)
     if (spill_down_to(cache, 0))
         backend_settle(freed);
     set_limits(cache, cache->object_limit, cache->block_limit * halves / 2);
-    cache->spilled_bytes = 0;
+    cache->has_spilled = false;
 }
 
 void cache_empty(struct thread_cache *cache)

@@ -8,6 +8,8 @@
 
 #include <pthread.h>
 
+#define CLASS_WORDS ((CACHE_CLASS_LIMIT + 63) / 64)
+
 struct thread_cache {
     struct list lists[CACHE_CLASS_LIMIT + CLASS_REACH]; /* the last few stay empty */
     int frees_until_tick;
@@ -15,8 +17,9 @@ struct thread_cache {
     size_t block_limit;
     size_t object_limit;  /* the capacities of the lists of objects, in bytes */
     size_t claimed;       /* the part of those two limits that counts against the budget */
-    size_t spilled_bytes; /* blocks that went to the central lists, and have not been missed */
-    unsigned next_victim; /* the class that gives up blocks next */
+    bool has_spilled;     /* it has sent blocks to the central lists since it last shrank */
+    unsigned victim;      /* the class that gave up blocks last */
+    uint64_t open_lists[CLASS_WORDS]; /* a bit for each list of blocks that has a capacity */
     uint64_t last_tick_ms, last_decay_ms;
 
     /* A list that outgrows its array moves to one twice the size, so a thread maps only what it has
@@ -45,10 +48,11 @@ bool cache_make_room_for_block(struct thread_cache *cache, unsigned size_class, 
 /* Sends a batch to the central lists. The cache may be NULL. */
 void cache_spill_blocks(struct thread_cache *cache, unsigned size_class, const struct batch *batch);
 
-/* After a miss on a class of blocks. Returns how many there is room for. */
-size_t cache_note_block_miss(struct thread_cache *cache, unsigned size_class);
+/* How many blocks a refill should bring, besides the one that was asked for. */
+size_t cache_room_for_blocks(const struct thread_cache *cache, unsigned size_class);
 
-/* Adds a batch to a list, or passes on what does not fit. */
+/* After a refill from the central lists: keeps those blocks. It shows that blocks are being used
+ * again, so this is also where the limit on them rises beyond what is assured. */
 void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, struct batch *batch);
 
 /* Passes on everything that the cache holds, and gives up its limits. */

@@ -25,7 +25,7 @@
 
 /* A list of objects starts with a few cache lines, so that two threads seldom share one. */
 #define FIRST_LIST_BYTES 512
-#define MAX_LIST_BYTES (64 * KIB) /* longer lists cost more footprint than they gain time */
+#define MAX_LIST_BYTES (32 * KIB) /* longer lists cost more footprint than they gain time */
 #define MAX_LIST_OBJECTS 1024
 #define MAX_LIST_BLOCKS 64
 
@@ -38,9 +38,14 @@
 
 /* Objects and blocks each have a limit in bytes. A thread that needs it gets the assured amount
  * whatever other threads hold, so sleepers cannot slow it; more comes out of the budget. */
-#define ASSURED_BYTES (128 * KIB)
-#define MAX_THREAD_BYTES (2 * MIB)
-#define AUTO_BUDGET (6 * MIB)
+#define ASSURED_BYTES (64 * KIB)
+#define MAX_THREAD_BYTES (4 * MIB)
+
+/* Left to itself, the budget is a share of the heap. The most is half of what an idle program is
+ * promised to hold at most. */
+#define BUDGET_FRACTION 8
+#define MIN_BUDGET (2 * MIB)
+#define MAX_BUDGET (8 * MIB)
 
 /* With a budget of the program's choosing, or with purge_delay=0, only this much is assured. */
 #define MIN_ASSURED_BYTES (16 * KIB)
@@ -52,6 +57,9 @@
  * copies a linear amount. A surplus no larger than that is not worth splitting off. */
 #define REALLOC_SLACK_FRACTION 4
 
+/* Copying this much takes far longer than the bins do, which fit better and leave room to grow. */
+#define MIN_UNCACHED_COPY (32 * KIB)
+
 /* ---- Central lists ---- */
 
 #define MAX_SHARDS 64 /* further CPUs share them */
@@ -61,12 +69,13 @@
 
 /* Before the heap passes its peak demand by this much, the central lists are merged into the bins.
  * Below that, caching costs no peak memory. */
-#define PEAK_SLACK_FRACTION 16
+#define PEAK_SLACK_FRACTION 8
 #define MIN_PEAK_SLACK (256 * KIB)
 
-/* Past this much, holes that the request did not fit are purged to make up for it. With less, a
- * heap that is merely fragmented would keep faulting. */
-#define PEAK_PURGE_FRACTION 6
+/* This much further on, holes are purged to make up for fresh pages. Each purge also raises the
+ * peak a little, so a heap that is merely fragmented does not keep faulting. */
+#define PEAK_PURGE_FRACTION 16
+#define PURGES_PER_RISE 32
 
 /* One call merges at most this many cached blocks, which takes under a millisecond. */
 #define MAX_MERGES_PER_CALL 1024

@@ -10,6 +10,9 @@
 /* Going this far below the allowance makes one system call serve many frees. */
 #define MAX_UNDERSHOOT MIB
 
+/* Rounds vary, and threads drift in and out of step. So a fault earns room for more than itself. */
+#define EARNINGS_FACTOR 2
+
 /* One call gives back only a few MiB, so it lowers the allowance by no more. */
 #define MAX_FORFEIT (2 * MIB)
 
@@ -39,7 +42,10 @@ void allowance_add_dirty(fit_heap *heap, size_t bytes)
 void allowance_note_purge(fit_heap *heap, size_t bytes)
 {
     struct allowance *allowance = &heap->allowance;
-    size_t again = take_up_to(&allowance->refaulted_once, bytes);
+    /* A loop that is known to be one may double in a round. */
+    size_t proven =
+        sub_or_zero(load_relaxed(&allowance->earned), load_relaxed(&allowance->purged_twice));
+    size_t again = min_size(bytes, take_up_to(&allowance->refaulted_once, bytes) + proven);
     add_unless_zero(&allowance->purged_twice, again);
     add_unless_zero(&allowance->purged_once, bytes - again);
 }
@@ -48,7 +54,7 @@ void allowance_note_fault(fit_heap *heap, size_t bytes)
 {
     struct allowance *allowance = &heap->allowance;
     size_t again = take_up_to(&allowance->purged_twice, bytes);
-    add_unless_zero(&allowance->earned, again);
+    add_unless_zero(&allowance->earned, EARNINGS_FACTOR * again);
     add_unless_zero(&allowance->refaulted_once, take_up_to(&allowance->purged_once, bytes - again));
 }
 
@@ -101,14 +107,15 @@ size_t allowance_settle(fit_heap *heap)
 {
     struct allowance *allowance = &heap->allowance;
     size_t idle = allowance_idle(heap), level = allowed(heap);
-    if (idle > level) {
-        level -= min_size(level / 2, MAX_UNDERSHOOT);
-        /* If the loop does go on, one more round earns the forfeit back. */
-        size_t forfeit = take_up_to(&allowance->earned, min_size(idle - level, MAX_FORFEIT));
-        add_unless_zero(&allowance->refaulted_once, forfeit);
-        level = sub_or_zero(level, forfeit);
-    }
-    return min_size(level, ceiling(heap));
+    if (idle <= level)
+        return min_size(level, ceiling(heap));
+    level -= min_size(level / 2, MAX_UNDERSHOOT);
+    /* What an earlier call left undone has been paid for already. If the loop does go on, one more
+     * round earns the forfeit back. */
+    size_t overrun = sub_or_zero(idle, max_size(level, load_relaxed(&allowance->settled_at)));
+    size_t forfeit = take_up_to(&allowance->earned, min_size(overrun, MAX_FORFEIT));
+    add_unless_zero(&allowance->refaulted_once, forfeit);
+    return min_size(sub_or_zero(level, forfeit), ceiling(heap));
 }
 
 bool allowance_has_earned(const fit_heap *heap, size_t bytes)

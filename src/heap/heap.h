@@ -43,6 +43,7 @@ struct usage {
 struct allowance {
     _Atomic size_t dirty, cached;
     _Atomic size_t earned, ceiling;
+    _Atomic size_t settled_at; /* the idle bytes after the last purge */
     _Atomic size_t purged_once, refaulted_once, purged_twice;
     _Atomic size_t lowest_dirty, highest_idle; /* in this period */
     _Atomic uint64_t period_start_ms;

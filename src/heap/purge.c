@@ -96,6 +96,7 @@ size_t heap_purge_down_to(fit_heap *heap, size_t level, size_t freed)
     }
     for (budget += UNMAP_COST; budget >= UNMAP_COST && heap_unmap_some(heap);)
         budget -= UNMAP_COST;
+    store_relaxed(&heap->allowance.settled_at, allowance_idle(heap));
     return purged;
 }
 

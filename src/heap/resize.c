@@ -17,16 +17,22 @@ struct block *heap_split_block(fit_heap *heap, struct block *block, size_t size)
     return rest;
 }
 
-/* Sets `*reach` to the end of the free block on the right, or of the block itself. */
-static bool absorb_right(fit_heap *heap, struct block *block, size_t size, struct block **reach)
+/* The size of the block on the right if it is free, with its tag in `*head`; else 0. */
+static size_t free_size_after(const fit_heap *heap, const struct block *block, tag *head)
+{
+    struct block *right = block_after(block, block_size(block));
+    *head = load_relaxed(block_head(right));
+    return tag_is_valid(heap->bins.key, right, *head) ? tag_free_size(*head) : 0;
+}
+
+static bool absorb_right(fit_heap *heap, struct block *block, size_t size)
 {
     struct bins *bins = &heap->bins;
     struct block *right = block_after(block, block_size(block));
     for (;;) {
-        tag head = load_relaxed(block_head(right));
-        size_t room = tag_is_valid(bins->key, right, head) ? tag_free_size(head) : 0;
-        *reach = block_after(right, room);
-        if (block_distance(block, *reach) < size)
+        tag head;
+        size_t room = free_size_after(heap, block, &head);
+        if (block_size(block) + room < size)
             return false;
 
         struct cut cut = {right, room, class_of(bins->scheme, room), 0, block, size, false};
@@ -44,16 +50,23 @@ static bool absorb_right(fit_heap *heap, struct block *block, size_t size, struc
 
 bool heap_extend_block(fit_heap *heap, struct block *block, size_t size)
 {
-    struct block *reach;
-    bool is_extended = absorb_right(heap, block, size, &reach);
-    bool can_join = heap->merges || reach == block_after(block, block_size(block));
-    if (!is_extended && can_join && reach == load_relaxed(&heap->end)) {
-        heap_lock(heap);
-        is_extended = reach == load_relaxed(&heap->end) &&
-                      heap_grow_in_place(heap, size - block_size(block)) &&
-                      absorb_right(heap, block, size, &reach);
-        heap_unlock(heap);
-    }
+    bool is_extended = absorb_right(heap, block, size);
+    heap_mend_if_damaged(heap);
+    return is_extended;
+}
+
+bool heap_extend_last_block(fit_heap *heap, struct block *block, size_t size)
+{
+    tag head;
+    size_t room = free_size_after(heap, block, &head);
+    struct block *reach = block_after(block, block_size(block) + room);
+    if ((room != 0 && !heap->merges) || reach != load_relaxed(&heap->end))
+        return false;
+    heap_lock(heap);
+    bool is_extended = reach == load_relaxed(&heap->end) &&
+                       heap_grow_in_place(heap, size - block_size(block)) &&
+                       absorb_right(heap, block, size);
+    heap_unlock(heap);
     heap_mend_if_damaged(heap);
     return is_extended;
 }

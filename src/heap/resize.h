@@ -8,7 +8,10 @@
  * or NULL if that is not worth splitting off. */
 struct block *heap_split_block(fit_heap *heap, struct block *block, size_t size);
 
-/* Grows a used block into the free block on its right, or with the heap if it is the last. */
+/* Grows a used block into the free block on its right. */
 bool heap_extend_block(fit_heap *heap, struct block *block, size_t size);
+
+/* Grows it with the heap, if nothing that is taken lies beyond it. */
+bool heap_extend_last_block(fit_heap *heap, struct block *block, size_t size);
 
 #endif

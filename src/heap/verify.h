@@ -11,7 +11,7 @@ ALWAYS_INLINE bool heap_owns(const fit_heap *heap, const void *address)
     if (LIKELY(entry == heap->entry))
         return true;
     if (heap->entry == ENTRY_MAIN_HEAP)
-        return entry_is_slab(entry);
+        return entry_has_class(entry);
     return span_holds(heap->buffer, address);
 }
 

@@ -4,6 +4,12 @@ struct root page_map_root;
 
 static struct leaf *next_leaf; /* guarded by the growth lock; mapped ahead of need */
 
+map_entry entry_in_chain(const void *address)
+{
+    struct leaf *leaf = leaf_of(address);
+    return leaf ? leaf_entry(leaf, address) : ENTRY_NONE;
+}
+
 bool page_map_prepare(void)
 {
     if (!next_leaf)

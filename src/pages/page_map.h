@@ -7,8 +7,8 @@
 
 #define GRANULE KIB /* finer fits slabs into more holes; coarser keeps more of the map in cache */
 
-/* An entry names a heap. With any of its upper 16 bits set it describes a slab of the main heap
- * instead, in a way that is the slab's own affair. */
+/* An entry names a heap. With any of its upper 16 bits set it is in the main heap, and means more
+ * to the cache: see cache/entry.h. */
 typedef uint32_t map_entry;
 
 #define ENTRY_NONE 0U
@@ -20,7 +20,7 @@ typedef uint32_t map_entry;
 #define FIRST_CREATED_HEAP_ENTRY (FIRST_THREAD_HEAP_ENTRY + MAX_THREAD_HEAPS)
 #define MAX_HEAP_ENTRY 0xffffU
 
-static inline bool entry_is_slab(map_entry entry)
+static inline bool entry_has_class(map_entry entry)
 {
     return entry > MAX_HEAP_ENTRY;
 }
@@ -81,29 +81,37 @@ static inline size_t leaf_offset(const void *address)
 
 static inline bool leaf_is_in_root(const void *address)
 {
-    return LIKELY(load_acquire(&page_map_root.keys[root_slot(address)]) == leaf_key(address));
+    return load_acquire(&page_map_root.keys[root_slot(address)]) == leaf_key(address);
+}
+
+static inline struct leaf *leaf_in_root(const void *address)
+{
+    return load_relaxed(&page_map_root.leaves[root_slot(address)]);
 }
 
 /* For any address; NULL if it has no leaf. */
 ALWAYS_INLINE struct leaf *leaf_of(const void *address)
 {
-    if (leaf_is_in_root(address)) {
-        struct leaf *leaf = load_relaxed(&page_map_root.leaves[root_slot(address)]);
-        if (!leaf)
-            __builtin_unreachable();
-        return leaf;
-    }
+    if (LIKELY(leaf_is_in_root(address)))
+        return leaf_in_root(address);
     struct leaf *leaf = load_acquire(&page_map_root.chains[root_slot(address)]);
     while (leaf && leaf->key != leaf_key(address))
         leaf = leaf->next;
     return leaf;
 }
 
+static inline map_entry leaf_entry(struct leaf *leaf, const void *address)
+{
+    return load_acquire(&leaf->entries[leaf_offset(address) / GRANULE]);
+}
+
+map_entry entry_in_chain(const void *address);
+
 /* For any address. */
 ALWAYS_INLINE map_entry entry_at(const void *address)
 {
-    struct leaf *leaf = leaf_of(address);
-    return leaf ? load_acquire(&leaf->entries[leaf_offset(address) / GRANULE]) : ENTRY_NONE;
+    return LIKELY(leaf_is_in_root(address)) ? leaf_entry(leaf_in_root(address), address)
+                                            : entry_in_chain(address);
 }
 
 /* The part of a span that lies in the same leaf as its start. */

@@ -28,7 +28,7 @@
 #define SIXTEEN(f, n) FOUR(f, n), FOUR(f, (n) + 4), FOUR(f, (n) + 8), FOUR(f, (n) + 12)
 
 INTERNAL const uint8_t object_classes[MAX_OBJECT_SIZE / BLOCK_ALIGNMENT + 1];
-INTERNAL const uint32_t class_sizes[CACHE_CLASS_LIMIT];
+INTERNAL const uint32_t class_sizes[CACHE_CLASS_LIMIT + 1]; /* the last ends the last class */
 
 /* `size` is at most MAX_OBJECT_SIZE. */
 static inline unsigned object_class_for(size_t size)
@@ -60,6 +60,11 @@ static inline bool is_block_class_size(size_t size)
 static inline size_t class_size(unsigned size_class)
 {
     return class_sizes[size_class];
+}
+
+static inline bool class_holds(unsigned size_class, size_t size)
+{
+    return size - class_size(size_class) < class_size(size_class + 1) - class_size(size_class);
 }
 
 #endif
