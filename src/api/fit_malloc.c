@@ -1,6 +1,7 @@
 /* fitalloc.h: the main heap. */
 #include "api/family.h"
 #include "cache/backend.h"
+#include "cache/decay.h"
 #include "cache/reclaim.h"
 
 #include <limits.h>

@@ -1,6 +1,7 @@
 #include "api/report.h"
 
 #include "api/inspect.h"
+#include "cache/decay.h"
 #include "cache/thread_cache.h"
 #include "heap/registry.h"
 #include "heap/stats.h"

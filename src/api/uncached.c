@@ -57,7 +57,7 @@ void *uncached_realloc(fit_heap *heap, void *ptr, size_t size)
         return ptr;
     }
     if (size <= MAX_REQUEST && (heap_extend_block(heap, ptr, block_size_for(size)) ||
- heap_extend_last_block(heap, ptr, block_size_for(size))))
+                                heap_extend_last_block(heap, ptr, block_size_for(size))))
         return ptr;
     void *moved = uncached_alloc_aligned(heap, size, heap->policy, BLOCK_ALIGNMENT);
     if (moved) {

@@ -123,8 +123,9 @@ bool backend_tick(uint64_t now_ms)
 
 /* ---- Taking ---- */
 
-/* How far the heap would be past its peak demand and the slack, if it took `fresh` bytes. */
-static size_t past_peak(size_t fresh)
+/* How far the heap would be past its peak demand and the slack, if it took `fresh` bytes for a
+ * block of `size`. */
+static size_t past_peak(size_t fresh, size_t size)
 {
     size_t resident = load_relaxed(&main_heap.usage.resident) + fresh;
     size_t in_threads = load_relaxed(&claimed_by_threads) / 2; /* a list is half full on average */
@@ -133,12 +134,14 @@ static size_t past_peak(size_t fresh)
     size_t peak = load_relaxed(&peak_demand);
     if (demand > peak)
         store_relaxed(&peak_demand, peak = demand);
-    return sub_or_zero(resident, peak + peak / PEAK_SLACK_FRACTION + MIN_PEAK_SLACK);
+    size_t slack =
+        min_size(peak / MAX_SLACK_FRACTION, peak / MIN_SLACK_FRACTION + SLACK_BLOCKS * size);
+    return sub_or_zero(resident, peak + slack + MIN_SLACK);
 }
 
 bool backend_has_slack(size_t bytes)
 {
-    return past_peak(bytes) == 0;
+    return past_peak(bytes, bytes) == 0;
 }
 
 static struct block *take_after_merging(struct request *request, size_t *merges_left)
@@ -166,18 +169,19 @@ static struct block *take_shorter(const struct request *request, size_t min_size
     return min_size < request->size ? heap_take(&main_heap, &shorter) : NULL;
 }
 
-/* After fresh pages were taken: makes cached memory ready for the next request, and gives back holes
- * that this one did not fit. */
-static void hold_peak(size_t fresh, size_t merges_left)
+/* After fresh pages were taken: makes cached memory ready for the next request, and gives back
+ * holes that this one did not fit. */
+static void hold_peak(size_t fresh, size_t size, size_t merges_left)
 {
-    size_t excess = past_peak(0);
+    size_t excess = past_peak(0, size);
     if (excess == 0)
         return;
     merge_bytes(min_size(excess, 2 * fresh), merges_left, DRAIN_SPARSE_SLABS);
     excess = min_size(sub_or_zero(excess, load_relaxed(&peak_demand) / PEAK_PURGE_FRACTION), fresh);
     if (excess == 0 || !allowance_is_automatic())
         return;
-    size_t purged = heap_purge_down_to(&main_heap, sub_or_zero(allowance_idle(&main_heap), excess), 0);
+    size_t purged =
+        heap_purge_down_to(&main_heap, sub_or_zero(allowance_idle(&main_heap), excess), 0);
     counter_add(&peak_demand, purged / PURGES_PER_RISE);
 }
 
@@ -192,7 +196,7 @@ static struct block *take_from_bins(struct request *request, size_t min_size)
     if (!block)
         block = heap_grow_and_take(&main_heap, request);
     if (request->fresh.bytes != 0)
-        hold_peak(request->fresh.bytes, merges_left);
+        hold_peak(request->fresh.bytes, request->size, merges_left);
     return block;
 }
 
@@ -223,7 +227,7 @@ static struct block *take_mapped(struct request *request, bool is_zeroed)
     request->fresh.zero = (struct span){(char *)block, (char *)block + request->size};
     if (!is_zeroed)
         allowance_note_fault(&main_heap, block_size(block));
-    hold_peak(request->size, MAX_MERGES_PER_CALL);
+    hold_peak(request->size, request->size, MAX_MERGES_PER_CALL);
     return block;
 }
 

@@ -2,7 +2,9 @@
 
 #include "base/settings.h"
 #include "cache/backend.h"
+#include "cache/block_lists.h"
 #include "cache/cached_block.h"
+#include "cache/decay.h"
 #include "cache/objects.h"
 #include "cache/reclaim.h"
 #include "cache/sampling.h"
@@ -261,7 +263,8 @@ void block_free_verified(struct block *block, tag head)
     if (LIKELY(tag_state(head) == BLOCK_USED && is_worth_caching(payload))) {
         unsigned size_class = block_class_within(payload);
         if (entry_at(block) != entry_of_class(size_class))
-            page_map_set((struct span){(char *)block, (char *)block + 1}, entry_of_class(size_class));
+            page_map_set((struct span){(char *)block, (char *)block + 1},
+                         entry_of_class(size_class));
         cache_block(block, head, size_class);
         return;
     }

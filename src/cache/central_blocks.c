@@ -51,7 +51,8 @@ static size_t read_carrier(const struct carrier *carrier, struct block **next)
 static struct block *read_cargo(struct cargo cargo, unsigned size_class)
 {
     struct block *block;
-    bool is_sound = link_decode(cargo.block, &block) && class_holds(size_class, cargo.size - BLOCK_OVERHEAD);
+    bool is_sound =
+        link_decode(cargo.block, &block) && class_holds(size_class, cargo.size - BLOCK_OVERHEAD);
     return is_sound ? block : NULL;
 }
 
@@ -92,7 +93,8 @@ static COLD void abandon(struct shard *shard, unsigned size_class)
 }
 
 /* Adds blocks of the top batch, its carrier last, until there are `wanted`. Fails on damage. */
-static bool pop_from_top(struct shard *shard, unsigned size_class, size_t wanted, struct batch *batch)
+static bool pop_from_top(struct shard *shard, unsigned size_class, size_t wanted,
+                         struct batch *batch)
 {
     struct carrier *carrier = (struct carrier *)load_relaxed(stack_of(shard, size_class));
     struct block *next;

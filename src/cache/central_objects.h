@@ -9,8 +9,9 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
                           size_t wanted, struct slab *fresh);
 
 struct put_outcome {
-    bool quota_rose; /* so the heap may now be over its allowance */
-    size_t last_few; /* how many times a slab was left nearly empty */
+    bool quota_rose;        /* so the heap may now be over its allowance */
+    size_t last_few;        /* how many times a slab was left nearly empty */
+    size_t scattered_bytes; /* that are free in the class's slabs, leaving out empty ones */
 };
 
 /* Puts up to MAX_OBJECT_BATCH objects back in their slabs. It reorders the slots. */

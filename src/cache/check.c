@@ -1,4 +1,5 @@
 #include "cache/check.h"
+#include "cache/central_blocks.h"
 
 #include "cache/cached_block.h"
 #include "cache/threads.h"

@@ -62,7 +62,8 @@ static void *move_block(struct block *block, tag head, size_t size)
     if (moved)
         return sampling_count_block(moved);
     bool is_long = tag_size(head) >= MIN_UNCACHED_COPY;
-    moved = is_long ? block_alloc_uncached(size - BLOCK_OVERHEAD) : front_alloc(size - BLOCK_OVERHEAD);
+    moved =
+        is_long ? block_alloc_uncached(size - BLOCK_OVERHEAD) : front_alloc(size - BLOCK_OVERHEAD);
     if (!moved)
         return NULL;
     memcpy(moved, block, tag_size(head) - BLOCK_OVERHEAD);
@@ -78,8 +79,7 @@ static bool extend_block(struct block *block, size_t old_size, size_t size)
 {
     size_t extra = min_size(old_size / REALLOC_SLACK_FRACTION / 2, MIN_PAGE);
     size_t roomy = old_size + round_up(extra, BLOCK_ALIGNMENT);
-    return (roomy > size && backend_extend(block, roomy)) ||
-           backend_extend(block, size);
+    return (roomy > size && backend_extend(block, roomy)) || backend_extend(block, size);
 }
 
 static void shrink_block(struct block *block, tag head, size_t size)

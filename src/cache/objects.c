@@ -2,6 +2,8 @@
 
 #include "cache/backend.h"
 #include "cache/central_objects.h"
+#include "cache/decay.h"
+#include "cache/object_lists.h"
 #include "cache/reclaim.h"
 #include "cache/sampling.h"
 
@@ -60,7 +62,8 @@ static bool refill(unsigned size_class, struct list *list)
     struct shard *shard = shard_nearby();
     return refill_from(shard, size_class, list, NULL) ||
            refill_from_block(shard, size_class, list, reuse_slab(shard, size_class)) ||
-           refill_from_other_shards(shard, size_class, list, UNSHARED_OBJECT_BYTES) ||
+           refill_from_other_shards(shard, size_class, list,
+                                    backend_has_slack(SLAB_SIZE) ? UNSHARED_OBJECT_BYTES : 0) ||
            refill_from_block(shard, size_class, list, new_slab(shard, size_class)) ||
            refill_from_other_shards(shard, size_class, list, 0);
 }

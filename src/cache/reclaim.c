@@ -1,6 +1,7 @@
 #include "cache/reclaim.h"
 
 #include "cache/backend.h"
+#include "cache/decay.h"
 #include "cache/threads.h"
 #include "heap/allowance.h"
 #include "heap/damage.h"

@@ -2,6 +2,8 @@
  * last destructor: glibc itself frees memory then. Such a cache is found later, by its mutex. */
 #include "cache/threads.h"
 
+#include "cache/budget.h"
+#include "cache/decay.h"
 #include "os/libc.h"
 
 #include <errno.h>
@@ -188,7 +190,7 @@ bool caches_list(unsigned size_class, const void *object)
 void caches_after_fork_in_child(void)
 {
     struct thread_cache *cache = cache_if_any();
-    cache_reset_budget(cache);
+    budget_reset(cache);
     if (cache) { /* its mutex names the parent's thread */
         LIBC(pthread_mutex_unlock)(&cache->life);
         begin_life(cache);

@@ -43,7 +43,7 @@
 
 /* Left to itself, the budget is a share of the heap. The most is half of what an idle program is
  * promised to hold at most. */
-#define BUDGET_FRACTION 8
+#define BUDGET_FRACTION 10
 #define MIN_BUDGET (2 * MIB)
 #define MAX_BUDGET (8 * MIB)
 
@@ -67,10 +67,13 @@
 /* A shard tells the heap what it holds in steps of this, so that it seldom writes a shared line. */
 #define QUOTA_STEP (64 * KIB)
 
-/* Before the heap passes its peak demand by this much, the central lists are merged into the bins.
- * Below that, caching costs no peak memory. */
-#define PEAK_SLACK_FRACTION 8
-#define MIN_PEAK_SLACK (256 * KIB)
+/* Before the heap passes its peak demand by more than a slack, the central lists are merged into
+ * the bins. The lists must cover chance swings in each class, which is a few hundred blocks in all,
+ * so the slack is that many, within these shares of the peak. */
+#define SLACK_BLOCKS 256
+#define MIN_SLACK_FRACTION 64
+#define MAX_SLACK_FRACTION 8
+#define MIN_SLACK (256 * KIB)
 
 /* This much further on, holes are purged to make up for fresh pages. Each purge also raises the
  * peak a little, so a heap that is merely fragmented does not keep faulting. */

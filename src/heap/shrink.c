@@ -95,19 +95,48 @@ static bool try_block(struct block *block, void *context)
     return false;
 }
 
-bool heap_unmap_some(fit_heap *heap)
+static struct tail detach_long_tail(fit_heap *heap)
 {
-    struct bins *bins = &heap->bins;
-    if (heap != &main_heap || load_relaxed(&bins->bin[LAST_CLASS].blocks) == 0)
-        return false;
-    struct search search = {.bins = bins};
+    struct search search = {.bins = &heap->bins};
     struct tail tail = {NULL, 0};
-    heap_lock(heap);
-    bin_enter(bins, LAST_CLASS);
-    bin_for_each(bins, LAST_CLASS, try_block, &search);
+    bin_enter(&heap->bins, LAST_CLASS);
+    bin_for_each(&heap->bins, LAST_CLASS, try_block, &search);
     if (search.block)
         tail = detach_tail(heap, search.block, search.size, search.start);
-    bin_leave(bins, LAST_CLASS);
+    bin_leave(&heap->bins, LAST_CLASS);
+    return tail;
+}
+
+/* The block after a vacant one, if it is free and clean and another vacant one follows. Whatever
+ * its size, joining the three saves a mapping. */
+static struct tail detach_bridge(fit_heap *heap, struct block *vacant)
+{
+    struct block *block = block_after(vacant, heap_vacant_size(heap, vacant));
+    tag head = load_relaxed(block_head(block));
+    size_t size = tag_size(head);
+    struct tail tail = {NULL, 0};
+    if (head != tag_make(heap->bins.key, block, size, BLOCK_FREE) || size < 2 * os_page_size())
+        return tail;
+    unsigned size_class = class_of(heap->bins.scheme, size);
+    bin_enter(&heap->bins, size_class);
+    if (load_relaxed(block_head(block)) == head && span_is_empty(dirty_span(block, size)) &&
+        heap_vacant_size(heap, block_after(block, size)) != 0)
+        tail = detach_tail(heap, block, size, purgeable_pages(block, size).start);
+    bin_leave(&heap->bins, size_class);
+    return tail;
+}
+
+bool heap_unmap_some(fit_heap *heap)
+{
+    if (heap != &main_heap || (load_relaxed(&heap->bins.bin[LAST_CLASS].blocks) == 0 &&
+                               load_relaxed(&heap->vacant_edge_bytes) == 0))
+        return false;
+    heap_lock(heap);
+    struct tail tail = detach_long_tail(heap);
+    for (int i = 0; i < MAX_BLOCKS_TRIED && !tail.block && heap->vacancies; i++) {
+        heap->vacancies = heap->vacancies->next;
+        tail = detach_bridge(heap, (struct block *)heap->vacancies);
+    }
     if (tail.block && !cut_off(heap, tail))
         heap_vacate(heap, tail.block, tail.size);
     heap_unlock(heap);

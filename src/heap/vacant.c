@@ -34,13 +34,18 @@ static size_t vacant_size(const fit_heap *heap, const struct block *block, tag s
     return is_vacant ? tag_size(seen) : 0;
 }
 
+size_t heap_vacant_size(const fit_heap *heap, const struct block *block)
+{
+    return vacant_size(heap, block, load_relaxed(block_head(block)));
+}
+
 void heap_vacate(fit_heap *heap, struct block *block, size_t size)
 {
     struct block *next = block_after(block, size);
     tag left_foot = load_relaxed(block_left_foot(block));
     struct block *previous = block_before(block, tag_size(left_foot));
     size_t left = vacant_size(heap, previous, left_foot);
-    size_t right = vacant_size(heap, next, load_relaxed(block_head(next)));
+    size_t right = heap_vacant_size(heap, next);
 
     struct span gap = purgeable_pages(block, size);
     if (left) {
@@ -74,7 +79,7 @@ static bool map_gap(fit_heap *heap, struct span gap)
 bool heap_refill_vacant(fit_heap *heap, size_t size)
 {
     struct block *block = (struct block *)heap->vacancies;
-    size_t whole = block ? vacant_size(heap, block, load_relaxed(block_head(block))) : 0;
+    size_t whole = block ? heap_vacant_size(heap, block) : 0;
     if (whole == 0)
         return false;
     size_t page = os_page_size();

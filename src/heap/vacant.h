@@ -14,6 +14,9 @@ struct vacancy {
 /* A block that starts this far before a page has all the rest of its pages purgeable. */
 #define BLOCK_LEAD round_up(sizeof(struct paged_node), BLOCK_ALIGNMENT)
 
+/* The size of the block if it is vacant, with both its tags intact; else 0. */
+size_t heap_vacant_size(const fit_heap *heap, const struct block *block);
+
 /* Makes a taken block vacant, and joins it with any vacant neighbours. */
 void heap_vacate(fit_heap *heap, struct block *block, size_t size);
 

@@ -23,6 +23,6 @@ const uint32_t class_sizes[] = {
     FOUR_DOUBLINGS(4),
     FOUR_DOUBLINGS(8),
     DOUBLING(12),
- BLOCK_SIZE_OF(BLOCK_CLASS_COUNT),
+    BLOCK_SIZE_OF(BLOCK_CLASS_COUNT),
 };
 // NOLINTEND(bugprone-branch-clone)

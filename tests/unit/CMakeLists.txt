@@ -1,5 +1,5 @@
 # These see the library's insides, so they link its objects and share its definitions.
-foreach(name classes encoding heap allowance front cache_check dissolve page_map file)
+foreach(name classes encoding heap allowance front cache_check dissolve page_map sharing file)
     fitalloc_test(unit_${name} SOURCES test_${name}.c
                   LIBRARIES fitalloc_core ${URCU_BP_LIBRARY})
     target_include_directories(unit_${name} PRIVATE
@@ -7,3 +7,4 @@ foreach(name classes encoding heap allowance front cache_check dissolve page_map
     target_compile_definitions(unit_${name} PRIVATE
                                $<TARGET_PROPERTY:fitalloc_core,COMPILE_DEFINITIONS>)
 endforeach()
+target_link_options(unit_sharing PRIVATE LINKER:--wrap=os_current_cpu)

@@ -1,4 +1,5 @@
 /* The main heap's check, with one thing at a time made wrong inside the cache. */
+#include "cache/decay.h"
 #include "cache/front.h"
 #include "unit.h"
 

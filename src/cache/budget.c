@@ -1,0 +1,49 @@
+#include "cache/budget.h"
+
+#include "base/settings.h"
+#include "cache/backend.h"
+
+static size_t budget(void)
+{
+    size_t chosen = load_relaxed(&settings.cache_budget);
+    if (load_relaxed(&settings.purge_delay_ms) == 0)
+        return 0;
+    size_t share = load_relaxed(&main_heap.usage.resident) / BUDGET_FRACTION;
+    return min_size(chosen == SETTING_AUTO ? min_size(max_size(share, MIN_BUDGET), MAX_BUDGET)
+                                           : chosen,
+                    load_relaxed(&settings.trim_threshold));
+}
+
+size_t budget_assured(void)
+{
+    size_t chosen = load_relaxed(&settings.cache_budget);
+    return chosen == SETTING_AUTO && budget() != 0 ? ASSURED_BYTES
+                                                   : min_size(MIN_ASSURED_BYTES, chosen / 2);
+}
+
+static size_t beyond_assured(size_t object_limit, size_t block_limit)
+{
+    return sub_or_zero(object_limit, budget_assured()) + sub_or_zero(block_limit, budget_assured());
+}
+
+bool budget_set_limits(struct thread_cache *cache, size_t object_limit, size_t block_limit)
+{
+    size_t claim = beyond_assured(object_limit, block_limit);
+    if (object_limit <= cache->object_limit && block_limit <= cache->block_limit)
+        claim = min_size(claim, cache->claimed);
+    else if (max_size(object_limit, block_limit) > MAX_THREAD_BYTES ||
+             (claim > cache->claimed &&
+              load_relaxed(&claimed_by_threads) + claim - cache->claimed > budget()))
+        return false;
+    if (claim != cache->claimed)
+        shared_add(&claimed_by_threads, claim - cache->claimed);
+    cache->claimed = claim;
+    cache->object_limit = object_limit;
+    cache->block_limit = block_limit;
+    return true;
+}
+
+void budget_reset(const struct thread_cache *survivor)
+{
+    store_relaxed(&claimed_by_threads, survivor ? survivor->claimed : 0);
+}

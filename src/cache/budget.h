@@ -1,0 +1,17 @@
+/* What the threads' lists may hold between them. Each thread is assured of a little, and claims the
+ * rest from one budget. */
+#ifndef FITALLOC_CACHE_BUDGET_H
+#define FITALLOC_CACHE_BUDGET_H
+
+#include "cache/thread_cache.h"
+
+/* For objects, and as much again for blocks. */
+size_t budget_assured(void);
+
+/* Returns false, with nothing changed, if the budget forbids it. Lowering never fails. */
+bool budget_set_limits(struct thread_cache *cache, size_t object_limit, size_t block_limit);
+
+/* For a forked child, in which only this cache's claim is left. It may be NULL. */
+void budget_reset(const struct thread_cache *survivor);
+
+#endif

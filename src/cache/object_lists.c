@@ -1,0 +1,68 @@
+#include "cache/object_lists.h"
+
+#include "cache/backend.h"
+#include "cache/budget.h"
+#include "cache/central_objects.h"
+
+static void resize_list(struct thread_cache *cache, unsigned size_class, size_t capacity)
+{
+    size_t before = cache->object_limit;
+    size_t change = (capacity - list_capacity(&cache->lists[size_class])) * class_size(size_class);
+    if (budget_set_limits(cache, before + change, cache->block_limit) &&
+        !cache_set_capacity(cache, size_class, capacity))
+        budget_set_limits(cache, before, cache->block_limit);
+}
+
+void cache_grow_list(struct thread_cache *cache, unsigned size_class)
+{
+    size_t size = class_size(size_class), capacity = list_capacity(&cache->lists[size_class]);
+    if (capacity < MAX_LIST_OBJECTS && (capacity + 1) * size <= MAX_LIST_BYTES)
+        resize_list(cache, size_class,
+                    capacity == 0 ? 2 + FIRST_LIST_BYTES / size
+                                  : min_size(min_size(2 * capacity, MAX_LIST_BYTES / size),
+                                             MAX_LIST_OBJECTS));
+}
+
+/* Returns whether it looks as if a heap is being freed in random order: many of them were among the
+ * last of their slabs, or the slabs are filling with free objects that no one takes. That does not
+ * matter in a heap so small that all of it may stay. */
+static bool spill_objects(struct list *list, size_t count)
+{
+    struct put_outcome outcome = central_put_objects(list_detach(list, count), count);
+    if (outcome.quota_rose)
+        backend_settle(outcome.last_few * SLAB_SIZE);
+    return (4 * outcome.last_few > count || outcome.scattered_bytes > UNSHARED_OBJECT_BYTES) &&
+           load_relaxed(&main_heap.usage.resident) >
+               MAX_BUDGET + load_relaxed(&main_heap.allowance.earned);
+}
+
+/* Empties it too. The list is read afresh each time, as a misuse handler may have used it. */
+static void shrink_list(struct thread_cache *cache, unsigned size_class, size_t capacity)
+{
+    struct list *list = &cache->lists[size_class];
+    while (!list_is_empty(list))
+        spill_objects(list, min_size(list_length(list), MAX_OBJECT_BATCH));
+    if (capacity < list_capacity(list))
+        resize_list(cache, size_class, capacity);
+}
+
+/* A listed object keeps its whole slab resident. When a heap is freed in random order, a long list
+ * would end up with one object of each of a thousand slabs. So it shrinks as that comes near. */
+bool cache_make_room_for_object(struct thread_cache *cache, unsigned size_class)
+{
+    struct list *list = &cache->lists[size_class];
+    size_t capacity = list_capacity(list);
+    if (list_length(list) < capacity)
+        return true;
+    if (capacity != 0 && spill_objects(list, min_size((capacity + 1) / 2, MAX_OBJECT_BATCH)))
+        shrink_list(cache, size_class, capacity / 2 + 2);
+    else
+        cache_grow_list(cache, size_class);
+    return list_length(list) < list_capacity(list);
+}
+
+void cache_decay_objects(struct thread_cache *cache, size_t halves)
+{
+    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++)
+        shrink_list(cache, i, list_capacity(&cache->lists[i]) * halves / 2);
+}

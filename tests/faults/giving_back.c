@@ -1,0 +1,296 @@
+/* What is promised of a program that frees memory and then makes no call, and of one that loops. */
+#include "support/isolated.h"
+
+#include <malloc.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+
+#define SPIKE_BYTES (128 * MIB)
+#define PROMISED_BYTES (16 * MIB)
+#define PAGE (4 * KIB)
+#define MIXED 0 /* as a size: any from 16 bytes to 1 KiB */
+#define SPIKE_SIZES VALUES(MIXED, 100, 1100, 5000, TAGGED_SIZE, LARGE_SIZE)
+#define MEASURED .unsanitized = true
+
+enum { THREADS = 16, MAX_BLOCKS = 2 << 20 };
+
+static void *blocks[MAX_BLOCKS];
+static size_t count, start;
+static unsigned seed = 1;
+
+static void take_spike(size_t bytes)
+{
+    memset(blocks, 0, sizeof blocks);
+    start = resident_bytes();
+    count = 0;
+    for (size_t taken = 0; taken < bytes;) {
+        size_t size = value != MIXED ? value : 16 + (size_t)rand_r(&seed) % (KIB - 16);
+        CHECK(count < MAX_BLOCKS);
+        blocks[count++] = chain_take(1, size);
+        taken += size;
+    }
+    CHECK_AT_MOST(bytes * 3 / 4, resident_growth_since(start) + idle_bytes());
+}
+
+static void shuffle(void)
+{
+    for (size_t i = count; i > 1; i--) {
+        size_t other = (size_t)rand_r(&seed) % i;
+        void *ptr = blocks[i - 1];
+        blocks[i - 1] = blocks[other];
+        blocks[other] = ptr;
+    }
+}
+
+static void free_every(size_t first, size_t step)
+{
+    for (size_t i = first; i < count; i += step)
+        api->give(blocks[i]);
+}
+
+static void check_little_is_held(size_t excused)
+{
+    printf("%zu KiB held\n", resident_growth_since(start) / KIB);
+    CHECK_AT_MOST(resident_growth_since(start), excused + PROMISED_BYTES);
+    check_heap();
+}
+
+ISOLATED(a_spike_goes_back_as_it_is_freed, VIA_MAIN | VIA_BF, SPIKE_SIZES, MEASURED)
+{
+    take_spike(SPIKE_BYTES);
+    count--; /* the newest stays, so that shrinking from the end is not enough */
+    free_every(0, 1);
+    check_little_is_held(value);
+}
+
+ISOLATED(a_spike_goes_back_when_freed_newest_first, VIA_MAIN | VIA_OS_HEAP,
+         VALUES(100, TAGGED_SIZE), MEASURED)
+{
+    take_spike(SPIKE_BYTES);
+    for (count--; count > 0;)
+        api->give(blocks[--count]);
+    check_little_is_held(value);
+}
+
+ISOLATED(a_spike_goes_back_when_freed_in_random_order, VIA_MAIN, SPIKE_SIZES, MEASURED)
+{
+    take_spike(SPIKE_BYTES);
+    shuffle();
+    free_every(0, 1);
+    check_little_is_held(0);
+}
+
+ISOLATED(a_second_spike_goes_back_too, VIA_MAIN, VALUES(100, TAGGED_SIZE, MAPPED_SIZE), MEASURED)
+{
+    size_t before = resident_bytes() + sizeof blocks;
+    for (int i = 0; i < 2; i++) {
+        take_spike(SPIKE_BYTES / 2);
+        free_every(0, 1);
+    }
+    start = before;
+    check_little_is_held(0);
+}
+
+/* Each survivor is excused the two pages that it might lie on. */
+ISOLATED(survivors_keep_only_their_own_pages, VIA_MAIN, VALUES(MIXED, 100, 1100), MEASURED)
+{
+    take_spike(2 * SPIKE_BYTES / (value == 100 ? 2 : 1));
+    size_t spacing = 64 * KIB / (value != MIXED ? value : 512), survivors = 0;
+    for (size_t i = 0; i < count; i += spacing, survivors++)
+        blocks[i] = NULL;
+    shuffle();
+    free_every(0, 1);
+    check_little_is_held(survivors * PAGE * 5 / 4);
+}
+
+static pthread_barrier_t barrier;
+
+static void *free_share_then_idle(void *index)
+{
+    free_every((size_t)index, THREADS);
+    pthread_barrier_wait(&barrier);
+    pthread_barrier_wait(&barrier);
+    return NULL;
+}
+
+ISOLATED(a_spike_goes_back_on_threads_that_only_free_and_then_idle, VIA_MAIN, SPIKE_SIZES, MEASURED)
+{
+    take_spike(SPIKE_BYTES);
+    shuffle();
+    CHECK(pthread_barrier_init(&barrier, NULL, THREADS + 1) == 0);
+    for (size_t i = 0; i < THREADS; i++)
+        thread_start(free_share_then_idle, (void *)i);
+    pthread_barrier_wait(&barrier);
+    check_little_is_held(0);
+}
+
+ISOLATED(beside_a_large_live_heap_an_eighth_of_that_is_the_most, VIA_MAIN, VALUES(100, 1100),
+         MEASURED)
+{
+    const size_t live = 512 * MIB;
+    chain_take(live / MIB, MIB);
+    take_spike(SPIKE_BYTES);
+    shuffle();
+    free_every(0, 1);
+    CHECK_AT_MOST(resident_growth_since(start), live / 8);
+}
+
+static void loop_once(void)
+{
+    size_t blocks_in_round = 64 * MIB / value;
+    chain_give(chain_take(blocks_in_round, value));
+}
+
+/* Huge pages are off, or they would hide all but one fault in 512. The long delay keeps a slow
+ * machine from making the rounds far apart. */
+ISOLATED(a_loop_stops_faulting_after_three_rounds, VIA_MAIN | VIA_BF,
+         VALUES(256, 5000, LARGE_SIZE, MAPPED_SIZE), MEASURED,
+         .options = "huge_pages=off,purge_delay=1000000")
+{
+    for (int i = 0; i < 3; i++)
+        loop_once();
+    size_t faults = page_faults();
+    for (int i = 0; i < 5; i++)
+        loop_once();
+    CHECK_AT_MOST(page_faults() - faults, 64 * MIB / PAGE / 16);
+}
+
+static void earn(void)
+{
+    start = resident_bytes();
+    CHECK(fit_set_options("purge_delay=1000000") == 0);
+    for (int i = 0; i < 4; i++)
+        loop_once();
+    CHECK_AT_MOST(32 * MIB, resident_growth_since(start));
+    CHECK(fit_set_options("purge_delay=50") == 0);
+}
+
+ISOLATED(what_a_loop_earned_goes_back_under_later_calls, VIA_MAIN | VIA_BF,
+         VALUES(256, 5000, MAPPED_SIZE), MEASURED)
+{
+    earn();
+    for (int i = 0; i < 10000 && resident_growth_since(start) > 8 * MIB; i++) {
+        block_give(block_take(100));
+        usleep(200);
+    }
+    CHECK_AT_MOST(resident_growth_since(start), 8 * MIB);
+}
+
+ISOLATED(an_event_loop_can_do_that_work_a_few_mib_at_a_time, VIA_MAIN | VIA_BF, VALUES(256, 5000),
+         MEASURED)
+{
+    earn();
+    for (int calls = 0, wait_ms = 0; wait_ms >= 0; calls++) {
+        CHECK(calls < 1000);
+        usleep(1000 * (unsigned)wait_ms);
+        size_t before = resident_bytes();
+        wait_ms = fit_idle();
+        CHECK_AT_MOST(before, resident_bytes() + 6 * MIB);
+    }
+    CHECK_AT_MOST(resident_growth_since(start), 3 * MIB);
+    CHECK_EQUAL(heap_stats().free_bytes / (64 * KIB), 0);
+}
+
+static size_t believed_resident(void)
+{
+    fit_stats stats = heap_stats();
+    return stats.mapped_bytes - stats.purged_bytes - stats.ahead_bytes;
+}
+
+ISOLATED(no_call_gives_back_more_than_a_few_mib_besides_its_block, VIA_MAIN | VIA_BF,
+         VALUES(TAGGED_SIZE, LARGE_SIZE))
+{
+    earn();
+    usleep(200 * 1000); /* so that all of it is overdue at once */
+    take_spike(0);
+    for (size_t i = 0; i < 400; i++) {
+        size_t before = believed_resident();
+        if (i % 2 == 0)
+            blocks[0] = api->take(value);
+        else
+            api->give(blocks[0]);
+        CHECK_AT_MOST(before, believed_resident() + value + 9 * MIB);
+    }
+    CHECK_AT_MOST(idle_bytes(), 16 * MIB);
+}
+
+/* The blocks are untouched, and a small one stays above them. */
+ISOLATED(address_space_goes_back_from_the_middle_of_the_heap, VIA_MAIN, VALUES(0, 1, 2), MEASURED)
+{
+    const size_t bytes = 4 * GIB;
+    size_t before = status_bytes("VmData:");
+    for (count = 0; count < bytes / MIB; count++)
+        CHECK((blocks[count] = api->take(MIB)));
+    block above = block_take(MIB);
+    if (value == 1)
+        shuffle();
+    for (size_t i = 0; i < count; i++)
+        api->give(blocks[value == 2 ? count - 1 - i : i]);
+    printf("%zu MiB of data\n", (status_bytes("VmData:") - before) / MIB);
+    CHECK_AT_MOST(status_bytes("VmData:"), before + bytes / 16);
+    check_heap();
+
+    /* The same addresses are used again, so that a second spike needs no more. */
+    char *top = sbrk(0);
+    for (size_t i = 0; i < count * 3 / 4; i++)
+        CHECK(api->take(MIB));
+    CHECK(sbrk(0) == top);
+    block_give(above);
+    check_heap();
+}
+
+ISOLATED(after_a_spike_mmap_has_room_under_a_data_limit, VIA_MAIN, VALUES(256, TAGGED_SIZE),
+         .resource = RLIMIT_DATA, .limit = 256 * MIB, MEASURED)
+{
+    take_spike(180 * MIB);
+    count--;
+    free_every(0, 1);
+    CHECK(mmap(NULL, 160 * MIB, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) !=
+          MAP_FAILED);
+}
+
+ISOLATED(a_request_that_can_never_be_met_disturbs_nothing, VIA_MAIN | VIA_BF,
+         .options = "purge_delay=never", .resource = RLIMIT_AS, .limit = 4 * GIB, MEASURED)
+{
+    fit_free(fit_malloc(LARGE_SIZE));
+    fit_stats before = {.size = sizeof before}, after = before;
+    CHECK(fit_get_stats(NULL, &before) == 0);
+    CHECK(!block_try(8 * GIB).ptr);
+    CHECK(fit_get_stats(NULL, &after) == 0);
+    CHECK(before.cached_bytes >= LARGE_SIZE);
+    CHECK_EQUAL(after.cached_bytes, before.cached_bytes);
+}
+
+ISOLATED(a_low_mmap_threshold_gives_blocks_back_at_once, VIA_MALLOC, VALUES(64 * KIB, LARGE_SIZE))
+{
+    CHECK(mallopt(M_MMAP_THRESHOLD, 64 * KIB) == 1);
+    for (int i = 0; i < 10; i++) {
+        void *chain = chain_take(4, value);
+        CHECK_EQUAL(mallinfo2().hblks, 4);
+        chain_give(chain);
+        CHECK_EQUAL(mallinfo2().hblkhd, 0);
+    }
+}
+
+ISOLATED(a_prefaulted_pool_never_faults_again, VIA_MALLOC, VALUES(256, TAGGED_SIZE, MAPPED_SIZE),
+         .options = "purge_delay=1", MEASURED)
+{
+    CHECK(mallopt(M_MMAP_MAX, 0) == 1 && mallopt(M_TRIM_THRESHOLD, 1 << 30) == 1);
+    chain_give(chain_take(1, SPIKE_BYTES));
+    size_t faults = page_faults();
+    for (int i = 0; i < 3; i++) {
+        usleep(10 * 1000);
+        loop_once();
+    }
+    CHECK_AT_MOST(page_faults() - faults, 200);
+}
+
+ISOLATED(a_trim_threshold_is_all_that_a_loop_keeps, VIA_MALLOC, VALUES(256, TAGGED_SIZE))
+{
+    CHECK(mallopt(M_TRIM_THRESHOLD, 4 << 20) == 1);
+    for (int i = 0; i < 5; i++)
+        loop_once();
+    CHECK_AT_MOST(MIB, idle_bytes());
+    CHECK_AT_MOST(idle_bytes(), 5 * MIB);
+}
