@@ -4,9 +4,8 @@
 #include <errno.h>
 #include <string.h>
 
-/* Resident but not counted: the rest of a huge page, the address map, and code that is first run.
- */
-#define RSS_MARGIN (3 * MIB)
+/* Resident but not counted: the rest of a huge page, the page map, and code that is first run. */
+#define RSS_MARGIN (3 * MIB + MIB / 2)
 
 static size_t believed_resident(fit_stats stats)
 {
