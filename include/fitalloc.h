@@ -41,7 +41,7 @@ size_t fit_purge(void);
 
 /* For an event loop with nothing to do: gives back a few MiB of what has lain unused for
  * purge_delay. Returns when to call again, as a timeout for poll: 0 if more may be due now, so many
- * milliseconds if some will be, or -1 if nothing is left. */
+ * milliseconds if some will be, or -1 if nothing is left. It also keeps to stats_interval. */
 int fit_idle(void);
 
 /* ---- Options ---- */
@@ -49,6 +49,16 @@ int fit_idle(void);
 /* Applies "name=value,name=value", the syntax of FITALLOC_OPTIONS. Returns 0; or, after a warning
  * on stderr that names each bad item, EINVAL. The good items apply either way. */
 int fit_set_options(const char *options);
+
+/* ---- Output ---- */
+
+/* Takes everything that the library would print on stderr, in whole lines that need not be followed
+ * by a NUL. It runs on any thread, perhaps inside malloc or free, with no lock held. It may
+ * allocate, and must return. */
+typedef void fit_output_handler(const char *text, size_t length);
+
+/* NULL restores stderr. Returns the previous handler. */
+fit_output_handler *fit_set_output_handler(fit_output_handler *handler);
 
 /* ---- Heaps ---- */
 
@@ -101,6 +111,7 @@ fit_heap *fit_policy_heap(void);
 
 /* As the fit_malloc family, but in `heap`. A block must go back to the heap that it came from. */
 void *fit_heap_malloc(fit_heap *heap, size_t size);
+void *fit_heap_calloc(fit_heap *heap, size_t count, size_t size);
 void *fit_heap_aligned_alloc(fit_heap *heap, size_t alignment, size_t size);
 void *fit_heap_realloc(fit_heap *heap, void *ptr, size_t size);
 void fit_heap_free(fit_heap *heap, void *ptr);
@@ -171,10 +182,11 @@ int fit_get_stats(fit_heap *heap, fit_stats *stats);
 /* Bins count from 0. Returns 0, ERANGE past the last bin, or EINVAL for a bad argument. */
 int fit_get_bin_stats(fit_heap *heap, size_t bin, fit_bin_stats *stats);
 
-typedef enum fit_format { FIT_FORMAT_TEXT, FIT_FORMAT_JSON } fit_format;
+typedef enum fit_format { FIT_FORMAT_TEXT, FIT_FORMAT_JSON, FIT_FORMAT_PROMETHEUS } fit_format;
 
-/* Writes the totals, and each heap's figures and bins. As snprintf: writes at most `size` bytes,
- * the last a NUL, and returns the length of the whole report. */
+/* Writes the totals, the options and the size classes; and, but for Prometheus, each heap's figures
+ * and bins. As snprintf: writes at most `size` bytes, the last a NUL, and returns the length of the
+ * whole report. */
 size_t fit_format_stats(char *buffer, size_t size, fit_format format);
 
 /* ---- Profiling the main heap ---- */

@@ -88,7 +88,7 @@ function(fitalloc_static name)
 endfunction()
 
 fitalloc_objects(fitalloc_core
-    base/settings.c base/writer.c
+    base/periodic.c base/settings.c base/writer.c
     os/file.c os/libc.c os/system.c
     sync/gate.c sync/growth.c sync/lock.c sync/rcu.c
     pages/page_map.c pages/region.c pages/states.c
@@ -106,7 +106,7 @@ fitalloc_objects(fitalloc_core
     profile/table.c api/profile.c
     pool/pool.c
     api/fit_malloc.c api/fork.c api/heaps.c api/inspect.c api/lifetime.c api/my_malloc.c
-    api/option_paths.c
+    api/option_paths.c api/output.c api/prometheus.c api/snapshot.c api/stats_file.c
     api/options.c api/pool_report.c api/report.c api/thread_heaps.c api/uncached.c
     api/watched.c)
 
@@ -117,6 +117,7 @@ set(libraries fitalloc fitalloc_static)
 # A sanitizer has a malloc of its own, which cannot be replaced.
 if(NOT FITALLOC_SANITIZE AND NOT FITALLOC_CHECKER STREQUAL asan)
     fitalloc_objects(fitalloc_c_names api/dropin/malloc.c api/dropin/mallinfo.c api/dropin/mallopt.c)
+    target_sources(fitalloc_c_names PRIVATE api/dropin/keep_stderr.c)
     fitalloc_objects(fitalloc_cxx_names api/dropin/new.c)
     target_compile_options(fitalloc_cxx_names PRIVATE -fexceptions)
     fitalloc_shared(fitalloc_malloc fitalloc_core fitalloc_c_names fitalloc_cxx_names)

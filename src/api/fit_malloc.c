@@ -1,5 +1,6 @@
 /* fitalloc.h: the main heap. */
 #include "api/family.h"
+#include "base/periodic.h"
 #include "cache/backend.h"
 #include "cache/decay.h"
 #include "cache/reclaim.h"
@@ -48,6 +49,7 @@ int fit_idle(void)
 {
     checker_look_away();
     size_t wait_ms = reclaim_what_is_due();
+    wait_ms = min_size(wait_ms, periodic_idle(os_now_ms()));
     checker_look_back();
     return wait_ms == SIZE_MAX ? -1 : (int)min_size(wait_ms, INT_MAX);
 }

@@ -1,5 +1,6 @@
 #include "api/fork.h"
 
+#include "api/stats_file.h"
 #include "api/thread_heaps.h"
 #include "cache/threads.h"
 #include "heap/registry.h"
@@ -85,6 +86,7 @@ static void resume_in_child(void)
     }
     caches_after_fork_in_child();
     dump_after_fork_in_child();
+    stats_file_after_fork_in_child();
     thread_heaps_after_fork_in_child();
 }
 

@@ -1,4 +1,5 @@
 /* fitalloc.h: making heaps, and allocating in them. */
+#include "api/family.h"
 #include "api/sized.h"
 #include "api/uncached.h"
 #include "api/watched.h"
@@ -90,6 +91,28 @@ void *fit_heap_malloc(fit_heap *heap, size_t size)
     if (HAS_CHECKER)
         return watched_alloc(heap, size, heap->policy, BLOCK_ALIGNMENT);
     return uncached_alloc(heap, MODE_ANY, size, heap->policy);
+}
+
+/* Pages that are known to be zero are not touched, so a large array costs only what is used. */
+void *fit_heap_calloc(fit_heap *heap, size_t count, size_t size)
+{
+    if (heap == &main_heap)
+        return fit_calloc(count, size);
+    if (heap == &policy_heap)
+        policy_heap_open();
+    size_t bytes = family_product(count, size);
+    struct request request = {.policy = heap->policy};
+    char *ptr = NULL;
+    if (!HAS_CHECKER && bytes >= MIN_PAGE && bytes <= MAX_REQUEST) {
+        request.size = block_size_for(bytes);
+        ptr = (char *)heap_alloc(heap, &request);
+    }
+    if (!ptr) {
+        ptr = fit_heap_malloc(heap, bytes);
+        return ptr ? memset(ptr, 0, bytes) : NULL;
+    }
+    span_clear_around((struct span){ptr, ptr + bytes}, request.fresh.zero);
+    return ptr;
 }
 
 void *fit_heap_aligned_alloc(fit_heap *heap, size_t alignment, size_t size)

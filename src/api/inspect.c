@@ -44,10 +44,10 @@ static void add_heap(fit_heap *heap, void *context)
     sum->contended_acquisitions += part.contended_acquisitions;
 }
 
-fit_stats inspect_process(void)
+fit_stats inspect_process(heap_traversal *for_each_heap)
 {
     fit_stats sum = {.peak_bytes = load_relaxed(&process_usage.peak)};
-    heaps_read(add_heap, &sum);
+    for_each_heap(add_heap, &sum);
     stats_add_lock(&sum, &the_growth_lock);
     return sum;
 }
@@ -56,7 +56,7 @@ int fit_get_stats(fit_heap *heap, fit_stats *stats)
 {
     if (!sized_is_valid(stats))
         return EINVAL;
-    fit_stats found = heap ? inspect_heap(heap_for_reading(heap)) : inspect_process();
+    fit_stats found = heap ? inspect_heap(heap_for_reading(heap)) : inspect_process(heaps_read);
     sized_copy_out(stats, &found, sizeof found);
     return 0;
 }

@@ -2,6 +2,7 @@
 #include "api/fork.h"
 #include "api/profile.h"
 #include "api/report.h"
+#include "api/stats_file.h"
 #include "base/settings.h"
 #include "cache/threads.h"
 #include "sync/rcu.h"
@@ -39,10 +40,12 @@ static __attribute__((constructor(EARLIEST))) void on_load(int argc, char **argv
         fit_set_options(find_options(environment));
     rcu_load();
     fork_install_handlers();
+    stats_file_load();
 }
 
 static __attribute__((destructor(EARLIEST))) void on_unload(void)
 {
+    stats_file_unload();
     size_t stats = load_relaxed(&settings.stats_at_exit);
     if (stats != STATS_OFF)
         report_to_stderr(stats == STATS_JSON ? FIT_FORMAT_JSON : FIT_FORMAT_TEXT);

@@ -1,6 +1,10 @@
 /* The syntax of FITALLOC_OPTIONS and fit_set_options. */
+#include "api/options.h"
+
 #include "api/option_paths.h"
+#include "api/output.h"
 #include "api/profile.h"
+#include "base/periodic.h"
 #include "base/settings.h"
 #include "base/writer.h"
 #include "fitalloc.h"
@@ -108,6 +112,33 @@ static const struct option known[] = {
      .words = {"off", "text", "json"},
      .values = "off|text|json",
      .meaning = "print statistics on stderr at exit (off)"},
+    {.name = "stats_file",
+     .path = &settings.stats_file,
+     .values = "PATH",
+     .meaning = "write them there at exit; %p is the process ID",
+     .after_change = periodic_wake},
+    {.name = "stats_interval",
+     .setting = &settings.stats_interval_ms,
+     .number = PLAIN_NUMBER,
+     .values = "MILLISECONDS",
+     .meaning = "and this often; 0 for only at exit (0)",
+     .after_change = periodic_wake},
+    {.name = "stats_format",
+     .setting = &settings.stats_format,
+     .words = {"auto", "json", "prometheus"},
+     .values = "auto|json|prometheus",
+     .meaning = "auto: prometheus for a .prom file (auto)"},
+    {.name = "stats_classes",
+     .setting = &settings.stats_classes,
+     .words = {"auto", "small", "all"},
+     .values = "auto|small|all",
+     .meaning = "the size classes that reports list (auto)"},
+    {.name = "announce",
+     .setting = &settings.announce,
+     .words = {"off", "on"},
+     .values = "off|on",
+     .meaning = "say whether fitalloc serves malloc (off)",
+     .after_change = output_announce},
     {.name = "misuse_stacks",
      .setting = &settings.misuse_stacks,
      .words = {"off", "on"},
@@ -203,11 +234,11 @@ static void print_help(void)
     say("fitalloc: FITALLOC_OPTIONS is a list of name=value, separated by commas.\n");
     for (const struct option *option = known; option < known + OPTION_COUNT; option++) {
         char line[LONGEST_LINE];
-        snprintf(line, sizeof line, "  %s=%-*s %s\n", option->name, 31 - (int)strlen(option->name),
+        snprintf(line, sizeof line, "  %s=%-*s %s\n", option->name, 33 - (int)strlen(option->name),
                  option->values, option->meaning);
         say(line);
     }
-    say("  help                             print this list\n"
+    say("  help                               print this list\n"
         "A SIZE is in bytes, or ends in K, M or G. Defaults are in brackets.\n"
         "A path that holds a comma, colon, semicolon or space goes in quotes.\n");
 }
@@ -314,4 +345,27 @@ int fit_set_options(const char *options)
         options += item.length;
     }
     return result;
+}
+
+static const char *spell_value(const struct option *option, char digits[NUMBER_ROOM])
+{
+    if (option->path) {
+        const char *path = load_acquire(option->path);
+        return path ? path : "";
+    }
+    size_t value = load_relaxed(option->setting);
+    if (option->number == NO_NUMBER)
+        return option->words[value];
+    if (value == SIZE_MAX && option->words[0])
+        return option->words[0];
+    put_number(&(struct writer){digits, NUMBER_ROOM, 0}, value);
+    return digits;
+}
+
+void options_visit(option_visitor *visit, void *context)
+{
+    for (const struct option *option = known; option < known + OPTION_COUNT; option++) {
+        char digits[NUMBER_ROOM];
+        visit(option->name, spell_value(option, digits), context);
+    }
 }

@@ -1,80 +1,196 @@
 #include "api/report.h"
 
-#include "api/inspect.h"
+#include "api/options.h"
+#include "api/prometheus.h"
 #include "cache/decay.h"
 #include "cache/thread_cache.h"
-#include "heap/registry.h"
 #include "heap/stats.h"
 #include "sync/growth.h"
 
-#include <stdarg.h>
-#include <stdio.h>
+#include <errno.h>
+#include <string.h>
 
-#define ROOM_TO_GROW (16 * KIB) /* between measuring a report and writing it */
+/* Enough for most reports, and for one to grow between two tries. Only what is used is touched. */
+#define SPARE_ROOM (128 * KIB)
+
+#define NAME_WIDTH 22
+#define VALUE_WIDTH 15
 
 struct report {
-    char *buffer;
-    size_t size, length;
+    struct writer *out;
+    enum detail detail;
     bool is_json;
+    bool follows_item; /* in JSON, the next item needs a comma */
 };
 
-static __attribute__((format(printf, 2, 3))) void print(struct report *report, const char *format,
-                                                        ...)
+/* ---- JSON's punctuation, of which the text has none ---- */
+
+/* An item of an array has no name. */
+static void begin_item(struct report *report, const char *name)
 {
-    size_t room = sub_or_zero(report->size, report->length);
-    va_list arguments;
-    va_start(arguments, format);
-    int length = vsnprintf(room ? report->buffer + report->length : NULL, room, format, arguments);
-    va_end(arguments);
-    report->length += length > 0 ? (size_t)length : 0;
+    put_text(report->out, report->follows_item ? "," : "");
+    report->follows_item = true;
+    if (name) {
+        put_quoted(report->out, name);
+        put_char(report->out, ':');
+    }
 }
 
-static void print_totals(struct report *report, fit_stats stats)
+static void open_group(struct report *report, const char *name, char bracket)
 {
-#define FIELD(name)                                                                                \
-    {                                                                                              \
-#name, stats.name                                                                          \
+    if (!report->is_json)
+        return;
+    begin_item(report, name);
+    put_char(report->out, bracket);
+    report->follows_item = false;
+}
+
+static void close_group(struct report *report, char bracket)
+{
+    if (report->is_json)
+        put_char(report->out, bracket);
+    report->follows_item = true;
+}
+
+/* ---- Lines and tables ---- */
+
+static void put_spaces(struct report *report, size_t count)
+{
+    while (count-- > 0)
+        put_char(report->out, ' ');
+}
+
+static void put_cell(struct report *report, const char *text, size_t width)
+{
+    put_spaces(report, 1 + sub_or_zero(width, strlen(text)));
+    put_printable(report->out, text, strlen(text));
+}
+
+static void print_value(struct report *report, const char *name, const char *value, bool is_text)
+{
+    if (report->is_json) {
+        begin_item(report, name);
+        (is_text ? put_quoted : put_text)(report->out, value);
+        return;
     }
-    const struct {
-        const char *name;
-        size_t value;
-    } fields[] = {
-        FIELD(mapped_bytes),   FIELD(live_bytes),        FIELD(cached_bytes),
-        FIELD(free_bytes),     FIELD(purged_bytes),      FIELD(ahead_bytes),
-        FIELD(overhead_bytes), FIELD(peak_bytes),        FIELD(segment_bytes),
-        FIELD(free_blocks),    FIELD(threads),           FIELD(searches),
-        FIELD(search_steps),   FIELD(lock_acquisitions), FIELD(contended_acquisitions),
-    };
-#undef FIELD
-    for (size_t i = 0; i < sizeof fields / sizeof fields[0]; i++)
-        print(report, report->is_json ? "\"%s\":%zu," : "  %-22s %15zu\n", fields[i].name,
-              fields[i].value);
+    put_spaces(report, 2);
+    put_text(report->out, name);
+    put_spaces(report, sub_or_zero(NAME_WIDTH, strlen(name)));
+    put_cell(report, value, VALUE_WIDTH);
+    put_char(report->out, '\n');
+}
+
+static void print_number(struct report *report, const char *name, uint64_t number)
+{
+    char digits[NUMBER_ROOM];
+    put_number(&WRITER_FOR(digits), number);
+    print_value(report, name, digits, false);
+}
+
+static void print_title(struct report *report, const char *title)
+{
+    put_text(report->out, report->is_json ? "" : title);
+}
+
+/* A table's columns end with one that has no name. */
+struct column {
+    const char *name, *heading;
+    size_t width;
+};
+
+#define NO_NUMBER UINT64_MAX
+
+static void begin_table(struct report *report, const char *name, const struct column *column)
+{
+    open_group(report, name, '[');
+    print_title(report, " ");
+    for (; !report->is_json && column->name; column++)
+        put_cell(report, column->heading, column->width);
+    print_title(report, "\n");
+}
+
+static void print_row(struct report *report, const struct column *column, const uint64_t *number)
+{
+    open_group(report, NULL, '{');
+    print_title(report, " ");
+    for (; column->name; column++, number++) {
+        char cell[NUMBER_ROOM];
+        if (*number == NO_NUMBER)
+            put_text(&WRITER_FOR(cell), report->is_json ? "null" : "other");
+        else
+            put_number(&WRITER_FOR(cell), *number);
+        if (report->is_json)
+            print_value(report, column->name, cell, false);
+        else
+            put_cell(report, cell, column->width);
+    }
+    print_title(report, "\n");
+    close_group(report, '}');
+}
+
+/* ---- The parts of a report ---- */
+
+static void print_totals(struct report *report, const fit_stats *stats)
+{
+    for (const struct stats_field *field = stats_fields; field->name; field++)
+        print_number(report, field->name, stats_field_value(field, stats));
+}
+
+static void print_option(const char *name, const char *value, void *report)
+{
+    print_value(report, name, value, true);
+}
+
+static void print_process(struct report *report, const struct snapshot *snapshot)
+{
+    print_title(report, "process\n");
+    print_number(report, "pid", snapshot->process_id);
+    print_value(report, "version", VERSION_TEXT, true);
+    if (snapshot->time_ms != 0)
+        print_number(report, "time_ms", snapshot->time_ms);
+    print_title(report, "options\n");
+    open_group(report, "options", '{');
+    options_visit(print_option, report);
+    close_group(report, '}');
+}
+
+static void print_classes(struct report *report, const struct class_stats *classes)
+{
+    static const struct column columns[] = {
+        {"size", "size", 12}, {"live_bytes", "live", 14}, {"cached_bytes", "cached", 14}, {0}};
+    print_title(report, "size classes\n");
+    begin_table(report, "classes", columns);
+    for (unsigned row = 1; row <= CACHE_CLASS_LIMIT; row++) {
+        unsigned i = row < CACHE_CLASS_LIMIT ? row : OTHER_CLASSES;
+        if (class_is_in_use(classes[i]))
+            print_row(report, columns,
+                      (uint64_t[]){i == OTHER_CLASSES ? NO_NUMBER : class_size(i),
+                                   classes[i].live_bytes, classes[i].cached_bytes});
+    }
+    close_group(report, ']');
 }
 
 /* Bins that were never used are left out. */
 static void print_bins(struct report *report, fit_heap *heap)
 {
-    if (report->is_json)
-        print(report, "\"bins\":[");
-    else
-        print(report, "  %12s %10s %14s %12s %12s %12s %10s\n", "bin from", "blocks", "bytes",
-              "searches", "steps", "locks", "contended");
-    const char *separator = "";
+    static const struct column columns[] = {{"min_block_size", "bin from", 12},
+                                            {"blocks", "blocks", 10},
+                                            {"bytes", "bytes", 14},
+                                            {"searches", "searches", 12},
+                                            {"search_steps", "steps", 12},
+                                            {"lock_acquisitions", "locks", 12},
+                                            {"contended_acquisitions", "contended", 10},
+                                            {0}};
+    begin_table(report, "bins", columns);
     for (unsigned i = first_class(heap->bins.scheme); i < class_limit(heap->bins.scheme); i++) {
         fit_bin_stats bin = heap_bin_stats(heap, i);
-        if (bin.blocks == 0 && bin.searches == 0 && bin.lock_acquisitions == 0)
-            continue;
-        print(report,
-              report->is_json ? "%s{\"min_block_size\":%zu,\"blocks\":%zu,\"bytes\":%zu,"
-                                "\"searches\":%zu,\"search_steps\":%zu,"
-                                "\"lock_acquisitions\":%zu,\"contended_acquisitions\":%zu}"
-                              : "%s  %12zu %10zu %14zu %12zu %12zu %12zu %10zu\n",
-              separator, bin.min_block_size, bin.blocks, bin.bytes, bin.searches, bin.search_steps,
-              bin.lock_acquisitions, bin.contended_acquisitions);
-        separator = report->is_json ? "," : "";
+        if (bin.blocks != 0 || bin.searches != 0 || bin.lock_acquisitions != 0)
+            print_row(report, columns,
+                      (uint64_t[]){bin.min_block_size, bin.blocks, bin.bytes, bin.searches,
+                                   bin.search_steps, bin.lock_acquisitions,
+                                   bin.contended_acquisitions});
     }
-    if (report->is_json)
-        print(report, "]");
+    close_group(report, ']');
 }
 
 static void print_heap(fit_heap *heap, void *context)
@@ -82,71 +198,113 @@ static void print_heap(fit_heap *heap, void *context)
     struct report *report = context;
     const char *name = heap_kind(heap);
     fit_stats stats = inspect_heap(heap);
-    if (report->is_json)
-        print(report, "%s{\"name\":\"%s\",", heap == &main_heap ? "" : ",", name);
-    else if (stats.mapped_bytes != 0)
-        print(report, "%s heap\n", name);
-    else
+    if (!report->is_json && stats.mapped_bytes == 0)
         return;
-    print_totals(report, stats);
-    print_bins(report, heap);
+    open_group(report, NULL, '{');
     if (report->is_json)
-        print(report, "}");
+        print_value(report, "name", name, true);
+    print_title(report, name);
+    print_title(report, " heap\n");
+    print_totals(report, &stats);
+    if (report->detail == WITH_BINS)
+        print_bins(report, heap);
+    close_group(report, '}');
 }
 
 #if FITALLOC_LOCK_PROFILE
-static void print_lock(struct report *report, const char *kind, size_t size, struct lock *lock)
+/* A lock with a number is one of many, and is left out if it was never taken. */
+static void print_lock(struct report *report, const char *kind, uint64_t number, struct lock *lock)
 {
-    if (load_relaxed(&lock->acquisitions) != 0)
-        print(report, ",{\"name\":\"%s %zu\",\"acquisitions\":%zu,\"held_ns\":%zu}", kind, size,
-              load_relaxed(&lock->acquisitions), load_relaxed(&lock->held_ns));
+    char name[2 * NUMBER_ROOM];
+    struct writer writer = WRITER_FOR(name);
+    put_text(&writer, kind);
+    if (number != NO_NUMBER) {
+        if (load_relaxed(&lock->acquisitions) == 0)
+            return;
+        put_char(&writer, ' ');
+        put_number(&writer, number);
+    }
+    open_group(report, NULL, '{');
+    print_value(report, "name", name, true);
+    print_number(report, "acquisitions", load_relaxed(&lock->acquisitions));
+    print_number(report, "held_ns", load_relaxed(&lock->held_ns));
+    close_group(report, '}');
 }
 
 /* Calls are counted as twice the frees, which are counted a tick at a time. */
 static void print_lock_profile(struct report *report)
 {
-    print(report,
-          "\"central_shards\":%zu,\"max_central_shards\":%d,\"calls\":%zu,\"locks\":[{\"name\":"
-          "\"growth\",\"acquisitions\":%zu,\"held_ns\":%zu},"
-          "{\"name\":\"main heap\",\"acquisitions\":%zu,\"held_ns\":%zu}",
-          load_relaxed(&shards_in_use), MAX_SHARDS, 2 * load_relaxed(&profiled_frees),
-          load_relaxed(&the_growth_lock.acquisitions), load_relaxed(&the_growth_lock.held_ns),
-          load_relaxed(&main_heap.lock.acquisitions), load_relaxed(&main_heap.lock.held_ns));
+    print_number(report, "central_shards", load_relaxed(&shards_in_use));
+    print_number(report, "max_central_shards", MAX_SHARDS);
+    print_number(report, "calls", 2 * load_relaxed(&profiled_frees));
+    open_group(report, "locks", '[');
+    print_lock(report, "growth", NO_NUMBER, &the_growth_lock);
+    print_lock(report, "main heap", NO_NUMBER, &main_heap.lock);
     FOR_EACH_SHARD (shard)
         print_lock(report, "central", (size_t)(shard - shards), &shard->lock);
     for (unsigned i = 0; i < CLASS_COUNT; i++)
         print_lock(report, "bin", class_min_size(FIT_CLASSES_FINE, i), &main_heap.bins.bin[i].lock);
-    print(report, "],");
+    close_group(report, ']');
 }
 #else
 #define print_lock_profile(report) ((void)0)
 #endif
 
+static void put_report(struct writer *out, const struct snapshot *snapshot, fit_format format,
+                       enum detail detail)
+{
+    if (format == FIT_FORMAT_PROMETHEUS) {
+        put_prometheus(out, snapshot);
+        return;
+    }
+    struct report report = {.out = out, .detail = detail, .is_json = format == FIT_FORMAT_JSON};
+    open_group(&report, NULL, '{');
+    print_title(&report, "fitalloc, all heaps\n");
+    print_totals(&report, &snapshot->totals);
+    print_process(&report, snapshot);
+    print_classes(&report, snapshot->classes);
+    if (report.is_json)
+        print_lock_profile(&report);
+    open_group(&report, "heaps", '[');
+    snapshot->for_each_heap(print_heap, &report);
+    put_text(out, report.is_json ? "]}\n" : "");
+}
+
 size_t fit_format_stats(char *buffer, size_t size, fit_format format)
 {
-    struct report report = {buffer, buffer ? size : 0, 0, format == FIT_FORMAT_JSON};
-    print(&report, report.is_json ? "{" : "fitalloc, all heaps\n");
-    print_totals(&report, inspect_process());
-    if (report.is_json) {
-        print_lock_profile(&report);
-        print(&report, "\"heaps\":[");
+    struct writer out = {buffer, buffer ? size : 0, 0};
+    struct snapshot snapshot;
+    snapshot_take(&snapshot, FOR_THE_PROGRAM);
+    put_report(&out, &snapshot, format, WITH_BINS);
+    return out.length;
+}
+
+/* The snapshot is mapped too, as the caller's stack may be small. */
+int report_deliver(fit_format format, enum detail detail, report_taker *take, const void *context)
+{
+    for (struct writer out = {0};;) {
+        size_t size = round_up(sizeof(struct snapshot) + out.length + SPARE_ROOM, os_page_size());
+        struct snapshot *snapshot = os_map_sparse(size);
+        if (!snapshot)
+            return ENOMEM;
+        out = (struct writer){(char *)(snapshot + 1), size - sizeof *snapshot, 0};
+        snapshot_take(snapshot, FOR_THE_LIBRARY);
+        put_report(&out, snapshot, format, detail);
+        int error = writer_has_overflowed(&out) ? 0 : take(out.buffer, out.length, context);
+        os_unmap(snapshot, size);
+        if (!writer_has_overflowed(&out))
+            return error;
     }
-    heaps_read(print_heap, &report);
-    if (report.is_json)
-        print(&report, "]}\n");
-    return report.length;
+}
+
+static int print_on_stderr(const char *text, size_t length, const void *unused)
+{
+    (void)unused;
+    os_write_error(text, length);
+    return 0;
 }
 
 void report_to_stderr(fit_format format)
 {
-    for (size_t length = 0, size = 0; length >= size;) {
-        size = round_up(length + ROOM_TO_GROW, os_page_size());
-        char *buffer = os_map(NULL, size);
-        if (!buffer)
-            return;
-        length = fit_format_stats(buffer, size, format);
-        if (length < size)
-            os_write_error(buffer, length);
-        os_unmap(buffer, size);
-    }
+    report_deliver(format, WITH_BINS, print_on_stderr, NULL);
 }

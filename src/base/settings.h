@@ -9,6 +9,8 @@
 
 enum huge_pages { HUGE_PAGES_AUTO, HUGE_PAGES_OFF, HUGE_PAGES_ALWAYS };
 enum stats_at_exit { STATS_OFF, STATS_TEXT, STATS_JSON };
+enum stats_format { FILE_FORMAT_AUTO, FILE_FORMAT_JSON, FILE_FORMAT_PROMETHEUS };
+enum stats_classes { CLASSES_AUTO, CLASSES_SMALL, CLASSES_ALL };
 
 /* NULL, or a path from the root that is never changed or freed. Read it with load_acquire. */
 typedef const char *_Atomic path_setting;
@@ -31,6 +33,10 @@ struct settings {
     _Atomic size_t limit; /* 0 for none */
     _Atomic size_t go_on_after_misuse;
     _Atomic size_t stats_at_exit;
+    path_setting stats_file;
+    _Atomic size_t stats_interval_ms; /* 0 for only at exit */
+    _Atomic size_t stats_format, stats_classes;
+    _Atomic size_t announce;
     _Atomic size_t misuse_stacks;
     path_setting profile; /* the start of each profile's name */
     _Atomic size_t profile_sample;

@@ -17,7 +17,7 @@ void put_text(struct writer *writer, const char *text)
 
 static void put_digits(struct writer *writer, uint64_t number, unsigned base)
 {
-    char digits[sizeof "18446744073709551615"], *first = &digits[sizeof digits - 1];
+    char digits[NUMBER_ROOM], *first = &digits[sizeof digits - 1];
     *first = '\0';
     do
         *--first = "0123456789abcdef"[number % base];
@@ -39,4 +39,34 @@ void put_printable(struct writer *writer, const char *text, size_t length)
 {
     for (size_t i = 0; i < length; i++)
         put_char(writer, (char)((unsigned char)text[i] < ' ' || text[i] == '\177' ? '?' : text[i]));
+}
+
+/* The bytes in the character that begins here, or 0 if they are not UTF-8. */
+static size_t character_length(const unsigned char *text)
+{
+    static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
+    if (text[0] < 0xc0 || text[0] >= 0xf8)
+        return text[0] < 0x80;
+    size_t length = text[0] >= 0xf0 ? 4 : text[0] >= 0xe0 ? 3 : 2;
+    uint32_t code = text[0] & (0x7fU >> length);
+    for (size_t i = 1; i < length; i++) {
+        if ((text[i] & 0xc0) != 0x80)
+            return 0;
+        code = code << 6 | (text[i] & 0x3fU);
+    }
+    bool is_surrogate = code >= 0xd800 && code <= 0xdfff;
+    return code >= least[length] && code <= 0x10ffff && !is_surrogate ? length : 0;
+}
+
+void put_quoted(struct writer *writer, const char *text)
+{
+    put_char(writer, '"');
+    while (*text) {
+        size_t length = character_length((const unsigned char *)text);
+        if (*text == '"' || *text == '\\')
+            put_char(writer, '\\');
+        put_printable(writer, length ? text : "?", max_size(length, 1));
+        text += max_size(length, 1);
+    }
+    put_char(writer, '"');
 }

@@ -10,6 +10,8 @@ struct writer {
     size_t size, length;
 };
 
+#define NUMBER_ROOM sizeof "18446744073709551615"
+
 #define WRITER_FOR(array) ((struct writer){(array), sizeof(array), 0})
 
 static inline bool writer_has_overflowed(const struct writer *writer)
@@ -24,5 +26,9 @@ void put_hex(struct writer *writer, uint64_t number);
 
 /* For a user's text on its way to a terminal or a log: control characters become '?'. */
 void put_printable(struct writer *writer, const char *text, size_t length);
+
+/* A string as JSON and Prometheus both read it. Control characters and bytes that are not UTF-8
+ * become '?'. */
+void put_quoted(struct writer *writer, const char *text);
 
 #endif

@@ -1,5 +1,6 @@
 #include "cache/backend.h"
 
+#include "base/periodic.h"
 #include "base/settings.h"
 #include "cache/cached_block.h"
 #include "cache/central_blocks.h"
@@ -110,6 +111,7 @@ void backend_release(struct block *block, tag head)
 
 static void age(uint64_t now_ms)
 {
+    periodic_tick(now_ms);
     size_t periods = allowance_periods_ended(&main_heap, now_ms);
     if (UNLIKELY(periods != 0))
         allowance_age(&main_heap, periods, shards_end_period());

@@ -187,14 +187,8 @@ void *block_alloc_zeroed(size_t request)
 {
     struct span zero = {NULL, NULL};
     char *start = alloc_slow(request, &zero);
-    if (!start)
-        return NULL;
-    char *end = start + request;
-    zero = span_overlap(zero, (struct span){start, end});
-    if (span_is_empty(zero))
-        return memset(start, 0, request);
-    memset(start, 0, (size_t)(zero.start - start));
-    memset(zero.end, 0, (size_t)(end - zero.end));
+    if (start)
+        span_clear_around((struct span){start, start + request}, zero);
     return start;
 }
 

@@ -1,5 +1,6 @@
 #include "heap/alloc.h"
 
+#include "base/periodic.h"
 #include "heap/damage.h"
 #include "heap/segment.h"
 
@@ -108,11 +109,18 @@ ALWAYS_INLINE struct block *take(fit_heap *heap, struct request *request, bool *
  * again soon. Next to a block of this size, that costs nothing. */
 #define ALWAYS_TICK_SIZE (256 * KIB)
 
+static NOINLINE void tick_now(fit_heap *heap)
+{
+    uint64_t now_ms = os_now_ms();
+    heap_tick(heap, now_ms);
+    periodic_tick(now_ms);
+}
+
 /* The main heap's cache does this for it. */
 ALWAYS_INLINE void tick_if(fit_heap *heap, bool is_due)
 {
     if (UNLIKELY(is_due) && heap != &main_heap)
-        heap_tick(heap, os_now_ms());
+        tick_now(heap);
 }
 
 ALWAYS_INLINE struct block *finish_take(fit_heap *heap, struct block *block, const bool *tick)
@@ -167,5 +175,7 @@ struct block *heap_grow_and_take(fit_heap *heap, struct request *request)
         heap_unlock(heap);
         huge_pages_finish(huge_page);
     } while (heap_mend_if_damaged(heap) && !block);
+    if (UNLIKELY(periodic_is_on())) /* a heap that only grows has no other tick */
+        periodic_tick(os_now_ms());
     return block;
 }

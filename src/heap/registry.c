@@ -159,6 +159,13 @@ void heaps_read(heap_visitor *visit, void *context)
     }
 }
 
+void heaps_read_with_lock(heap_visitor *visit, void *context)
+{
+    visit(&main_heap, context);
+    visit(heap_for_reading(&policy_heap), context);
+    lock_and_visit_created(visit, context);
+}
+
 void heaps_visit(heap_visitor *visit, void *context)
 {
     visit(&main_heap, context);

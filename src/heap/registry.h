@@ -15,6 +15,9 @@ typedef void heap_visitor(fit_heap *heap, void *context);
  * under RCU, so they may come and go meanwhile; or under the lock, where liburcu cannot be used. */
 void heaps_read(heap_visitor *visit, void *context);
 
+/* The same, but always under the lock; so it may be called inside malloc or free. */
+void heaps_read_with_lock(heap_visitor *visit, void *context);
+
 /* For any visitor. No heap is created or destroyed while the created ones are visited. The policy
  * heap is left out until it has been used. */
 void heaps_visit(heap_visitor *visit, void *context);

@@ -40,14 +40,19 @@ static int close_file(long descriptor)
     return error_of(call(SYS_close, descriptor, 0, 0, 0));
 }
 
+static long copy_above_stderr(long descriptor)
+{
+    return call(SYS_fcntl, descriptor, F_DUPFD_CLOEXEC, STDERR_FILENO + 1, 0);
+}
+
 /* A program that has closed a standard stream may still print to it, so those are not kept. */
 static long open_file(const char *path, int flags)
 {
-    flags |= O_WRONLY | O_CREAT | O_CLOEXEC | O_NOCTTY | O_NONBLOCK;
+    flags |= O_CLOEXEC | O_NOCTTY | O_NONBLOCK;
     long descriptor = call(SYS_openat, AT_FDCWD, (long)path, flags, FILE_MODE);
     if (descriptor < 0 || descriptor > STDERR_FILENO)
         return descriptor;
-    long higher = call(SYS_fcntl, descriptor, F_DUPFD_CLOEXEC, STDERR_FILENO + 1, 0);
+    long higher = copy_above_stderr(descriptor);
     close_file(descriptor);
     return higher;
 }
@@ -75,7 +80,7 @@ void os_file_begin(struct os_file *file, const char *path)
         file->error = S_ISREG(old.st_mode) ? ENAMETOOLONG : NOT_REGULAR;
         return;
     }
-    long descriptor = open_file(file->temporary, O_EXCL);
+    long descriptor = open_file(file->temporary, O_WRONLY | O_CREAT | O_EXCL);
     file->error = error_of(descriptor);
     file->descriptor = (int)descriptor;
 }
@@ -141,11 +146,22 @@ static int append(long descriptor, const void *bytes, size_t length)
 
 int os_file_append(const char *path, const void *bytes, size_t length)
 {
-    long descriptor = open_file(path, O_APPEND);
+    long descriptor = open_file(path, O_WRONLY | O_CREAT | O_APPEND);
     if (descriptor < 0)
         return descriptor == -ENXIO ? NOT_REGULAR : error_of(descriptor);
     int error = append(descriptor, bytes, length), late_error = close_file(descriptor);
     return error ? error : late_error;
+}
+
+/* Unlike read, pread takes nothing out of a pipe. */
+void os_file_read_start(const char *path, char *buffer, size_t size)
+{
+    long descriptor = open_file(path, O_RDONLY | O_NOFOLLOW), length = 0;
+    if (descriptor >= 0) {
+        length = call(SYS_pread64, descriptor, (long)buffer, (long)size - 1, 0);
+        close_file(descriptor);
+    }
+    buffer[length > 0 ? length : 0] = '\0';
 }
 
 void os_file_warn(const char *path, int error, atomic_bool *has_warned)
@@ -190,4 +206,17 @@ const char *os_program_path(char *buffer, size_t size)
 unsigned os_process_id(void)
 {
     return (unsigned)call(SYS_getpid, 0, 0, 0, 0);
+}
+
+/* Signal 0 is never sent. */
+bool os_process_exists(unsigned id)
+{
+    return (int)id > 0 && call(SYS_kill, id, 0, 0, 0) != -ESRCH;
+}
+
+void os_keep_stderr(void)
+{
+    long copy = copy_above_stderr(STDERR_FILENO);
+    if (copy >= 0)
+        store_relaxed(&os_error_descriptor, (int)copy);
 }

@@ -32,6 +32,9 @@ int os_file_finish(struct os_file *file);
  * error. */
 int os_file_append(const char *path, const void *bytes, size_t length);
 
+/* Reads as much as fits, and adds a NUL. A file that cannot be read counts as empty. */
+void os_file_read_start(const char *path, char *buffer, size_t size);
+
 /* Names the path and the cause, unless `error` is 0 or `*has_warned` is set; and then sets it. This
  * may run the program's code, so no lock may be held. */
 void os_file_warn(const char *path, int error, atomic_bool *has_warned);
@@ -45,5 +48,9 @@ bool os_file_exists(const char *path);
 const char *os_program_path(char *buffer, size_t size);
 
 unsigned os_process_id(void);
+bool os_process_exists(unsigned id);
+
+/* Sends later messages to a copy of stderr, so that the program can close its own. */
+void os_keep_stderr(void);
 
 #endif

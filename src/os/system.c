@@ -114,6 +114,11 @@ uint64_t os_now_ns(void)
     return read_clock(CLOCK_MONOTONIC);
 }
 
+uint64_t os_date_ms(void)
+{
+    return read_clock(CLOCK_REALTIME) / 1000000;
+}
+
 uint64_t os_thread_cpu_ns(void)
 {
     return read_clock(CLOCK_THREAD_CPUTIME_ID);
@@ -177,11 +182,35 @@ void os_nap(void)
     futex(&word, FUTEX_WAIT_PRIVATE, word, &(struct timespec){0, NAP_NS});
 }
 
+_Atomic int os_error_descriptor = STDERR_FILENO;
+static os_error_handler *_Atomic error_handler;
+
+os_error_handler *os_set_error_handler(os_error_handler *handler)
+{
+    return atomic_exchange(&error_handler, handler);
+}
+
+/* A message that the handler itself causes goes to stderr, or there might be no end to them. */
+bool os_divert_error(const char *text, size_t length)
+{
+    KEEP_ERRNO;
+    static THREAD_LOCAL bool is_in_handler;
+    os_error_handler *handler = load_acquire(&error_handler);
+    if (!handler || is_in_handler)
+        return false;
+    is_in_handler = true;
+    handler(text, length);
+    is_in_handler = false;
+    return true;
+}
+
 void os_write_error(const char *text, size_t length)
 {
     KEEP_ERRNO;
+    if (os_divert_error(text, length))
+        return;
     while (length > 0) {
-        long written = LIBC(syscall)(SYS_write, STDERR_FILENO, text, length);
+        long written = LIBC(syscall)(SYS_write, load_relaxed(&os_error_descriptor), text, length);
         if (written < 0 && errno == EINTR)
             continue;
         if (written <= 0)

@@ -42,6 +42,7 @@ void os_advise_huge_pages(struct span pages, bool wanted);
 
 uint64_t os_now_ms(void); /* monotonic, coarse and cheap */
 uint64_t os_now_ns(void);
+uint64_t os_date_ms(void); /* since 1970 */
 uint64_t os_thread_cpu_ns(void);
 
 uint64_t os_random(void);
@@ -56,6 +57,16 @@ void os_wake(_Atomic uint32_t *word);
 /* Sleeps for a moment, so that another thread can finish a short step. */
 void os_nap(void);
 
+/* All of the library's messages go through this, to the program's handler or else to stderr. The
+ * handler may allocate, so no lock may be held. */
 void os_write_error(const char *text, size_t length);
+
+/* The first half of that: returns whether a handler took the text. */
+bool os_divert_error(const char *text, size_t length);
+
+typedef void os_error_handler(const char *text, size_t length);
+os_error_handler *os_set_error_handler(os_error_handler *handler);
+
+INTERNAL _Atomic int os_error_descriptor; /* changes only at exit */
 
 #endif

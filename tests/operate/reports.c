@@ -114,7 +114,8 @@ ISOLATED(text_holds_what_the_structs_hold, VIA_THE_LIBRARY)
     }
 }
 
-ISOLATED(a_short_buffer_is_filled_as_by_snprintf, VIA_FIT, VALUES(FIT_FORMAT_TEXT, FIT_FORMAT_JSON))
+ISOLATED(a_short_buffer_is_filled_as_by_snprintf, VIA_FIT,
+         VALUES(FIT_FORMAT_TEXT, FIT_FORMAT_JSON, FIT_FORMAT_PROMETHEUS))
 {
     static char part[sizeof report];
     size_t length = report_after_traffic(value);
@@ -126,4 +127,105 @@ ISOLATED(a_short_buffer_is_filled_as_by_snprintf, VIA_FIT, VALUES(FIT_FORMAT_TEX
         CHECK_EQUAL(fit_format_stats(part, size, value), length);
         CHECK(memcmp(part, report, size - 1) == 0 && part[size - 1] == '\0' && part[size] == '#');
     }
+}
+
+ISOLATED(prometheus_holds_what_the_struct_holds, VIA_THE_LIBRARY)
+{
+    report_after_traffic(FIT_FORMAT_PROMETHEUS);
+    for (size_t i = 0; i < COUNT_OF(fields); i++) {
+        char series[96];
+        bool is_counter = fields[i].offset >= offsetof(fit_stats, searches);
+        snprintf(series, sizeof series, "\nfitalloc_%s%s{pid=\"%d\"} ", fields[i].name,
+                 is_counter ? "_total" : "", getpid());
+        CHECK_EQUAL(number_after(report, series), field_of(NULL, i));
+    }
+}
+
+/* A figure of one class, or with size 0 of the row for the others. The rows must add up. */
+static size_t class_figure(size_t size, const char *name)
+{
+    fit_format_stats(report, sizeof report, FIT_FORMAT_JSON);
+    json_t *root = json_loads(report, JSON_REJECT_DUPLICATES, NULL);
+    json_t *classes = json_object_get(root, "classes");
+    size_t figure = 0, sum = 0;
+    for (size_t i = 0; i < json_array_size(classes); i++) {
+        json_t *row = json_array_get(classes, i);
+        sum += member(row, name);
+        if (json_is_null(json_object_get(row, "size")) ? size == 0 : member(row, "size") == size)
+            figure = member(row, name);
+    }
+    CHECK_EQUAL(sum, member(root, name));
+    json_decref(root);
+    return figure;
+}
+
+ISOLATED(a_class_shows_its_live_and_cached_bytes, VIA_FIT,
+         VALUES(SLAB_SIZE, LARGEST_SLAB_SIZE, CACHED_SIZE, TAGGED_SIZE),
+         .options = "stats_classes=all")
+{
+    size_t each = value + (value > LARGEST_SLAB_SIZE ? 16 : 0);
+    block kept = block_take(value), freed = block_take(value);
+    block_take(MAPPED_SIZE);
+    CHECK_EQUAL(class_figure(value, "live_bytes"), 2 * each);
+    size_t cached = class_figure(value, "cached_bytes");
+    block_give(freed);
+    CHECK_EQUAL(class_figure(value, "live_bytes"), each);
+    CHECK_EQUAL(class_figure(value, "cached_bytes"), cached + each);
+    CHECK_EQUAL(class_figure(0, "live_bytes"), heap_stats().live_bytes - each);
+    block_give(kept);
+}
+
+ISOLATED(the_classes_add_up_after_slabs_were_broken_up, VIA_FIT, .options = "stats_classes=all")
+{
+    static void *objects[100000];
+    for (size_t i = 0; i < COUNT_OF(objects); i++)
+        objects[i] = fit_malloc(SLAB_SIZE);
+    for (size_t i = 0; i < COUNT_OF(objects); i++)
+        fit_free(i % 500 == 0 ? NULL : objects[i]);
+    churn(1, 2000);
+    for (size_t i = 0; i < COUNT_OF(objects); i += 1000)
+        fit_free(objects[i]);
+    CHECK_EQUAL(class_figure(0, "live_bytes"), 0);
+    CHECK_AT_MOST(SLAB_SIZE, class_figure(SLAB_SIZE, "cached_bytes"));
+}
+
+ISOLATED(a_block_that_the_profiler_has_sampled_is_in_its_class, VIA_FIT,
+         .options = "stats_classes=all,profile_sample=1")
+{
+    CHECK(fit_profile_start() == 0);
+    block_take(TAGGED_SIZE);
+    block_take(TAGGED_SIZE);
+    CHECK_EQUAL(class_figure(TAGGED_SIZE, "live_bytes"), 2 * (TAGGED_SIZE + 16));
+}
+
+ISOLATED(by_default_the_programs_report_lists_only_small_classes, VIA_FIT)
+{
+    block_take(SLAB_SIZE);
+    block_take(TAGGED_SIZE);
+    CHECK_EQUAL(class_figure(SLAB_SIZE, "live_bytes"), SLAB_SIZE);
+    CHECK_EQUAL(class_figure(0, "live_bytes"), TAGGED_SIZE + 16);
+}
+
+static void make_many_heaps(void)
+{
+    for (int i = 0; i < 600; i++)
+        CHECK(fit_heap_create(NULL, NULL));
+    CHECK(fit_set_options("stats_at_exit=json") == 0);
+}
+
+ISOLATED(a_very_long_report_at_exit_is_whole, VIA_FIT)
+{
+    FILE *file = tmpfile();
+    pid_t child = fork();
+    if (child == 0) {
+        dup2(fileno(file), STDERR_FILENO);
+        make_many_heaps();
+        exit(EXIT_SUCCESS);
+    }
+    CHECK_EQUAL(child_wait(child), 0);
+    rewind(file);
+    json_t *root = json_loadf(file, 0, NULL);
+    CHECK_EQUAL(json_array_size(json_object_get(root, "heaps")), 602);
+    json_decref(root);
+    fclose(file);
 }

@@ -1,5 +1,6 @@
 /* glibc's monitoring calls, answered in fitalloc's terms. */
 #include "api/inspect.h"
+#include "api/output.h"
 #include "api/report.h"
 #include "heap/heap.h"
 
@@ -60,9 +61,8 @@ PUBLIC struct mallinfo mallinfo(void)
 PUBLIC void malloc_stats(void)
 {
     struct mallinfo2 info = gather();
-    fprintf(stderr, "Total (incl. mmap):\nsystem bytes     = %10zu\nin use bytes     = %10zu\n",
-            info.arena + info.hblkhd, info.uordblks + info.hblkhd);
-    fflush(stderr);
+    output_print("Total (incl. mmap):\nsystem bytes     = %10zu\nin use bytes     = %10zu\n",
+                 info.arena + info.hblkhd, info.uordblks + info.hblkhd);
     report_to_stderr(FIT_FORMAT_TEXT);
 }
 
