@@ -4,7 +4,9 @@
 #include "kv_table.h"
 
 #include <err.h>
+#include <fitalloc.h>
 #include <netinet/tcp.h>
+#include <poll.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <signal.h>
@@ -18,6 +20,7 @@
 enum {
     MAX_CLIENTS = 128,           /* two descriptors each, well within the usual limit of 1,024 */
     RETRY_MICROSECONDS = 100000, /* after a failed accept, so as not to spin */
+    LONGEST_SLEEP_MS = 1000,
 };
 
 static sem_t free_seats;
@@ -76,6 +79,18 @@ static int listen_at(struct sockaddr_in address)
     return listener;
 }
 
+/* fitalloc has no thread, so this one gives unused memory back while it waits. It never sleeps for
+ * long, as the clients' threads may free more in the meantime. */
+static void wait_for_a_client(int listener)
+{
+    int timeout_ms;
+    do {
+        timeout_ms = fit_idle();
+        if (timeout_ms < 0 || timeout_ms > LONGEST_SLEEP_MS)
+            timeout_ms = LONGEST_SLEEP_MS;
+    } while (poll(&(struct pollfd){.fd = listener, .events = POLLIN}, 1, timeout_ms) == 0);
+}
+
 int main(int argc, char **argv)
 {
     if (argc != 2)
@@ -85,6 +100,7 @@ int main(int argc, char **argv)
     table_init();
     int listener = listen_at(parse_loopback_port(argv[1], 0));
     while (true) {
+        wait_for_a_client(listener);
         int client = accept(listener, NULL, NULL);
         if (client >= 0) {
             admit(client);

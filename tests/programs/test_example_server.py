@@ -4,7 +4,9 @@ import contextlib
 import json
 import socket
 import subprocess
+import tempfile
 import unittest
+from pathlib import Path
 
 from harness import BUILD, MIB, PATIENCE, ask, connection, environment, run, running, wait_until
 
@@ -107,6 +109,28 @@ class Server(unittest.TestCase):
             self.assertGreater(int(purged), count * len(LARGE_VALUE) * 0.9)
             self.assertLess(totals(stream)["free_bytes"], MIB)
             self.assertRegex(report(stream, b"STATS\n"), rb"live\D+\d")
+
+    def test_an_idle_server_gives_memory_back(self):
+        def kept_bytes():
+            lines = log.read_text().split("\n")
+            newest = json.loads(lines[-2])
+            return newest["free_bytes"] + newest["cached_bytes"]
+
+        with tempfile.TemporaryDirectory() as folder:
+            # A request for the statistics would itself give memory back, so they come from a file.
+            log = Path(folder) / "stats"
+            with client(f"stats_file='{log}',stats_interval=20") as stream:
+                def is_keeping_pages_for_the_next_round():
+                    for request in (b"SET %d " + LARGE_VALUE + b"\n", b"DEL %d\n"):
+                        for i in range(200):
+                            ask(stream, request % i)
+                    now = totals(stream)
+                    return now["free_bytes"] + now["cached_bytes"] > 8 * MIB
+
+                wait_until(is_keeping_pages_for_the_next_round, "the server keeps its pages")
+                size = log.stat().st_size
+                wait_until(lambda: log.read_bytes()[size:].count(b"\n") > 2, "it reports again")
+                wait_until(lambda: kept_bytes() < 3 * MIB, "the idle server gives them back")
 
     def test_the_server_outlives_its_memory_limit(self):
         with client("limit=8M") as stream:
