@@ -1,27 +1,10 @@
 /* The options that give the policy heap its design. */
 #include "capture.h"
+#include "option_test.h"
 
 #include <errno.h>
 #include <my_malloc.h>
 #include <pthread.h>
-
-/* `effect` is true with the options, however they are given, and false without. */
-#define DESIGN(text, effect)                                                                       \
-    ISOLATED(effect##_by_the_variable, VIA_FF, .options = (text))                                  \
-    {                                                                                              \
-        CHECK(effect());                                                                           \
-    }                                                                                              \
-    ISOLATED(effect##_by_a_call_after_a_look, VIA_FF)                                              \
-    {                                                                                              \
-        CHECK(get_data_segment_size() == 0 && fit_format_stats(NULL, 0, FIT_FORMAT_JSON) > 0);     \
-        ff_free(NULL);                                                                             \
-        CHECK(fit_set_options(text) == 0);                                                         \
-        CHECK(effect());                                                                           \
-    }                                                                                              \
-    ISOLATED(effect##_only_if_asked, VIA_FF)                                                       \
-    {                                                                                              \
-        CHECK(!effect());                                                                          \
-    }
 
 /* Frees a low hole and then a high one, and returns which of them a request of 100 bytes gets. */
 static int chosen_hole(void *(*take)(size_t), size_t low_size, size_t high_size)
@@ -40,7 +23,7 @@ static bool first_fit_takes_a_larger_newer_hole(void)
 {
     return chosen_hole(ff_malloc, 100, 500) == 1;
 }
-DESIGN("policy_heap_classes=one-list", first_fit_takes_a_larger_newer_hole)
+OPTION("policy_heap_classes=one-list", first_fit_takes_a_larger_newer_hole, VIA_FF)
 
 ISOLATED(a_class_spans_one_doubling, VIA_FF, VALUES(200, 500),
          .options = "policy_heap_classes=powers-of-two")
@@ -52,7 +35,7 @@ static bool first_fit_takes_the_lower_hole(void)
 {
     return chosen_hole(ff_malloc, 100, 100) == 0;
 }
-DESIGN("policy_heap_order=address", first_fit_takes_the_lower_hole)
+OPTION("policy_heap_order=address", first_fit_takes_the_lower_hole, VIA_FF)
 
 ISOLATED(a_list_by_size_gives_first_fit_the_best_hole, VIA_FF,
          .options = "policy_heap_classes=one-list,policy_heap_order=size")
@@ -74,7 +57,7 @@ static bool neighbours_stay_apart(void)
     ff_free(right);
     return ff_malloc(200) != left;
 }
-DESIGN("policy_heap_merging=off", neighbours_stay_apart)
+OPTION("policy_heap_merging=off", neighbours_stay_apart, VIA_FF)
 
 static bool a_remainder_stays_in_the_block(void)
 {
@@ -82,7 +65,7 @@ static bool a_remainder_stays_in_the_block(void)
     CHECK(ff_malloc(100));
     return get_data_segment_free_space_size() == 0;
 }
-DESIGN("policy_heap_split_threshold=512", a_remainder_stays_in_the_block)
+OPTION("policy_heap_split_threshold=512", a_remainder_stays_in_the_block, VIA_FF)
 
 static size_t bin_count(void)
 {
@@ -109,6 +92,16 @@ ISOLATED(the_first_block_by_any_call_fixes_the_design, VIA_FF, VALUES(0, 1, 2, 3
     CHECK(refusal.status == 0);
     CHECK(strcmp(refusal.text, "fitalloc: option 'policy_heap_classes' is refused: it must be set "
                                "before the policy heap's first block\n") == 0);
+}
+
+ISOLATED(looking_at_the_empty_heap_does_not_fix_the_design, VIA_FF)
+{
+    CHECK(get_data_segment_size() == 0 && fit_format_stats(NULL, 0, FIT_FORMAT_JSON) > 0);
+    CHECK(bin_count() > 1 && fit_heap_check(fit_policy_heap(), NULL) == 0);
+    ff_free(NULL);
+    fit_purge();
+    CHECK(fit_set_options("policy_heap_classes=one-list") == 0);
+    CHECK(first_fit_takes_a_larger_newer_hole());
 }
 
 static void ask_for_a_tiny_threshold(void)

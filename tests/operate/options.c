@@ -1,24 +1,9 @@
 /* Each option has its effect. */
 #include "capture.h"
+#include "option_test.h"
 
 #include <signal.h>
 #include <sys/wait.h>
-
-/* `effect` is true with the option, however it is given, and false without. */
-#define OPTION(text, effect, via)                                                                  \
-    ISOLATED(effect##_by_the_variable, via, .options = (text))                                     \
-    {                                                                                              \
-        CHECK(effect());                                                                           \
-    }                                                                                              \
-    ISOLATED(effect##_by_a_call, via)                                                              \
-    {                                                                                              \
-        CHECK(fit_set_options(text) == 0);                                                         \
-        CHECK(effect());                                                                           \
-    }                                                                                              \
-    ISOLATED(effect##_only_if_asked, via)                                                          \
-    {                                                                                              \
-        CHECK(!effect());                                                                          \
-    }
 
 #define EITHER_LIBRARY (VIA_FIT | VIA_MAIN)
 
