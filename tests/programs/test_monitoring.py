@@ -18,13 +18,13 @@ SWITCHING = (HERE.parent.parent / "docs/switching.md").read_text()
 
 FORK_THREE = """
 import os, sys, time
-for _ in range(3):
-    if os.fork() == 0:
-        break
+is_parent = all(os.fork() for _ in range(3))
 os.write(1, b"%d\\n" % os.getpid())
 for _ in range(20):
     bytes(20 << 20)
     time.sleep(0.005)
+for _ in range(3 * is_parent):
+    os.wait()
 """
 
 
