@@ -3,6 +3,11 @@ find_path(URCU_INCLUDE_DIR urcu/urcu-bp.h)
 if(NOT URCU_BP_LIBRARY OR NOT URCU_INCLUDE_DIR)
     message(FATAL_ERROR "fitalloc needs liburcu. On Debian: apt-get install liburcu-dev")
 endif()
+include(CheckSymbolExists)
+check_symbol_exists(mallinfo2 malloc.h FITALLOC_HAS_MALLINFO2)
+if(NOT FITALLOC_HAS_MALLINFO2)
+    message(FATAL_ERROR "fitalloc needs glibc 2.33 or later: this C library has no mallinfo2")
+endif()
 if(NOT FITALLOC_CHECKER MATCHES "^(|valgrind|asan)$")
     message(FATAL_ERROR "FITALLOC_CHECKER is '${FITALLOC_CHECKER}'; it takes valgrind or asan")
 endif()
@@ -57,6 +62,14 @@ if(NOT FITALLOC_SANITIZE)
     set(start_first LINKER:-z,initfirst)
 endif()
 
+# A library's calls to its own functions stay inside it, or two copies in a process would mix their
+# heaps. The exceptions are the names that a program may replace, and the one that copies share.
+set(replaceable_list ${CMAKE_CURRENT_BINARY_DIR}/replaceable.list)
+set(drop_in_symbols ${PROJECT_SOURCE_DIR}/cmake/fitalloc_malloc.symbols)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${drop_in_symbols})
+file(STRINGS ${drop_in_symbols} replaceable REGEX "^[^#]")
+file(CONFIGURE OUTPUT ${replaceable_list} CONTENT "{ __fitalloc_start;${replaceable}; };\n")
+
 function(fitalloc_shared name)
     add_library(${name} SHARED)
     target_link_libraries(${name} PRIVATE ${ARGN} ${unwinder} ${URCU_BP_LIBRARY} ${CMAKE_DL_LIBS})
@@ -64,7 +77,8 @@ function(fitalloc_shared name)
     # Never unloaded, as blocks and threads outlive a dlclose; bound at once, so that no call
     # enters the dynamic linker; started first, for the sake of the fork handlers' order.
     target_link_options(${name} PRIVATE LINKER:-z,nodelete,-z,now,-z,relro
-                        ${start_first})
+                        ${start_first} LINKER:-Bsymbolic-functions,--dynamic-list=${replaceable_list})
+    set_property(TARGET ${name} APPEND PROPERTY LINK_DEPENDS ${replaceable_list})
 endfunction()
 
 # An archive holds one object, in which every name that is not public is local. So none can clash
@@ -116,16 +130,19 @@ set(libraries fitalloc fitalloc_static)
 
 # A sanitizer has a malloc of its own, which cannot be replaced.
 if(NOT FITALLOC_SANITIZE AND NOT FITALLOC_CHECKER STREQUAL asan)
-    fitalloc_objects(fitalloc_c_names api/dropin/malloc.c api/dropin/mallinfo.c api/dropin/mallopt.c)
-    target_sources(fitalloc_c_names PRIVATE api/dropin/keep_stderr.c)
-    fitalloc_objects(fitalloc_cxx_names api/dropin/new.c)
-    target_compile_options(fitalloc_cxx_names PRIVATE -fexceptions)
+    fitalloc_objects(fitalloc_c_names api/dropin/malloc.c api/dropin/mallinfo.c api/dropin/mallopt.c
+                     api/dropin/jemalloc.c api/dropin/keep_stderr.c api/dropin/popen.c)
+    fitalloc_objects(fitalloc_cxx_names api/dropin/new.c api/dropin/cxx_runtime.c)
+    # Always optimised: new[] must jump to new, which looks for the C++ runtime by its caller.
+    target_compile_options(fitalloc_cxx_names PRIVATE -fexceptions -O2)
     fitalloc_shared(fitalloc_malloc fitalloc_core fitalloc_c_names fitalloc_cxx_names)
     # With the archive, the C++ runtime's own new and delete stay, and call our malloc and free.
     fitalloc_static(fitalloc_malloc fitalloc_core fitalloc_c_names)
     # The drop-in must be linked even if the program itself never names malloc.
     target_link_options(fitalloc_malloc INTERFACE
         "LINKER:--push-state,--no-as-needed,$<TARGET_LINKER_FILE:$<TARGET_NAME:fitalloc_malloc>>,--pop-state")
+    # Under -static-libstdc++, this brings in what our new throws with. C programs ignore it.
+    target_link_options(fitalloc_malloc INTERFACE LINKER:--undefined=_ZSt17__throw_bad_allocv)
     target_link_options(fitalloc_malloc_static INTERFACE LINKER:-u,malloc,-u,fit_malloc)
     list(APPEND libraries fitalloc_malloc fitalloc_malloc_static)
 endif()

@@ -1,4 +1,5 @@
 /* What happens when the library is loaded and unloaded. No call depends on either having run. */
+#include "api/dropin/popen.h"
 #include "api/fork.h"
 #include "api/profile.h"
 #include "api/report.h"
@@ -25,10 +26,31 @@ static const char *find_options(char **environment)
     return NULL;
 }
 
-/* Under a preloaded drop-in, libfitalloc's public names lead there, and this copy stays idle. */
-static bool is_the_copy_in_use(void)
+static void install_handlers(void)
 {
-    return fit_main_heap() == &main_heap;
+    static atomic_flag is_done = ATOMIC_FLAG_INIT;
+    if (atomic_flag_test_and_set(&is_done))
+        return;
+    rcu_load();
+    fork_install_handlers();
+    if (popen_install_fork_handlers)
+        popen_install_fork_handlers();
+    stats_file_load();
+}
+
+static void start(char **environment)
+{
+    static atomic_flag is_done = ATOMIC_FLAG_INIT;
+    if (!atomic_flag_test_and_set(&is_done) && !getauxval(AT_SECURE))
+        fit_set_options(find_options(environment));
+    install_handlers();
+}
+
+/* A process may hold several of our libraries, and the loader starts only the last one ahead of
+ * everything else. By this name, that one starts the copy to which the public names lead. */
+PUBLIC void __fitalloc_start(char **environment)
+{
+    start(environment);
 }
 
 static __attribute__((constructor(EARLIEST))) void on_load(int argc, char **argv,
@@ -36,11 +58,12 @@ static __attribute__((constructor(EARLIEST))) void on_load(int argc, char **argv
 {
     (void)argc;
     (void)argv;
-    if (is_the_copy_in_use() && !getauxval(AT_SECURE))
-        fit_set_options(find_options(environment));
-    rcu_load();
-    fork_install_handlers();
-    stats_file_load();
+    __fitalloc_start(environment);
+    bool is_drop_in = popen_install_fork_handlers != NULL;
+    if (is_drop_in) /* it serves malloc, whichever copy serves fit_malloc */
+        start(environment);
+    else /* an idle copy takes no options, but dlsym can still reach it */
+        install_handlers();
 }
 
 static __attribute__((destructor(EARLIEST))) void on_unload(void)

@@ -33,8 +33,8 @@ set_target_properties(faults_system_calls PROPERTIES ENABLE_EXPORTS ON)
 fitalloc_test(faults_linking SOURCES linking.c LIBRARIES test_process)
 target_compile_definitions(faults_linking PRIVATE
     PROGRAM_DIRECTORY="$<TARGET_FILE_DIR:every_call>"
-    CXX_MODULE_PATH="$<TARGET_FILE:cxx_module>"
     DROP_IN_PATH="$<TARGET_FILE:fitalloc_malloc>"
+    COURSEWORK_PATH="$<TARGET_FILE:mymalloc>"
     LIBRARY_PATH="$<TARGET_FILE:fitalloc>")
 
 set(CMAKE_CXX_STANDARD 17)
@@ -55,8 +55,26 @@ foreach(source every_call.c every_new.cpp own_new.cpp)
 endforeach()
 add_program(load_cxx load_cxx.c)
 add_program(unload unload.c)
+add_program(own_malloc own_malloc.c)
+add_program(with_library two_copies.c fitalloc)
+add_program(with_coursework two_copies.c mymalloc)
+add_program(with_drop_in two_copies.c fitalloc_malloc)
 
-add_library(cxx_module MODULE programs/every_new.cpp)
-set_target_properties(cxx_module PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
-target_link_libraries(cxx_module PRIVATE fitalloc)
-add_dependencies(faults_linking cxx_module)
+function(add_module name source)
+    add_library(${name} MODULE programs/${source})
+    set_target_properties(${name} PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+    target_link_libraries(${name} PRIVATE ${ARGN})
+    add_dependencies(faults_linking ${name})
+endfunction()
+
+add_module(cxx_module every_new.cpp fitalloc)
+
+# Code with a static C++ runtime, which has a new-handler's parts only if it sets one.
+add_program(every_new_own_runtime every_new.cpp -static-libstdc++ fitalloc_malloc)
+foreach(name bare_new bare_new_handler)
+    add_program(${name} bare_new.cpp -static-libstdc++ fitalloc_malloc)
+    add_program(${name}_unaware bare_new.cpp -static-libstdc++)
+    add_module(${name}_module bare_new.cpp -static-libstdc++)
+endforeach()
+set_property(TARGET bare_new_handler bare_new_handler_unaware bare_new_handler_module
+             PROPERTY COMPILE_DEFINITIONS WITH_HANDLER)

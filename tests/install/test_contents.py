@@ -10,6 +10,10 @@ def listed(name):
     return {line for line in lines if not line.startswith("#")}
 
 
+def functions():
+    return {name for name in listed("fitalloc") if not name.startswith("_")}
+
+
 def exported(name):
     table = "--dynamic" if name.endswith(".so") else "--extern-only"
     lines = run("nm", table, "--defined-only", library_folder() / name).stdout.splitlines()
@@ -35,7 +39,7 @@ class Libraries(unittest.TestCase):
     def test_the_list_is_what_the_headers_declare(self):
         text = "".join(path.read_text() for path in (prefix() / "include").glob("*.h"))
         declared = re.findall(r"^(?!typedef)\w[\w ]* \**(\w+)\(", text, re.MULTILINE)
-        self.assertEqual(set(declared), listed("fitalloc") | {"sbrk"})
+        self.assertEqual(set(declared), functions() | {"sbrk"})
 
     def test_the_library_exports_just_the_list(self):
         self.assertEqual(exported("libfitalloc.so"), listed("fitalloc"))
@@ -63,9 +67,9 @@ class ManPages(unittest.TestCase):
 
     def test_every_function_leads_to_a_page_that_declares_it(self):
         page = man("3", "fit_malloc").stdout
-        for name in listed("fitalloc"):
+        for name in functions():
             self.assertRegex(page, rf"\b{name}\(\w")
-        paths = man("--where", "3", *listed("fitalloc")).stdout.split()
+        paths = man("--where", "3", *functions()).stdout.split()
         self.assertEqual(set(paths), {str(prefix() / "share/man/man3/fitalloc.3")})
 
     def test_every_option_is_described_with_its_values(self):

@@ -102,3 +102,23 @@ ISOLATED(the_check_action_decides_whether_misuse_aborts, VIA_MALLOC, VALUES(1, 3
     CHECK(strstr(run.text, "free of a foreign pointer"));
     CHECK_EQUAL(run.status == 0, value == 1);
 }
+
+ISOLATED(usmblks_is_zero_and_malloc_info_has_the_peak, VIA_MALLOC)
+{
+    static char xml[4 * KIB];
+    block_give(block_take(MAPPED_SIZE));
+    CHECK(mallinfo2().usmblks == 0 && mallinfo().usmblks == 0);
+    FILE *stream = fmemopen(xml, sizeof xml, "w");
+    CHECK(stream && malloc_info(0, stream) == 0 && fclose(stream) == 0);
+    CHECK_AT_MOST(MAPPED_SIZE, number_after(xml, "<system type=\"max\" size=\""));
+}
+
+struct mallinfo __libc_mallinfo(void);
+int __libc_mallopt(int param, int val);
+
+ISOLATED(glibcs_other_names_reach_the_drop_in, VIA_MALLOC)
+{
+    block_take(LARGE_SIZE);
+    CHECK_EQUAL(__libc_mallinfo().uordblks, mallinfo().uordblks);
+    CHECK(__libc_mallopt(M_PERTURB, 1) == 0);
+}

@@ -1,4 +1,5 @@
 /* glibc's monitoring calls, answered in fitalloc's terms. */
+#include "api/dropin/alias.h"
 #include "api/inspect.h"
 #include "api/output.h"
 #include "api/report.h"
@@ -10,10 +11,9 @@
 #include <stdio.h>
 
 /* As in glibc, arena = uordblks + fordblks, and blocks with their own mappings are apart. Purged
- * pages count as given back. */
-static struct mallinfo2 gather(void)
+ * pages count as given back. usmblks stays 0, as programs add it to the bytes in use. */
+static struct mallinfo2 translate(fit_stats stats)
 {
-    fit_stats stats = inspect_heap(&main_heap);
     size_t mapped = load_relaxed(&main_heap.mapping_bytes);
     size_t used = sub_or_zero(stats.live_bytes, load_relaxed(&main_heap.mapped_block_bytes));
     size_t overhead = sub_or_zero(stats.live_bytes + stats.overhead_bytes, used + mapped);
@@ -23,7 +23,6 @@ static struct mallinfo2 gather(void)
         .ordblks = stats.free_blocks,
         .hblks = load_relaxed(&main_heap.mapping_count),
         .hblkhd = mapped,
-        .usmblks = stats.peak_bytes,
         .fsmblks = stats.cached_bytes,
         .uordblks = used,
         .fordblks = unused,
@@ -33,7 +32,7 @@ static struct mallinfo2 gather(void)
 
 PUBLIC struct mallinfo2 mallinfo2(void)
 {
-    return gather();
+    return translate(inspect_heap(&main_heap));
 }
 
 static int clamp(size_t value)
@@ -43,13 +42,12 @@ static int clamp(size_t value)
 
 PUBLIC struct mallinfo mallinfo(void)
 {
-    struct mallinfo2 info = gather();
+    struct mallinfo2 info = translate(inspect_heap(&main_heap));
     return (struct mallinfo){
         .arena = clamp(info.arena),
         .ordblks = clamp(info.ordblks),
         .hblks = clamp(info.hblks),
         .hblkhd = clamp(info.hblkhd),
-        .usmblks = clamp(info.usmblks),
         .fsmblks = clamp(info.fsmblks),
         .uordblks = clamp(info.uordblks),
         .fordblks = clamp(info.fordblks),
@@ -57,10 +55,13 @@ PUBLIC struct mallinfo mallinfo(void)
     };
 }
 
+#pragma GCC diagnostic ignored "-Wdeprecated-declarations"
+ALSO_AS(__libc_mallinfo, mallinfo);
+
 /* glibc's two lines come first, for the scripts that look for them. */
 PUBLIC void malloc_stats(void)
 {
-    struct mallinfo2 info = gather();
+    struct mallinfo2 info = translate(inspect_heap(&main_heap));
     output_print("Total (incl. mmap):\nsystem bytes     = %10zu\nin use bytes     = %10zu\n",
                  info.arena + info.hblkhd, info.uordblks + info.hblkhd);
     report_to_stderr(FIT_FORMAT_TEXT);
@@ -72,7 +73,8 @@ PUBLIC int malloc_info(int options, FILE *fp)
         errno = EINVAL;
         return -1;
     }
-    struct mallinfo2 info = gather();
+    fit_stats stats = inspect_heap(&main_heap);
+    struct mallinfo2 info = translate(stats);
     int written =
         fprintf(fp,
                 "<malloc version=\"1\">\n"
@@ -84,6 +86,6 @@ PUBLIC int malloc_info(int options, FILE *fp)
                 "<aspace type=\"total\" size=\"%zu\"/>\n"
                 "</malloc>\n",
                 info.fsmblks, info.ordblks, info.fordblks - info.fsmblks, info.hblks, info.hblkhd,
-                info.arena, info.usmblks, load_relaxed(&main_heap.region_bytes));
+                info.arena, stats.peak_bytes, load_relaxed(&main_heap.region_bytes));
     return written < 0 ? -1 : 0;
 }

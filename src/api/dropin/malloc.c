@@ -1,4 +1,5 @@
 /* The C library's allocation functions. */
+#include "api/dropin/alias.h"
 #include "api/family.h"
 
 #include <malloc.h>
@@ -88,14 +89,6 @@ PUBLIC int malloc_trim(size_t pad)
     (void)pad;
     return fit_purge() != 0;
 }
-
-/* Wrappers call glibc's allocator by these names. Left alone, they would start a second one. */
-#if defined(__clang__)
-#define ALSO_AS(name, original) PUBLIC __typeof__(original)(name) __attribute__((alias(#original)))
-#else
-#define ALSO_AS(name, original)                                                                    \
-    PUBLIC __typeof__(original)(name) __attribute__((alias(#original), copy(original)))
-#endif
 
 ALSO_AS(__libc_malloc, malloc);
 ALSO_AS(__libc_calloc, calloc);

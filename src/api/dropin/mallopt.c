@@ -1,4 +1,5 @@
 /* glibc's tuning call, answered in fitalloc's terms. */
+#include "api/dropin/alias.h"
 #include "base/settings.h"
 
 #include <malloc.h>
@@ -37,3 +38,5 @@ PUBLIC int mallopt(int param, int val)
         return 0;
     }
 }
+
+ALSO_AS(__libc_mallopt, mallopt);

@@ -56,6 +56,12 @@ static void use_calls_that_allocate_inside_glibc(void)
     fill_grow_and_free(text, length);
 }
 
+static void use_popen(void)
+{
+    FILE *stream = popen("echo x", "r");
+    CHECK(stream && fgetc(stream) == 'x' && pclose(stream) == 0);
+}
+
 static void *use_every_call(void *unused)
 {
     static const size_t sizes[] = {1, 100, KIB, KIB + 1, 40000, MIB};
@@ -83,6 +89,7 @@ int main(void)
     use_every_call(NULL);
     fill_grow_and_free(malloc(33 * MIB), 33 * MIB);
     use_monitoring_calls();
+    use_popen();
     CHECK(pthread_create(&thread, NULL, use_every_call, NULL) == 0);
     CHECK(pthread_join(thread, NULL) == 0);
 
