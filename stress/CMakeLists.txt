@@ -39,6 +39,12 @@ if(NOT FITALLOC_SANITIZE)
     fitalloc_test(test_grace SOURCES test_grace.c LIBRARIES fitalloc)
 endif()
 
+# A sanitizer cannot follow a thread into its last destructor, or one that glibc starts.
+if(TARGET fitalloc_malloc)
+    fitalloc_test(test_lifetimes SOURCES test_lifetimes.c LIBRARIES test_isolated fitalloc)
+    target_include_directories(test_lifetimes PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+endif()
+
 # The Spin model is sound as it stands, and faulty without any one of its safeguards.
 function(protocol_test name)
     add_test(NAME ${name} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check-protocol ${ARGN})

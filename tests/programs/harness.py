@@ -1,4 +1,4 @@
-"""Runs real programs on glibc's allocator and on the drop-in."""
+"""Runs real programs on their own allocators and on the drop-in."""
 
 import contextlib
 import os
@@ -13,7 +13,8 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 BUILD = Path(os.environ.get("FITALLOC_BUILD", HERE.parent.parent / "build"))
 DROP_IN = str(BUILD / "libfitalloc_malloc.so")
-GLIBC = "libc.so.6"  # preloaded too, because Debian links Redis to jemalloc
+# The program's own allocator. For Redis that is jemalloc: Redis 8 crashes if glibc's is preloaded.
+BASELINE = ""
 PATIENCE = 120  # seconds; only a hang should reach it
 MIB = 1 << 20
 
@@ -79,19 +80,19 @@ class Comparison(unittest.TestCase):
 
         The statistics printed at exit show that the drop-in really served the program."""
         results, logs = {}, {}
-        for preload in (GLIBC, DROP_IN):
+        for preload in (BASELINE, DROP_IN):
             with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
                 env = environment(preload, FITALLOC_OPTIONS="stats_at_exit=json")
                 try:
                     results[preload] = workload(env, Path(folder), log)
                 except Exception as error:
                     log.seek(0)
-                    raise AssertionError(f"failed on {preload}: {log.read(4000)}") from error
+                    raise AssertionError(f"LD_PRELOAD={preload}: {log.read(4000)}") from error
                 log.seek(0)
                 logs[preload] = log.read()
-        self.assertTrue(results[GLIBC])
-        self.assertEqual(results[DROP_IN], results[GLIBC])
-        self.assertNotIn("peak_bytes", logs[GLIBC])
+        self.assertTrue(results[BASELINE])
+        self.assertEqual(results[DROP_IN], results[BASELINE])
+        self.assertNotIn("peak_bytes", logs[BASELINE])
         self.assertNotRegex(logs[DROP_IN], r"fitalloc: .* at 0x")
         peaks = [int(peak) for peak in re.findall(r'"peak_bytes": *(\d+)', logs[DROP_IN])]
         self.assertGreater(max(peaks, default=0), least_peak)
