@@ -1,13 +1,26 @@
 # The target `package`: one .deb with everything that is installed.
 set(CPACK_GENERATOR DEB)
-set(CPACK_PACKAGE_CONTACT "The fitalloc authors" CACHE STRING "The maintainer of the .deb")
+# Debian requires an address. The project has none, so this one is from a domain for examples.
+set(CPACK_PACKAGE_CONTACT "The fitalloc authors <fitalloc@example.org>"
+    CACHE STRING "The maintainer of the .deb")
 set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION libs)
 set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
     "Holds the libraries, the replacement for malloc, their headers, and fitlab.")
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS liburcu-dev) # to link the archives
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS liburcu-dev) # for pkg-config, and to link the archives
+
+string(TIMESTAMP today "%a, %d %b %Y 00:00:00 +0000" UTC)
+set(CPACK_FITALLOC_CHANGELOG ${CMAKE_CURRENT_BINARY_DIR}/changelog)
+file(CONFIGURE OUTPUT ${CPACK_FITALLOC_CHANGELOG} CONTENT [[
+fitalloc (${PROJECT_VERSION}) unstable; urgency=medium
+
+  * Built from the source of fitalloc ${PROJECT_VERSION}.
+
+ -- ${CPACK_PACKAGE_CONTACT}  ${today}
+]])
+set(CPACK_PRE_BUILD_SCRIPTS ${CMAKE_CURRENT_LIST_DIR}/compress-documents.cmake)
 
 # Not CPack's own shlibs file, which comes with scripts that run ldconfig in place of the trigger.
 file(CONFIGURE OUTPUT triggers CONTENT "activate-noawait ldconfig\n")

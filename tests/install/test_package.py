@@ -25,6 +25,10 @@ class Package(unittest.TestCase):
         depends = run("dpkg-deb", "--field", self.deb, "Depends").stdout
         self.assertRegex(depends, r"^libc6 [^,]+, libjansson4 [^,]+, liburcu\d+\w* [^,]+$")
 
+    def test_lintian_finds_no_error(self):
+        result = attempt("lintian", "--fail-on", "error", self.deb)
+        self.assertEqual(result.returncode, 0, result.stdout + result.stderr)
+
     def test_it_triggers_ldconfig(self):
         self.assertEqual(run("dpkg-deb", "--info", self.deb, "triggers").stdout,
                          "activate-noawait ldconfig\n")
