@@ -6,12 +6,40 @@ readonly builds=$PWD/build-ci
 
 need_build_packages() {
     ci/need build-essential cmake ninja-build pkg-config python3 liburcu-dev libcmocka-dev \
-        libbenchmark-dev libjansson-dev uthash-dev "$@"
+        libbenchmark-dev libjansson-dev uthash-dev libseccomp-dev "$@"
 }
 
-# Usage: configure NAME [CMAKE_OPTION...]
+# Debian 12's. Each release of a compiler or linter has new opinions, and only these are binding.
+declare -rA reference_versions=([gcc]=12 [aarch64-linux-gnu-gcc]=12 [clang]=14 [clang-format]=14
+    [clang-tidy]=14 [shellcheck]=0.9 [flake8]=5 [mypy]=1.0)
+
+# Usage: is_reference TOOL
+is_reference() {
+    local about
+    about=$("$1" --version) || exit
+    [[ $about =~ [0-9]+\.[0-9.]+ && ${BASH_REMATCH[0]}. == "${reference_versions[${1##*/}]-}".* ]]
+}
+
+# Usage: judge TOOL COMMAND...
+# Runs a check that rests on TOOL. Any version but the reference only gives advice, and briefly.
+judge() {
+    local advice name=${1##*/}
+    if is_reference "$1"; then
+        "${@:2}"
+    elif ! advice=$("${@:2}" 2>&1); then
+        head -n 20 <<<"$advice"
+        echo "That is only advice, as this $name is not version ${reference_versions[$name]}."
+    fi
+}
+
+# Usage: CC=COMPILER configure NAME [CMAKE_OPTION...]
 configure() {
-    cmake -S . -B "$builds/$1" -G Ninja --log-level=WARNING -DFITALLOC_WERROR=ON "${@:2}" >/dev/null
+    local werror=OFF
+    if is_reference "$CC"; then
+        werror=ON
+    fi
+    cmake -S . -B "$builds/$1" -G Ninja --log-level=WARNING -DFITALLOC_WERROR=$werror "${@:2}" \
+        >/dev/null
 }
 
 configure_clang() {
