@@ -63,7 +63,7 @@ if(NOT FITALLOC_SANITIZE)
 endif()
 
 # A library's calls to its own functions stay inside it, or two copies in a process would mix their
-# heaps. The exceptions are the names that a program may replace, and the one that copies share.
+# heaps. The exceptions are the names that a program may replace, and those that copies share.
 set(replaceable_list ${CMAKE_CURRENT_BINARY_DIR}/replaceable.list)
 set(drop_in_symbols ${PROJECT_SOURCE_DIR}/cmake/fitalloc_malloc.symbols)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${drop_in_symbols})

@@ -1,4 +1,6 @@
 /* What happens when the library is loaded and unloaded. No call depends on either having run. */
+#include "api/lifetime.h"
+
 #include "api/dropin/popen.h"
 #include "api/fork.h"
 #include "api/profile.h"
@@ -38,7 +40,7 @@ static void install_handlers(void)
     stats_file_load();
 }
 
-static void start(char **environment)
+void lifetime_start(char **environment)
 {
     static atomic_flag is_done = ATOMIC_FLAG_INIT;
     if (!atomic_flag_test_and_set(&is_done) && !getauxval(AT_SECURE))
@@ -46,11 +48,9 @@ static void start(char **environment)
     install_handlers();
 }
 
-/* A process may hold several of our libraries, and the loader starts only the last one ahead of
- * everything else. By this name, that one starts the copy to which the public names lead. */
-PUBLIC void __fitalloc_start(char **environment)
+void __fitalloc_start(char **environment)
 {
-    start(environment);
+    lifetime_start(environment);
 }
 
 static __attribute__((constructor(EARLIEST))) void on_load(int argc, char **argv,
@@ -59,11 +59,9 @@ static __attribute__((constructor(EARLIEST))) void on_load(int argc, char **argv
     (void)argc;
     (void)argv;
     __fitalloc_start(environment);
-    bool is_drop_in = popen_install_fork_handlers != NULL;
-    if (is_drop_in) /* it serves malloc, whichever copy serves fit_malloc */
-        start(environment);
-    else /* an idle copy takes no options, but dlsym can still reach it */
-        install_handlers();
+    if (__fitalloc_start_malloc)
+        __fitalloc_start_malloc(environment);
+    install_handlers(); /* an idle copy takes no options, but dlsym can still reach it */
 }
 
 static __attribute__((destructor(EARLIEST))) void on_unload(void)

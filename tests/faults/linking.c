@@ -58,6 +58,8 @@ int main(void)
                    DROP_IN_PATH),
         TWO_COPIES(the_drop_in_may_come_before_both, "with_library",
                    DROP_IN_PATH " " COURSEWORK_PATH),
+        TWO_COPIES(the_drop_in_may_come_between_the_two, "with_library",
+                   LIBRARY_PATH " " DROP_IN_PATH " " COURSEWORK_PATH),
         TWO_COPIES(the_library_may_come_before_the_drop_in, "with_drop_in", LIBRARY_PATH),
         TWO_COPIES(the_coursework_library_may_come_before_the_drop_in, "with_drop_in",
                    COURSEWORK_PATH),

@@ -6,7 +6,7 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from harness import BUILD, DROP_IN, GLIBC, HERE, environment, output_of
+from harness import BUILD, DROP_IN, GLIBC, HERE, environment, output_of, run
 
 # 20,000 blocks of 128 bytes and 16 of tags, of which 9,000 are free.
 EQUAL_PATTERN = "segment 2880000, fragmentation 0.450\n"
@@ -39,6 +39,11 @@ class Coursework(unittest.TestCase):
     def test_the_drop_in_does_not_change_the_figures(self):
         program = self.build(BUILD / "coursework", "BF")
         self.assertEqual(output_of([program], env=environment(DROP_IN)), EQUAL_PATTERN)
+
+    def test_only_the_copy_in_use_takes_the_options(self):
+        program = self.build(BUILD / "coursework", "BF")
+        result = run([program], env=environment(DROP_IN, FITALLOC_OPTIONS="stats_at_exit=text"))
+        self.assertEqual(result.stderr.count("fitalloc, all heaps"), 1)
 
 
 class PublishedDesign(unittest.TestCase):

@@ -1,6 +1,7 @@
 /* The C library's allocation functions. */
 #include "api/dropin/alias.h"
 #include "api/family.h"
+#include "api/lifetime.h"
 
 #include <malloc.h>
 #include <stdlib.h>
@@ -98,6 +99,11 @@ ALSO_AS(__libc_memalign, memalign);
 ALSO_AS(__libc_valloc, valloc);
 ALSO_AS(__libc_pvalloc, pvalloc);
 ALSO_AS(cfree, free);
+
+void __fitalloc_start_malloc(char **environment)
+{
+    lifetime_start(environment);
+}
 
 /* Being loaded is not proof of being the process's malloc: dlopen replaces nothing. */
 static __attribute__((constructor(102))) void find_out_if_sole_malloc(void)
