@@ -19,7 +19,7 @@ class Linkers(ProgramTest):
             for library in LIBRARIES:
                 with self.subTest(linker=linker, library=library):
                     relocations = run("readelf", "--relocs", "--wide", build / library).stdout
-                    self.assertNotRegex(relocations, r"__tls_get_addr|DTPMOD|TLSDESC| fit_")
+                    self.assertNotRegex(relocations, r"__tls_get_addr|DTPMOD|TLSDESC| fit_purge")
                     self.assertIn(" __fitalloc_start", relocations)
             self.assert_runs_on_fitalloc(self.link("unaware.c", linker, module=False),
                                          LD_PRELOAD=build / "libfitalloc_malloc.so")

@@ -15,6 +15,7 @@ BUILD = Path(os.environ.get("FITALLOC_BUILD", HERE.parent.parent / "build"))
 DROP_IN = str(BUILD / "libfitalloc_malloc.so")
 # The program's own allocator. For Redis that is jemalloc: Redis 8 crashes if glibc's is preloaded.
 BASELINE = ""
+GLIBC = "libc.so.6"
 PATIENCE = 120  # seconds; only a hang should reach it
 MIB = 1 << 20
 
