@@ -74,11 +74,11 @@ ISOLATED(advice_may_be_refused, VIA_MALLOC, VALUES(TOUR_SIZES, TOUR_LIMIT))
     tour(value);
 }
 
-ISOLATED(the_report_at_exit_makes_no_other_call, VIA_MALLOC, .options = "stats_at_exit=text",
+ISOLATED(the_report_at_exit_adds_only_fcntl, VIA_MALLOC, .options = "stats_at_exit=text",
          .passed = tour_succeeded)
 {
     allow_the_listed_calls();
-    enter("madvise");
+    enter("madvise fcntl");
     churn(1, 1000);
 }
 
