@@ -37,7 +37,7 @@ static void allow_the_listed_calls(void)
     static const int operations[] = {FUTEX_WAIT, FUTEX_WAKE, FUTEX_WAIT_BITSET, FUTEX_WAKE_BITSET};
     filter = seccomp_init(SCMP_ACT_KILL_PROCESS);
     CHECK(filter);
-    allow("brk munmap getrandom clock_gettime write exit_group");
+    allow("brk munmap getrandom clock_gettime getpid write exit_group");
     allow_if(SCMP_SYS(mmap), 3, ~(scmp_datum_t)(MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK), 0);
     allow_if(SCMP_SYS(mremap), 3, ~(scmp_datum_t)MREMAP_MAYMOVE, 0);
     for (size_t i = 0; i < COUNT_OF(operations); i++)
