@@ -99,7 +99,7 @@ static struct block *take_from_heap(size_t payload, size_t alignment, struct spa
 }
 
 /* With `zero`, the block is for calloc, and that is set to the part that is known to be zero. */
-static struct block *take_block(size_t request, struct span *zero)
+ALWAYS_INLINE struct block *take_block(size_t request, struct span *zero)
 {
     if (request > MAX_CACHED_SIZE || !caching_is_on() ||
         request >= load_relaxed(&settings.map_threshold))
@@ -113,6 +113,8 @@ static struct block *take_block(size_t request, struct span *zero)
 
 static NOINLINE void *alloc_slow(size_t request, struct span *zero)
 {
+    if (!zero) /* calloc has no fast path that would need it */
+        sampling_catch_up();
     return sampling_count_block(take_block(request, zero));
 }
 

@@ -67,16 +67,12 @@ static inline void sampling_record(struct block *block, size_t size, size_t mean
         store_relaxed(block_head(block), tag_restate(head, BLOCK_USED, BLOCK_SAMPLED));
 }
 
+void *sampling_count_block_slow(struct block *block);
+
 /* For a block that is about to go to the program, or NULL. Returns it. */
-static inline void *sampling_count_block(struct block *block)
+ALWAYS_INLINE void *sampling_count_block(struct block *block)
 {
-    sampling_catch_up();
-    if (LIKELY(countdown.mean == 0) || !block)
-        return block;
-    size_t size = block_size(block) - BLOCK_OVERHEAD;
-    if (sampling_count(size) && sampling_is_due(size))
-        sampling_record(block, size, countdown.mean);
-    return block;
+    return LIKELY(load_relaxed(&sampling_mean) == 0) ? block : sampling_count_block_slow(block);
 }
 
 /* Before a block is freed or resized. Returns its head, which now says used or mapped. */

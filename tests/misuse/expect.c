@@ -73,6 +73,8 @@ void run_mistake(void (*body)(void))
         CHECK(fit_set_options("misuse=report") == 0);
     if (response_is("handler"))
         CHECK(fit_set_misuse_handler(allocating_handler) == NULL);
+    if (getenv("MISUSE_SAMPLED"))
+        CHECK(fit_set_options("profile_sample=1") == 0 && fit_profile_start() == 0);
     heap_stats(); /* the first reader may allocate */
     body();
 
