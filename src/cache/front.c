@@ -19,7 +19,7 @@ void *front_alloc_aligned(size_t alignment, size_t size)
         return alignment <= BLOCK_ALIGNMENT
                    ? block_alloc(size)
                    : sampling_count_block(block_alloc_aligned(size, alignment));
-    return object_alloc(object_class_for(round_up(max_size(size, 1), alignment)));
+    return object_alloc_aligned(object_class_for(round_up(max_size(size, 1), alignment)));
 }
 
 void *front_alloc_zeroed(size_t size)

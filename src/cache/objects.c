@@ -96,14 +96,15 @@ static NOINLINE void *object_alloc_slow(unsigned size_class)
     }
 }
 
-/* A sample is a tagged block, as well aligned as any object of the class. */
-static NOINLINE void *alloc_object_or_sample(unsigned size_class)
+/* A sample is a tagged block. */
+static NOINLINE void *alloc_object_or_sample(unsigned size_class, bool must_align)
 {
     size_t size = class_size(size_class);
     if (LIKELY(!sampling_is_due(size)))
         return object_alloc_slow(size_class);
     size_t mean = countdown.mean; /* a misuse handler may change it below */
-    struct request request = {.size = block_size_for(size), .alignment = size & -size};
+    struct request request = {.size = block_size_for(size),
+                              .alignment = must_align ? size & -size : BLOCK_ALIGNMENT};
     struct block *block = backend_take(&request, request.size, false);
     if (!block)
         return object_alloc_slow(size_class);
@@ -112,10 +113,10 @@ static NOINLINE void *alloc_object_or_sample(unsigned size_class)
     return block;
 }
 
-void *object_alloc_missed(unsigned size_class)
+void *object_alloc_missed(unsigned size_class, bool must_align)
 {
     if (UNLIKELY(sampling_count(class_size(size_class))))
-        return alloc_object_or_sample(size_class);
+        return alloc_object_or_sample(size_class, must_align);
     void *object = object_try_alloc(this_cache, size_class);
     return LIKELY(object) ? object : object_alloc_slow(size_class);
 }

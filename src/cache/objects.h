@@ -13,7 +13,8 @@ static inline void *fail(int error)
     return NULL;
 }
 
-void *object_alloc_missed(unsigned size_class);
+/* `must_align` says that the caller counts on the alignment that all objects of the class have. */
+void *object_alloc_missed(unsigned size_class, bool must_align);
 void object_free_slow(void *object, map_entry entry);
 
 /* Whether an object that bears its canary is really free: the program may have stored those bytes.
@@ -49,7 +50,13 @@ ALWAYS_INLINE void *object_try_alloc(struct thread_cache *cache, unsigned size_c
 ALWAYS_INLINE void *object_alloc(unsigned size_class)
 {
     void *object = object_try_alloc(allocating_cache, size_class);
-    return LIKELY(object) ? object : object_alloc_missed(size_class);
+    return LIKELY(object) ? object : object_alloc_missed(size_class, false);
+}
+
+ALWAYS_INLINE void *object_alloc_aligned(unsigned size_class)
+{
+    void *object = object_try_alloc(allocating_cache, size_class);
+    return LIKELY(object) ? object : object_alloc_missed(size_class, true);
 }
 
 ALWAYS_INLINE struct list *list_of_entry(struct thread_cache *cache, map_entry entry)

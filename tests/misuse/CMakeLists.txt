@@ -10,4 +10,10 @@ foreach(response report handler)
         ENVIRONMENT MISUSE_RESPONSE=${response} LABELS misuse TIMEOUT 300)
 endforeach()
 
+# And with every block a sample of the heap profiler, which leaves no slabs to have survivors.
+fitalloc_test(misuse_mistakes_when_sampled SOURCES damage.c expect.c freed.c pointers.c
+              LIBRARIES test_isolated fitalloc)
+set_tests_properties(misuse_mistakes_when_sampled PROPERTIES
+                     ENVIRONMENT "MISUSE_SAMPLED=1;MISUSE_RESPONSE=report")
+
 fitalloc_test(misuse_innocent SOURCES innocent.c LIBRARIES test_isolated fitalloc)
