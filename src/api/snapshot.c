@@ -36,11 +36,9 @@ size_t stats_field_value(const struct stats_field *field, const fit_stats *stats
 
 void snapshot_take(struct snapshot *snapshot, enum occasion occasion)
 {
-    size_t wanted = load_relaxed(&settings.stats_classes);
     snapshot->process_id = os_process_id();
     snapshot->time_ms = occasion == FOR_THE_LIBRARY ? os_date_ms() : 0;
     snapshot->for_each_heap = occasion == FOR_THE_LIBRARY ? heaps_read_with_lock : heaps_read;
-    cache_class_stats(snapshot->classes,
-                      wanted == CLASSES_AUTO ? occasion == FOR_THE_LIBRARY : wanted == CLASSES_ALL);
+    cache_class_stats(snapshot->classes);
     snapshot->totals = inspect_process(snapshot->for_each_heap);
 }

@@ -15,5 +15,6 @@ struct settings settings = {
     .trim_threshold = SETTING_AUTO,
     .map_threshold = SETTING_AUTO,
     .max_mappings = DEFAULT_MAX_MAPPINGS,
+    .policy_heap.split_threshold = DEFAULT_SPLIT_THRESHOLD,
     .profile_sample = DEFAULT_PROFILE_SAMPLE,
 };

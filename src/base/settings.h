@@ -10,10 +10,12 @@
 enum huge_pages { HUGE_PAGES_AUTO, HUGE_PAGES_OFF, HUGE_PAGES_ALWAYS };
 enum stats_at_exit { STATS_OFF, STATS_TEXT, STATS_JSON };
 enum stats_format { FILE_FORMAT_AUTO, FILE_FORMAT_JSON, FILE_FORMAT_PROMETHEUS };
-enum stats_classes { CLASSES_AUTO, CLASSES_SMALL, CLASSES_ALL };
 
 /* NULL, or a path from the root that is never changed or freed. Read it with load_acquire. */
 typedef const char *_Atomic path_setting;
+
+/* Smaller remainders are seldom used, and lengthen the bins. */
+#define DEFAULT_SPLIT_THRESHOLD 64
 
 /* Written under the policy heap's lock, and only before its first block: see heap/design.h. */
 struct design_settings {
@@ -35,7 +37,7 @@ struct settings {
     _Atomic size_t stats_at_exit;
     path_setting stats_file;
     _Atomic size_t stats_interval_ms; /* 0 for only at exit */
-    _Atomic size_t stats_format, stats_classes;
+    _Atomic size_t stats_format;
     _Atomic size_t announce;
     _Atomic size_t misuse_stacks;
     path_setting profile; /* the start of each profile's name */

@@ -3,6 +3,7 @@
 #include "base/periodic.h"
 #include "base/settings.h"
 #include "cache/cached_block.h"
+#include "cache/census.h"
 #include "cache/central_blocks.h"
 #include "cache/central_objects.h"
 #include "cache/dissolve.h"
@@ -17,6 +18,7 @@
 static _Atomic size_t peak_demand;
 
 _Atomic size_t claimed_by_threads;
+_Atomic size_t census[CACHE_CLASS_LIMIT];
 
 /* ---- Merging ---- */
 
@@ -29,6 +31,7 @@ static size_t merge_blocks(struct shard *shard, size_t bytes)
         return 0;
     for (size_t i = 0; i < batch.count; i++) {
         tag head = cached_head(batch.blocks[i]);
+        census_count(batch.sizes[i], -1);
         if (LIKELY(head))
             heap_release(&main_heap, batch.blocks[i], head);
         else
@@ -40,11 +43,9 @@ static size_t merge_blocks(struct shard *shard, size_t bytes)
 static size_t merge_empty_slab(struct shard *shard)
 {
     struct block *block = central_take_empty_slab(shard, true);
-    if (!block)
-        return 0;
-    slab_unformat(block);
-    heap_release(&main_heap, block, load_relaxed(block_head(block)));
-    return 1;
+    if (block)
+        backend_release_slab(block);
+    return block != NULL;
 }
 
 /* Merges one batch of about `bytes`, or one slab. Dissolving leaves lasting holes, so it is last.
@@ -105,8 +106,27 @@ bool backend_settle(size_t freed)
 
 void backend_release(struct block *block, tag head)
 {
+    census_count(tag_size(head), -1);
     heap_release(&main_heap, block, head);
     backend_settle(tag_size(head));
+}
+
+void backend_release_slab(struct block *block)
+{
+    slab_unformat(block);
+    heap_release(&main_heap, block, load_relaxed(block_head(block)));
+}
+
+void backend_shrink(struct block *block, size_t size)
+{
+    size_t old_size = block_size(block);
+    struct block *rest = heap_split_block(&main_heap, block, size);
+    if (!rest)
+        return;
+    census_count(old_size, -1);
+    census_count(block_size(block), 1);
+    heap_release(&main_heap, rest, load_relaxed(block_head(rest)));
+    backend_settle(old_size - size);
 }
 
 static void age(uint64_t now_ms)
@@ -197,6 +217,8 @@ static struct block *take_from_bins(struct request *request, size_t min_size)
         block = take_shorter(request, min_size);
     if (!block)
         block = heap_grow_and_take(&main_heap, request);
+    if (block && !request->is_slab)
+        census_count(block_size(block), 1);
     if (request->fresh.bytes != 0)
         hold_peak(request->fresh.bytes, request->size, merges_left);
     return block;
@@ -204,9 +226,13 @@ static struct block *take_from_bins(struct request *request, size_t min_size)
 
 bool backend_extend(struct block *block, size_t size)
 {
-    size_t added = size - block_size(block);
-    return heap_extend_block(&main_heap, block, size) ||
-           (backend_has_slack(added) && heap_extend_last_block(&main_heap, block, size));
+    size_t old_size = block_size(block);
+    if (!heap_extend_block(&main_heap, block, size) &&
+        !(backend_has_slack(size - old_size) && heap_extend_last_block(&main_heap, block, size)))
+        return false;
+    census_count(old_size, -1);
+    census_count(block_size(block), 1);
+    return true;
 }
 
 /* A loop over a very large block earns it a place in the heap, where its pages stay. */

@@ -19,11 +19,15 @@ struct block *backend_take(struct request *request, size_t min_size, bool is_zer
 /* Whether the heap could take this many fresh bytes without passing its peak. */
 bool backend_has_slack(size_t bytes);
 
-/* Grows a used block where it lies, if that can be done. */
+/* These resize a used block where it lies, if that can be done. */
 bool backend_extend(struct block *block, size_t size);
+void backend_shrink(struct block *block, size_t size);
 
 /* Frees a used or cached block into the bins. */
 void backend_release(struct block *block, tag head);
+
+/* The same, for the block of an empty slab. */
+void backend_release_slab(struct block *block);
 
 /* After `freed` bytes came in: keeps the heap within its allowance. Returns whether it was over. */
 bool backend_settle(size_t freed);

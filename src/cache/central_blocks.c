@@ -23,6 +23,11 @@ static struct block *_Atomic *stack_of(struct shard *shard, unsigned size_class)
     return &shard->batches[size_class - OBJECT_CLASS_LIMIT];
 }
 
+static counter *count_of(struct shard *shard, unsigned size_class)
+{
+    return &shard->block_counts[size_class - OBJECT_CLASS_LIMIT];
+}
+
 bool central_put_blocks(struct shard *shard, unsigned size_class, const struct batch *batch)
 {
     ASSERT(batch->count > 0 && batch->count <= MAX_BLOCK_BATCH);
@@ -35,6 +40,7 @@ bool central_put_blocks(struct shard *shard, unsigned size_class, const struct b
     carrier->next = link_encode(load_relaxed(stack_of(shard, size_class)));
     store_relaxed(stack_of(shard, size_class), batch->blocks[0]);
     counter_add(&shard->block_bytes, batch->bytes);
+    counter_add(count_of(shard, size_class), batch->count);
     bool has_grown = shard_gain(shard, batch->bytes);
     shard_leave(shard);
     return has_grown;
@@ -86,6 +92,7 @@ static COLD void abandon(struct shard *shard, unsigned size_class)
 {
     size_t kept = 0;
     store_relaxed(stack_of(shard, size_class), NULL);
+    store_relaxed(count_of(shard, size_class), 0);
     for (unsigned i = OBJECT_CLASS_LIMIT; i < CACHE_CLASS_LIMIT; i++)
         central_visit_blocks(shard, i, add_size, &kept);
     shard_lose(shard, sub_or_zero(load_relaxed(&shard->block_bytes), kept));
@@ -127,6 +134,7 @@ static bool pop(struct shard *shard, unsigned size_class, size_t wanted, struct 
         continue;
     size_t bytes = min_size(batch->bytes, load_relaxed(&shard->block_bytes)); /* after damage */
     counter_sub(&shard->block_bytes, bytes);
+    counter_sub(count_of(shard, size_class), batch->count);
     shard_lose(shard, bytes);
     return batch->count > 0;
 }

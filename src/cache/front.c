@@ -3,7 +3,6 @@
 #include "cache/backend.h"
 #include "cache/sampling.h"
 #include "heap/mapped.h"
-#include "heap/resize.h"
 
 #include <string.h>
 
@@ -84,13 +83,10 @@ static bool extend_block(struct block *block, size_t old_size, size_t size)
 
 static void shrink_block(struct block *block, tag head, size_t size)
 {
-    if (tag_state(head) == BLOCK_MAPPED) {
+    if (tag_state(head) == BLOCK_MAPPED)
         mapped_shrink(&main_heap, block, size);
-        return;
-    }
-    struct block *rest = heap_split_block(&main_heap, block, size);
-    if (rest)
-        backend_release(rest, load_relaxed(block_head(rest)));
+    else
+        backend_shrink(block, size);
 }
 
 /* A sample must move just when the object that it stands for would, or estimates would be biased.

@@ -41,8 +41,7 @@ static struct block *reuse_slab(struct shard *shard, unsigned size_class)
     struct block *block = central_take_empty_slab(shard, false);
     if (!block || block_size(block) >= slab_min_size(size_class))
         return block;
-    slab_unformat(block);
-    backend_release(block, load_relaxed(block_head(block)));
+    backend_release_slab(block);
     return NULL;
 }
 

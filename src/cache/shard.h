@@ -29,6 +29,7 @@ struct shard {
     struct slab_list empty;                   /* of any class; newest first */
     struct slab_class slabs[OBJECT_CLASS_LIMIT];
     struct block *_Atomic batches[BLOCK_CLASS_COUNT + CLASS_REACH]; /* see central_blocks.c */
+    counter block_counts[BLOCK_CLASS_COUNT];
 };
 
 INTERNAL struct shard shards[MAX_SHARDS];

@@ -1,15 +1,14 @@
 #include "cache/stats.h"
 
+#include "cache/census.h"
 #include "cache/threads.h"
 #include "heap/stats.h"
 #include "heap/walk.h"
 
-#include <string.h>
-
 struct listed {
     size_t threads, bytes;
-    size_t objects[OBJECT_CLASS_LIMIT]; /* in slabs */
-    size_t strays[OBJECT_CLASS_LIMIT];  /* objects that are tagged blocks by now */
+    size_t counts[CACHE_CLASS_LIMIT];  /* leaving out the strays */
+    size_t strays[OBJECT_CLASS_LIMIT]; /* objects that are tagged blocks by now */
 };
 
 static struct listed count_listed(void)
@@ -22,10 +21,14 @@ static struct listed count_listed(void)
         for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
             FOR_EACH_LISTED (object, &cache->lists[i]) {
                 bool is_stray = !entry_is_slab(entry_at(object));
-                listed.objects[i] += !is_stray;
+                listed.counts[i] += !is_stray;
                 listed.strays[i] += is_stray;
                 listed.bytes += class_size(i) + is_stray * BLOCK_OVERHEAD;
             }
+        }
+        for (unsigned i = OBJECT_CLASS_LIMIT; i < CACHE_CLASS_LIMIT; i++) {
+            FOR_EACH_LISTED (block, &cache->lists[i])
+                listed.counts[i]++;
         }
     }
     lock_release(&threads_lock);
@@ -55,50 +58,26 @@ void cache_amend_stats(fit_stats *stats)
     amend_stats(stats, &listed);
 }
 
-static bool count_tagged(struct piece piece, void *context)
+static struct class_stats stats_of_class(unsigned size_class, size_t listed)
 {
-    struct class_stats *classes = context;
-    size_t payload = piece.size - BLOCK_OVERHEAD;
-    unsigned size_class = is_block_class_size(payload) ? block_class_within(payload)
-                          : payload < MAX_CACHED_SIZE
-                              ? object_class_for(min_size(payload, MAX_OBJECT_SIZE))
-                              : OTHER_CLASSES;
-    if (piece.state == BLOCK_CACHED)
-        classes[size_class].cached_bytes += piece.size;
-    else if (piece.state == BLOCK_USED || piece.state == BLOCK_MAPPED ||
-             piece.state == BLOCK_SAMPLED)
-        classes[size_class].live_bytes += piece.size;
-    return true;
-}
-
-static void count_objects(struct class_stats *stats, unsigned size_class,
-                          const struct listed *listed)
-{
-    size_t size = class_size(size_class), all = 0, unused = listed->objects[size_class];
+    bool is_object = size_class < OBJECT_CLASS_LIMIT;
+    size_t all = load_relaxed(&census[size_class]), unused = listed;
     FOR_EACH_SHARD (shard) {
-        all += load_relaxed(&shard->slabs[size_class].objects);
-        unused += load_relaxed(&shard->slabs[size_class].free_objects);
+        all += is_object ? load_relaxed(&shard->slabs[size_class].objects) : 0;
+        unused += load_relaxed(is_object ? &shard->slabs[size_class].free_objects
+                                         : &shard->block_counts[size_class - OBJECT_CLASS_LIMIT]);
     }
-    size_t stray_bytes = listed->strays[size_class] * (size + BLOCK_OVERHEAD);
-    stats->live_bytes =
-        sub_or_zero(stats->live_bytes, stray_bytes) + sub_or_zero(all, unused) * size;
-    stats->cached_bytes += stray_bytes + min_size(unused, all) * size;
+    size_t size = class_size(size_class) + (is_object ? 0 : BLOCK_OVERHEAD);
+    return (struct class_stats){sub_or_zero(all, unused) * size, min_size(unused, all) * size};
 }
 
-void cache_class_stats(struct class_stats classes[CACHE_CLASS_LIMIT], bool with_tagged_blocks)
+void cache_class_stats(struct class_stats classes[CACHE_CLASS_LIMIT])
 {
-    memset(classes, 0, CACHE_CLASS_LIMIT * sizeof *classes);
-    if (with_tagged_blocks) {
-        heap_freeze(&main_heap);
-        heap_for_each_piece(&main_heap, count_tagged, classes);
-        heap_thaw(&main_heap);
-    }
     fit_stats rest = heap_stats(&main_heap);
     struct listed listed = count_listed();
     amend_stats(&rest, &listed);
     for (unsigned i = 1; i < CACHE_CLASS_LIMIT; i++) {
-        if (i < OBJECT_CLASS_LIMIT)
-            count_objects(&classes[i], i, &listed);
+        classes[i] = stats_of_class(i, listed.counts[i]);
         rest.live_bytes = sub_or_zero(rest.live_bytes, classes[i].live_bytes);
         rest.cached_bytes = sub_or_zero(rest.cached_bytes, classes[i].cached_bytes);
     }

@@ -22,8 +22,7 @@ static inline bool class_is_in_use(struct class_stats stats)
     return stats.live_bytes != 0 || stats.cached_bytes != 0;
 }
 
-/* Slabs keep counts. Tagged blocks do not, which would slow every miss; so to include them, the
- * main heap is stopped while its tags are read. */
-void cache_class_stats(struct class_stats classes[CACHE_CLASS_LIMIT], bool with_tagged_blocks);
+/* From counters alone. A block counts as the size of its class, and any surplus as of no class. */
+void cache_class_stats(struct class_stats classes[CACHE_CLASS_LIMIT]);
 
 #endif

@@ -7,11 +7,9 @@
 #ifndef FITALLOC_HEAP_HEAP_H
 #define FITALLOC_HEAP_HEAP_H
 
+#include "base/settings.h"
 #include "pages/region.h"
 #include "sizeclass/bins.h"
-
-/* Smaller remainders are seldom used, and lengthen the bins. */
-#define DEFAULT_SPLIT_THRESHOLD 64
 
 /* Sits at the start of its region. A fence, the tag of a taken block of size 0, closes each end. */
 struct segment {

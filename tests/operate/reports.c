@@ -160,8 +160,7 @@ static size_t class_figure(size_t size, const char *name)
 }
 
 ISOLATED(a_class_shows_its_live_and_cached_bytes, VIA_FIT,
-         VALUES(SLAB_SIZE, LARGEST_SLAB_SIZE, CACHED_SIZE, TAGGED_SIZE),
-         .options = "stats_classes=all")
+         VALUES(SLAB_SIZE, LARGEST_SLAB_SIZE, CACHED_SIZE, TAGGED_SIZE))
 {
     size_t each = value + (value > LARGEST_SLAB_SIZE ? 16 : 0);
     block kept = block_take(value), freed = block_take(value);
@@ -175,7 +174,7 @@ ISOLATED(a_class_shows_its_live_and_cached_bytes, VIA_FIT,
     block_give(kept);
 }
 
-ISOLATED(the_classes_add_up_after_slabs_were_broken_up, VIA_FIT, .options = "stats_classes=all")
+ISOLATED(the_classes_add_up_after_slabs_were_broken_up, VIA_FIT)
 {
     static void *objects[100000];
     for (size_t i = 0; i < COUNT_OF(objects); i++)
@@ -185,12 +184,13 @@ ISOLATED(the_classes_add_up_after_slabs_were_broken_up, VIA_FIT, .options = "sta
     churn(1, 2000);
     for (size_t i = 0; i < COUNT_OF(objects); i += 1000)
         fit_free(objects[i]);
-    CHECK_EQUAL(class_figure(0, "live_bytes"), 0);
+    size_t survivors = class_figure(0, "live_bytes") + class_figure(SLAB_SIZE, "live_bytes");
+    CHECK_AT_MOST(COUNT_OF(objects) / 1000 * SLAB_SIZE, survivors);
     CHECK_AT_MOST(SLAB_SIZE, class_figure(SLAB_SIZE, "cached_bytes"));
 }
 
 ISOLATED(a_block_that_the_profiler_has_sampled_is_in_its_class, VIA_FIT,
-         .options = "stats_classes=all,profile_sample=1")
+         .options = "profile_sample=1")
 {
     CHECK(fit_profile_start() == 0);
     block_take(TAGGED_SIZE);
@@ -198,12 +198,26 @@ ISOLATED(a_block_that_the_profiler_has_sampled_is_in_its_class, VIA_FIT,
     CHECK_EQUAL(class_figure(TAGGED_SIZE, "live_bytes"), 2 * (TAGGED_SIZE + 16));
 }
 
-ISOLATED(by_default_the_programs_report_lists_only_small_classes, VIA_FIT)
+ISOLATED(no_class_has_live_bytes_once_blocks_of_every_history_are_freed, VIA_FIT)
 {
-    block_take(SLAB_SIZE);
-    block_take(TAGGED_SIZE);
-    CHECK_EQUAL(class_figure(SLAB_SIZE, "live_bytes"), SLAB_SIZE);
-    CHECK_EQUAL(class_figure(0, "live_bytes"), TAGGED_SIZE + 16);
+    static void *blocks[500];
+    unsigned seed = 1;
+    for (int i = 0; i < 20000; i++) {
+        void **ptr = &blocks[(size_t)rand_r(&seed) % COUNT_OF(blocks)];
+        size_t size = 1 + (size_t)rand_r(&seed) % ((size_t)64 << rand_r(&seed) % 15);
+        if (i % 4 != 0)
+            fit_free(*ptr);
+        *ptr = i % 4 == 0   ? fit_realloc(*ptr, size)
+               : i % 4 == 1 ? fit_aligned_alloc((size_t)32 << i % 9, size)
+                            : fit_malloc(size);
+    }
+    size_t live = heap_stats().live_bytes;
+    CHECK_AT_MOST(class_figure(0, "live_bytes"), live / 16);
+    for (size_t i = 0; i < COUNT_OF(blocks); i++)
+        fit_free(blocks[i]);
+    CHECK_EQUAL(heap_stats().live_bytes, 0);
+    CHECK_EQUAL(class_figure(0, "live_bytes"), 0);
+    CHECK_AT_MOST(class_figure(0, "cached_bytes"), heap_stats().cached_bytes);
 }
 
 static void make_many_heaps(void)

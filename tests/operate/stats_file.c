@@ -93,7 +93,7 @@ static void come_and_go(unsigned round)
     fit_heap *heap = fit_heap_create(NULL, NULL);
     CHECK(fit_heap_malloc(heap, LARGE_SIZE));
     fit_heap_destroy(heap);
-    CHECK(fit_set_options(round % 2 ? "stats_classes=all" : "stats_classes=small") == 0);
+    (void)round;
 }
 
 static int write_in_a_child(void)
