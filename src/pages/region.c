@@ -24,10 +24,15 @@ void growth_note_sole_malloc(void)
 extern const char sanitizer_malloc __asm__("__sanitizer_get_heap_size") __attribute__((weak));
 extern const char valgrind_malloc __asm__("_vgr10010ZU_libcZdsoZa_malloc") __attribute__((weak));
 
+bool sanitizer_owns_malloc(void)
+{
+    return &sanitizer_malloc != NULL;
+}
+
 static bool no_other_malloc_uses_break(void)
 {
     return load_relaxed(&is_sole_malloc) ||
-           (coursework_owns_break() && (&sanitizer_malloc || &valgrind_malloc));
+           (coursework_owns_break() && (sanitizer_owns_malloc() || &valgrind_malloc));
 }
 
 /* glibc's malloc moves the break under a lock of its own, which we cannot take. */

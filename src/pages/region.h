@@ -7,6 +7,8 @@
 /* With no other malloc in the process, the break is safe to move while threads run. */
 void growth_note_sole_malloc(void);
 
+bool sanitizer_owns_malloc(void);
+
 /* Defined only if libmymalloc is in the process. */
 extern const char fit_coursework_owns_break __attribute__((weak, visibility("default")));
 

@@ -63,8 +63,8 @@ class PublishedDesign(unittest.TestCase):
 class TheBreak(unittest.TestCase):
     PROGRAM = BUILD / "tests/programs/course_threads"
 
-    def ratio(self, *arguments, under=(), **options):
-        moved, segment = map(int, output_of([*under, self.PROGRAM, *arguments], **options).split())
+    def ratio(self, *arguments, under=(), program=PROGRAM, **options):
+        moved, segment = map(int, output_of([*under, program, *arguments], **options).split())
         return moved / segment
 
     def test_it_moves_by_the_segment(self):
@@ -86,6 +86,14 @@ class TheBreak(unittest.TestCase):
     def test_it_does_so_under_valgrind(self):
         valgrind = ["valgrind", "--quiet", "--error-exitcode=1"]
         self.assertAlmostEqual(self.ratio("both", 4, 500, 1000, under=valgrind), 1, delta=0.05)
+
+    def test_it_does_so_in_a_program_built_with_address_sanitizer(self):
+        wdir = BUILD / "coursework"
+        with tempfile.TemporaryDirectory() as folder:
+            program = Path(folder) / "program"
+            output_of(["gcc", "-fsanitize=address", HERE / "course_threads.c", "-o", program,
+                       f"-I{wdir}", f"-L{wdir}", f"-Wl,-rpath={wdir}", "-lmymalloc"])
+            self.assertAlmostEqual(self.ratio("both", 4, 500, 1000, program=program), 1, delta=0.05)
 
     def test_threads_leave_it_to_glibc_if_that_is_the_malloc(self):
         env = environment(GLIBC, MALLOC_MMAP_THRESHOLD_="0", MALLOC_MMAP_MAX_="100000")

@@ -108,7 +108,8 @@ void __fitalloc_start_malloc(char **environment)
 /* Being loaded is not proof of being the process's malloc: dlopen replaces nothing. */
 static __attribute__((constructor(102))) void find_out_if_sole_malloc(void)
 {
-    char *from_libc = strdup("");
+    /* A sanitizer that has not started yet cannot free what its own strdup returns. */
+    char *from_libc = sanitizer_owns_malloc() ? NULL : strdup("");
     if (!from_libc)
         return;
     if (entry_is_mapped(entry_at(from_libc)))
