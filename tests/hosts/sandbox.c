@@ -69,7 +69,7 @@ ISOLATED(advice_may_be_refused, VIA_MALLOC, VALUES(TOUR_SIZES, TOUR_LIMIT))
     allow_the_listed_calls();
     allow_if(SCMP_SYS(madvise), 2, UINT32_MAX, MADV_DONTNEED);
     CHECK(seccomp_rule_add(filter, SCMP_ACT_ERRNO(EINVAL), SCMP_SYS(madvise), 1,
-                           SCMP_A2(SCMP_CMP_GT, MADV_DONTNEED)) == 0);
+                           SCMP_A2(SCMP_CMP_GT, MADV_DONTNEED, 0)) == 0);
     enter("");
     tour(value);
 }
