@@ -36,7 +36,7 @@ static void print_frame(size_t number, uintptr_t call)
     put_text(&text, "    #");
     put_number(&text, number);
     put_char(&text, ' ');
-    put_printable(&text, name, strnlen(name, PATH_ROOM));
+    put_printable(&text, name, min_size(strlen(name), PATH_ROOM));
     put_text(&text, " 0x");
     put_hex(&text, call - (object ? object->l_addr : 0));
     put_char(&text, '\n');
