@@ -8,15 +8,16 @@
 
 const void *_Unwind_Find_FDE(const void *address, void *bases);
 
-/* From the linker: the bounds of the library, or in an archive those of our own code. */
-INTERNAL char __ehdr_start[], _etext[];
+/* From the linker: the start of the library, or in an archive the bounds of our own code. */
+INTERNAL char __ehdr_start[];
 INTERNAL char archive_code_start[] __attribute__((weak));
 INTERNAL char archive_code_end[] __attribute__((weak));
 
 static bool is_own_code(uintptr_t address)
 {
+    static char after_code; /* the linker's own name for that place would be exported */
     struct span code = archive_code_start ? (struct span){archive_code_start, archive_code_end}
-                                          : (struct span){__ehdr_start, _etext};
+                                          : (struct span){__ehdr_start, &after_code};
     return span_holds(code, (void *)(address - 1));
 }
 
