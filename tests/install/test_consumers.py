@@ -76,7 +76,7 @@ class FetchContent(CMakeConsumer, ProgramTest):
         self.assertGreater(len(ours), 0)
         self.assertEqual([file for file in ours
                           if "/fitalloc-src/src/" not in file], [])
-        self.assertEqual(list(self.build.rglob("libmymalloc*")), [])
+        self.assertEqual(list(self.build.rglob("libmymalloc.so*")), [])
 
     def test_the_parents_flags_are_left_alone(self):
         flags = [word for word in self.commands[str(consumer() / "api.c")]

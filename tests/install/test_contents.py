@@ -15,8 +15,9 @@ def functions():
 
 
 def exported(name):
-    table = "--dynamic" if name.endswith(".so") else "--extern-only"
-    lines = run("nm", table, "--defined-only", library_folder() / name).stdout.splitlines()
+    table = ["--dynamic"] if name.endswith(".so") else []
+    lines = run("nm", *table, "--extern-only", "--defined-only",
+                library_folder() / name).stdout.splitlines()
     return {words[2] for words in map(str.split, lines) if len(words) == 3}
 
 
