@@ -10,6 +10,7 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
 
 struct put_outcome {
     bool quota_rose;        /* so the heap may now be over its allowance */
+    size_t slabs;           /* how many times it came to another slab */
     size_t last_few;        /* how many times a slab was left nearly empty */
     size_t scattered_bytes; /* that are free in the class's slabs, leaving out empty ones */
 };

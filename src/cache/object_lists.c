@@ -23,15 +23,16 @@ void cache_grow_list(struct thread_cache *cache, unsigned size_class)
                                              MAX_LIST_OBJECTS));
 }
 
-/* Returns whether it looks as if a heap is being freed in random order: many of them were among the
- * last of their slabs, or the slabs are filling with free objects that no one takes. That does not
- * matter in a heap so small that all of it may stay. */
+/* Returns whether it looks as if a heap is being freed in random order: most of them were in
+ * different slabs, which are nearly empty or are filling with free objects that no one takes. That
+ * does not matter in a heap so small that all of it may stay. */
 static bool spill_objects(struct list *list, size_t count)
 {
     struct put_outcome outcome = central_put_objects(list_detach(list, count), count);
     if (outcome.quota_rose)
         backend_settle(outcome.last_few * SLAB_SIZE);
-    return (4 * outcome.last_few > count || outcome.scattered_bytes > UNSHARED_OBJECT_BYTES) &&
+    return 2 * outcome.slabs > count + 1 &&
+           (4 * outcome.last_few > count || outcome.scattered_bytes > SLAB_SIZE / 2) &&
            load_relaxed(&main_heap.usage.resident) >
                MAX_BUDGET + load_relaxed(&main_heap.allowance.earned);
 }
@@ -55,7 +56,7 @@ bool cache_make_room_for_object(struct thread_cache *cache, unsigned size_class)
     if (list_length(list) < capacity)
         return true;
     if (capacity != 0 && spill_objects(list, min_size((capacity + 1) / 2, MAX_OBJECT_BATCH)))
-        shrink_list(cache, size_class, capacity / 2 + 2);
+        shrink_list(cache, size_class, capacity / 2 + 1);
     else
         cache_grow_list(cache, size_class);
     return list_length(list) < list_capacity(list);
