@@ -31,6 +31,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         RUN(one_allocator_serves_every_call, .argv = {PROGRAM("every_call")}),
         RUN(one_allocator_serves_a_static_program, .argv = {PROGRAM("every_call_static")}),
+        RUN(null_may_be_freed_when_the_heap_is_near_address_0, .argv = {PROGRAM("low_heap")}),
         RUN(every_form_of_new_works, .argv = {PROGRAM("every_new")}),
         RUN(every_form_of_new_works_in_a_static_program, .argv = {PROGRAM("every_new_static")}),
         RUN(a_program_may_replace_only_the_basic_new, .argv = {PROGRAM("own_new")}),
