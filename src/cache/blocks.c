@@ -276,6 +276,8 @@ void block_free_verified(struct block *block, tag head)
 
 static NOINLINE void free_slow(void *ptr)
 {
+    if (!ptr) /* it comes this way when the heap begins in the page map's first leaf */
+        return;
     map_entry entry = entry_at(ptr);
     if (entry_is_slab(entry)) { /* an interior pointer, or the thread has no cache yet */
         object_free_slow(ptr, entry);

@@ -7,8 +7,8 @@
 
 void cache_empty(struct thread_cache *cache)
 {
-    cache_decay_objects(cache, 0);
-    cache_decay_blocks(cache, 0);
+    size_t freed = cache_decay_objects(cache, 0);
+    backend_settle(freed + cache_decay_blocks(cache, 0));
 }
 
 size_t cache_decay(struct thread_cache *cache, uint64_t now_ms)

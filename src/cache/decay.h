@@ -8,7 +8,7 @@
 void cache_empty(struct thread_cache *cache);
 
 /* Empties the cache and halves its limits, if that is due. Returns the milliseconds until it next
- * is, or SIZE_MAX if the cache is empty. */
+ * is, or SIZE_MAX if the cache is empty. The caller must then settle the heap. */
 size_t cache_decay(struct thread_cache *cache, uint64_t now_ms);
 
 /* The work that is due by the clock: ageing this cache and the heap. */

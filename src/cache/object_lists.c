@@ -23,28 +23,33 @@ void cache_grow_list(struct thread_cache *cache, unsigned size_class)
                                              MAX_LIST_OBJECTS));
 }
 
-/* Returns whether it looks as if a heap is being freed in random order: most of them were in
- * different slabs, which are nearly empty or are filling with free objects that no one takes. That
- * does not matter in a heap so small that all of it may stay. */
-static bool spill_objects(struct list *list, size_t count)
+static struct put_outcome spill(struct list *list, size_t count)
 {
-    struct put_outcome outcome = central_put_objects(list_detach(list, count), count);
-    if (outcome.quota_rose)
-        backend_settle(outcome.last_few * SLAB_SIZE);
+    return central_put_objects(list_detach(list, count), count);
+}
+
+/* Empties it too, and returns the bytes of slabs that this may have let go. The list is read afresh
+ * each time, as a misuse handler may have used it. */
+static size_t shrink_list(struct thread_cache *cache, unsigned size_class, size_t capacity)
+{
+    struct list *list = &cache->lists[size_class];
+    size_t slabs = 0;
+    while (!list_is_empty(list))
+        slabs += spill(list, min_size(list_length(list), MAX_OBJECT_BATCH)).last_few;
+    if (capacity < list_capacity(list))
+        resize_list(cache, size_class, capacity);
+    return slabs * SLAB_SIZE;
+}
+
+/* Whether it looks as if a heap is being freed in random order: most of a batch were in different
+ * slabs, which are nearly empty or are filling with free objects that no one takes. That does not
+ * matter in a heap so small that all of it may stay. */
+static bool is_scattered(struct put_outcome outcome, size_t count)
+{
     return 2 * outcome.slabs > count + 1 &&
            (4 * outcome.last_few > count || outcome.scattered_bytes > SLAB_SIZE / 2) &&
            load_relaxed(&main_heap.usage.resident) >
                MAX_BUDGET + load_relaxed(&main_heap.allowance.earned);
-}
-
-/* Empties it too. The list is read afresh each time, as a misuse handler may have used it. */
-static void shrink_list(struct thread_cache *cache, unsigned size_class, size_t capacity)
-{
-    struct list *list = &cache->lists[size_class];
-    while (!list_is_empty(list))
-        spill_objects(list, min_size(list_length(list), MAX_OBJECT_BATCH));
-    if (capacity < list_capacity(list))
-        resize_list(cache, size_class, capacity);
 }
 
 /* A listed object keeps its whole slab resident. When a heap is freed in random order, a long list
@@ -52,18 +57,24 @@ static void shrink_list(struct thread_cache *cache, unsigned size_class, size_t 
 bool cache_make_room_for_object(struct thread_cache *cache, unsigned size_class)
 {
     struct list *list = &cache->lists[size_class];
-    size_t capacity = list_capacity(list);
+    size_t capacity = list_capacity(list), count = min_size((capacity + 1) / 2, MAX_OBJECT_BATCH);
     if (list_length(list) < capacity)
         return true;
-    if (capacity != 0 && spill_objects(list, min_size((capacity + 1) / 2, MAX_OBJECT_BATCH)))
-        shrink_list(cache, size_class, capacity / 2 + 1);
+    struct put_outcome outcome = count != 0 ? spill(list, count) : (struct put_outcome){0};
+    size_t let_go = 0;
+    if (is_scattered(outcome, count))
+        let_go = shrink_list(cache, size_class, capacity / 2 + 1);
     else
         cache_grow_list(cache, size_class);
+    if (outcome.quota_rose || let_go != 0)
+        backend_settle(min_size(outcome.last_few * SLAB_SIZE + let_go, MAX_THREAD_BYTES));
     return list_length(list) < list_capacity(list);
 }
 
-void cache_decay_objects(struct thread_cache *cache, size_t halves)
+size_t cache_decay_objects(struct thread_cache *cache, size_t halves)
 {
+    size_t let_go = 0;
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++)
-        shrink_list(cache, i, list_capacity(&cache->lists[i]) * halves / 2);
+        let_go += shrink_list(cache, i, list_capacity(&cache->lists[i]) * halves / 2);
+    return let_go;
 }
