@@ -104,7 +104,7 @@ static bool has_slots(struct thread_cache *cache, unsigned size_class, size_t co
 
 bool cache_make_room_for_block(struct thread_cache *cache, unsigned size_class, size_t size)
 {
-    if (!has_room(cache, size) && cache->block_limit + size <= budget_assured())
+    if (!has_room(cache, size) && cache->block_limit + size <= GATHERED_BYTES)
         raise_block_limit(cache, size);
     if (size > cache->block_limit)
         return false;

@@ -21,6 +21,12 @@ size_t budget_assured(void)
                                                    : min_size(MIN_ASSURED_BYTES, chosen / 2);
 }
 
+static size_t budget_for(const struct thread_cache *cache)
+{
+    size_t whole = budget();
+    return cache->ticks >= BUSY_TICKS ? whole : whole - whole / RESERVE_FRACTION;
+}
+
 static size_t beyond_assured(size_t object_limit, size_t block_limit)
 {
     return sub_or_zero(object_limit, budget_assured()) + sub_or_zero(block_limit, budget_assured());
@@ -33,7 +39,7 @@ bool budget_set_limits(struct thread_cache *cache, size_t object_limit, size_t b
         claim = min_size(claim, cache->claimed);
     else if (max_size(object_limit, block_limit) > MAX_THREAD_BYTES ||
              (claim > cache->claimed &&
-              load_relaxed(&claimed_by_threads) + claim - cache->claimed > budget()))
+              load_relaxed(&claimed_by_threads) + claim - cache->claimed > budget_for(cache)))
         return false;
     if (claim != cache->claimed)
         shared_add(&claimed_by_threads, claim - cache->claimed);

@@ -7,6 +7,7 @@
 
 void cache_empty(struct thread_cache *cache)
 {
+    cache->ticks = 0;
     size_t freed = cache_decay_objects(cache, 0);
     backend_settle(freed + cache_decay_blocks(cache, 0));
 }
@@ -15,6 +16,7 @@ size_t cache_decay(struct thread_cache *cache, uint64_t now_ms)
 {
     if (now_ms - cache->last_decay_ms >= DECAY_INTERVAL_MS) {
         cache->last_decay_ms = now_ms;
+        cache->ticks /= 2;
         cache_decay_objects(cache, 1);
         cache_decay_blocks(cache, 1);
     }
@@ -34,6 +36,7 @@ void cache_tick(struct thread_cache *cache)
     atomic_fetch_add(&profiled_frees, CALLS_PER_TICK);
 #endif
     cache->frees_until_tick = CALLS_PER_TICK - 1;
+    cache->ticks++;
     uint64_t now_ms = os_now_ms();
     if (LIKELY(now_ms == cache->last_tick_ms))
         return;

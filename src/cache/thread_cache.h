@@ -20,6 +20,7 @@ struct thread_cache {
     size_t surplus;      /* the bytes of blocks that it has sent on since it last took any back */
     unsigned victim;     /* the class that gave up blocks last */
     uint64_t open_lists[CLASS_WORDS]; /* a bit for each list of blocks that has a capacity */
+    size_t ticks;                     /* since it last decayed, and half of those before */
     uint64_t last_tick_ms, last_decay_ms;
 
     /* A list that outgrows its array moves to one twice the size, so a thread maps only what it has

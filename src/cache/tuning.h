@@ -47,6 +47,15 @@
 #define MIN_BUDGET (2 * MIB)
 #define MAX_BUDGET (8 * MIB)
 
+/* Threads that ran briefly and now sleep could hold the whole budget. So this share of it is kept
+ * for those that have lately read the clock this often, which is once in 64 frees. */
+#define RESERVE_FRACTION 4
+#define BUSY_TICKS 1024
+
+/* A thread that only frees blocks gathers this much, if the budget has it, so that it sends
+ * batches. */
+#define GATHERED_BYTES (256 * KIB)
+
 /* With a budget of the program's choosing, or with purge_delay=0, only this much is assured. */
 #define MIN_ASSURED_BYTES (16 * KIB)
 
