@@ -43,7 +43,7 @@
 
 /* Left to itself, the budget is a share of the heap. The most is half of what an idle program is
  * promised to hold at most. */
-#define BUDGET_FRACTION 10
+#define BUDGET_FRACTION 12
 #define MIN_BUDGET (2 * MIB)
 #define MAX_BUDGET (8 * MIB)
 
