@@ -111,7 +111,7 @@ void *fit_heap_calloc(fit_heap *heap, size_t count, size_t size)
         ptr = fit_heap_malloc(heap, bytes);
         return ptr ? memset(ptr, 0, bytes) : NULL;
     }
-    span_clear_around((struct span){ptr, ptr + bytes}, request.fresh.zero);
+    clear_payload((struct span){ptr, ptr + bytes}, request.fresh);
     return ptr;
 }
 

@@ -84,16 +84,6 @@ static inline struct span span_overlap(struct span a, struct span b)
     return (struct span){start, end > start ? end : start};
 }
 
-/* Sets a span to zero, but for the part that is so already. */
-static inline void span_clear_around(struct span span, struct span zero)
-{
-    zero = span_overlap(zero, span);
-    char *gap = span_is_empty(zero) ? span.end : zero.start;
-    __builtin_memset(span.start, 0, (size_t)(gap - span.start));
-    if (!span_is_empty(zero))
-        __builtin_memset(zero.end, 0, (size_t)(span.end - zero.end));
-}
-
 /* The least span that holds both. */
 static inline struct span span_hull(struct span a, struct span b)
 {

@@ -85,37 +85,37 @@ static struct block *take_from_central(struct thread_cache *cache, unsigned size
     return block;
 }
 
-static struct block *take_from_heap(size_t payload, size_t alignment, struct span *zero)
+static struct block *take_from_heap(size_t payload, size_t alignment, struct fresh *fresh)
 {
     if (payload > MAX_REQUEST || alignment > MAX_REQUEST)
         return fail(ENOMEM);
     struct request request = {.size = block_size_for(payload), .alignment = alignment};
-    struct block *block = backend_take(&request, request.size, zero != NULL);
+    struct block *block = backend_take(&request, request.size, fresh != NULL);
     if (UNLIKELY(!block) && reclaim_for(request.size))
-        block = backend_take(&request, request.size, zero != NULL);
-    if (zero)
-        *zero = request.fresh.zero;
+        block = backend_take(&request, request.size, fresh != NULL);
+    if (fresh)
+        *fresh = request.fresh;
     return block ? block : fail(ENOMEM);
 }
 
-/* With `zero`, the block is for calloc, and that is set to the part that is known to be zero. */
-ALWAYS_INLINE struct block *take_block(size_t request, struct span *zero)
+/* With `fresh`, the block is for calloc, which needs to know what is zero already. */
+ALWAYS_INLINE struct block *take_block(size_t request, struct fresh *fresh)
 {
     if (request > MAX_CACHED_SIZE || !caching_is_on() ||
         request >= load_relaxed(&settings.map_threshold))
-        return take_from_heap(request, BLOCK_ALIGNMENT, zero);
+        return take_from_heap(request, BLOCK_ALIGNMENT, fresh);
     unsigned size_class = block_class_for(request);
     struct thread_cache *cache = cache_get();
     struct list *list = cache ? list_within_reach(cache, size_class) : NULL;
     struct block *block = list ? pop_or_report(cache, list) : take_from_central(cache, size_class);
-    return block ? block : take_from_heap(class_size(size_class), BLOCK_ALIGNMENT, zero);
+    return block ? block : take_from_heap(class_size(size_class), BLOCK_ALIGNMENT, fresh);
 }
 
-static NOINLINE void *alloc_slow(size_t request, struct span *zero)
+static NOINLINE void *alloc_slow(size_t request, struct fresh *fresh)
 {
-    if (!zero) /* calloc has no fast path that would need it */
+    if (!fresh) /* calloc has no fast path that would need it */
         sampling_catch_up();
-    return sampling_count_block(take_block(request, zero));
+    return sampling_count_block(take_block(request, fresh));
 }
 
 void *block_alloc(size_t request)
@@ -187,10 +187,10 @@ void *block_alloc_uncached(size_t request)
 
 void *block_alloc_zeroed(size_t request)
 {
-    struct span zero = {NULL, NULL};
-    char *start = alloc_slow(request, &zero);
+    struct fresh fresh = {0};
+    char *start = alloc_slow(request, &fresh);
     if (start)
-        span_clear_around((struct span){start, start + request}, zero);
+        clear_payload((struct span){start, start + request}, fresh);
     return start;
 }
 

@@ -17,8 +17,7 @@
  * many that it holds. Between more survivors, the holes would be too small to use. */
 #define OBJECTS_PER_SURVIVOR 32
 
-/* Other CPUs leave a class this much of its free objects, or they would soon share all its slabs.
- */
+/* Other CPUs leave a class this much of its free objects, or they would share all its slabs. */
 #define UNSHARED_OBJECT_BYTES (64 * KIB)
 
 /* ---- A thread's lists ---- */
@@ -44,7 +43,7 @@
 /* Left to itself, the budget is a share of the heap. The most is half of what an idle program is
  * promised to hold at most. */
 #define BUDGET_FRACTION 12
-#define MIN_BUDGET (2 * MIB)
+#define MIN_BUDGET (4 * MIB)
 #define MAX_BUDGET (8 * MIB)
 
 /* Threads that ran briefly and now sleep could hold the whole budget. So this share of it is kept
@@ -71,7 +70,7 @@
 
 /* ---- Central lists ---- */
 
-#define MAX_SHARDS 64 /* further CPUs share them */
+#define MAX_SHARDS 256 /* further CPUs share them */
 
 /* A shard tells the heap what it holds in steps of this, so that it seldom writes a shared line. */
 #define QUOTA_STEP (64 * KIB)

@@ -61,6 +61,9 @@ bool heap_is_purging(fit_heap *heap, struct span pages);
 /* For pages that stop being purgeable: makes them dirty, and keeps the accounts. */
 void heap_use_pages(fit_heap *heap, struct span pages, struct fresh *fresh);
 
+/* For calloc: sets a new block's payload to zero, and makes few fresh pages resident by it. */
+void clear_payload(struct span payload, struct fresh fresh);
+
 /* Leaves the tags unchanged unless it succeeds. */
 ALWAYS_INLINE enum carved carve(fit_heap *heap, enum mode mode, struct cut cut, struct fresh *fresh)
 {

@@ -26,13 +26,19 @@ void huge_pages_note_use(fit_heap *heap, size_t bytes, size_t size, bool is_slab
                                                 : sub_or_zero(credit, bytes * SPARSE_WEIGHT));
 }
 
+bool huge_pages_are_wanted(const fit_heap *heap)
+{
+    return load_relaxed(&heap->dense_credit) >= MIN_CREDIT && !heap_has_buffer(heap) &&
+           load_relaxed(&heap->segment_bytes) >= MIN_HEAP_SIZE &&
+           os_huge_page_size() <= MAX_HUGE_PAGE &&
+           load_relaxed(&settings.huge_pages) == HUGE_PAGES_AUTO;
+}
+
 struct span huge_pages_next(const fit_heap *heap)
 {
     struct span none = {NULL, NULL};
     size_t size = os_huge_page_size();
-    if (load_relaxed(&heap->dense_credit) < MIN_CREDIT || heap_has_buffer(heap) ||
-        load_relaxed(&heap->segment_bytes) < MIN_HEAP_SIZE || size > MAX_HUGE_PAGE ||
-        load_relaxed(&settings.huge_pages) != HUGE_PAGES_AUTO)
+    if (!huge_pages_are_wanted(heap))
         return none;
     char *end = (char *)heap->newest->end;
     char *start = align_up(end, size);

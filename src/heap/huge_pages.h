@@ -12,6 +12,8 @@
 /* For `bytes` that are cut from the heap's last block, for a block of `size` bytes. */
 void huge_pages_note_use(fit_heap *heap, size_t bytes, size_t size, bool is_slab);
 
+bool huge_pages_are_wanted(const fit_heap *heap);
+
 /* The huge page that the heap is about to grow into, if it should be faulted in as one; else an
  * empty span. These two need the heap's lock. */
 struct span huge_pages_next(const fit_heap *heap);

@@ -2,6 +2,7 @@
 
 #include "base/settings.h"
 #include "heap/allowance.h"
+#include "heap/huge_pages.h"
 #include "heap/merge.h"
 #include "heap/usage.h"
 #include "heap/vacant.h"
@@ -12,6 +13,9 @@
 #define FETCH_FRACTION 4
 #define MIN_FETCH (256 * KIB)
 #define MAX_FETCH_AHEAD (8 * MIB)
+
+#define STEP_FRACTION 32
+#define MAX_STEP MIB
 
 /* Where programs measure a heap by the break, little may lie between the two. */
 #define MEASURED_FETCH_FRACTION 64
@@ -186,6 +190,15 @@ static void use_up_region(fit_heap *heap)
     }
 }
 
+/* In small pages each step faults under the heap's lock, so a large heap takes longer ones. */
+static size_t growth_step(const fit_heap *heap)
+{
+    size_t step = load_relaxed(&heap->segment_bytes) / STEP_FRACTION;
+    if (heap->min_growth == 0 || huge_pages_are_wanted(heap))
+        return heap->min_growth;
+    return max_size(heap->min_growth, min_size(step & -MIN_PAGE, MAX_STEP));
+}
+
 bool heap_grow_in_place(fit_heap *heap, size_t size)
 {
     tag foot;
@@ -198,7 +211,7 @@ bool heap_grow_in_place(fit_heap *heap, size_t size)
         return true;
     }
     size_t lack = max_size(size, MIN_BLOCK_SIZE) - have;
-    size_t bytes = max_size(lack, heap->min_growth);
+    size_t bytes = max_size(lack, growth_step(heap));
     if (!make_room(heap, bytes) && (bytes == lack || !make_room(heap, bytes = lack)))
         return false;
     add_to_end(heap, have, foot, bytes);
