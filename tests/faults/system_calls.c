@@ -6,7 +6,8 @@
 #include <malloc.h>
 #include <string.h>
 
-static const size_t sizes[] = {EVERY_SIZE, 5 * MIB, 700, 300 * KIB, 9 * MIB};
+/* The last gets a mapping of its own, or when doubled is long enough to be unmapped from a heap. */
+static const size_t sizes[] = {BINNED_SIZES, 5 * MIB, 700, 300 * KIB, 9 * MIB};
 static size_t refusals;
 
 static block try_take(size_t size)
