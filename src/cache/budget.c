@@ -35,21 +35,17 @@ static size_t beyond_assured(size_t object_limit, size_t block_limit)
 bool budget_set_limits(struct thread_cache *cache, size_t object_limit, size_t block_limit)
 {
     size_t claim = beyond_assured(object_limit, block_limit);
+    size_t claimed = load_relaxed(&cache->claimed);
     if (object_limit <= cache->object_limit && block_limit <= cache->block_limit)
-        claim = min_size(claim, cache->claimed);
+        claim = min_size(claim, claimed);
     else if (max_size(object_limit, block_limit) > MAX_THREAD_BYTES ||
-             (claim > cache->claimed &&
-              load_relaxed(&claimed_by_threads) + claim - cache->claimed > budget_for(cache)))
+             (claim > claimed &&
+              load_relaxed(&claimed_by_threads) + claim - claimed > budget_for(cache)))
         return false;
-    if (claim != cache->claimed)
-        shared_add(&claimed_by_threads, claim - cache->claimed);
-    cache->claimed = claim;
+    if (claim != claimed)
+        shared_add(&claimed_by_threads, claim - claimed);
+    store_relaxed(&cache->claimed, claim);
     cache->object_limit = object_limit;
     cache->block_limit = block_limit;
     return true;
-}
-
-void budget_reset(const struct thread_cache *survivor)
-{
-    store_relaxed(&claimed_by_threads, survivor ? survivor->claimed : 0);
 }

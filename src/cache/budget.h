@@ -11,7 +11,4 @@ size_t budget_assured(void);
 /* Returns false, with nothing changed, if the budget forbids it. Lowering never fails. */
 bool budget_set_limits(struct thread_cache *cache, size_t object_limit, size_t block_limit);
 
-/* For a forked child, in which only this cache's claim is left. It may be NULL. */
-void budget_reset(const struct thread_cache *survivor);
-
 #endif

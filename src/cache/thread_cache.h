@@ -15,7 +15,7 @@ struct thread_cache {
     counter block_bytes; /* what the lists of blocks hold */
     size_t block_limit;
     size_t object_limit; /* the capacities of the lists of objects, in bytes */
-    size_t claimed;      /* the part of those two limits that counts against the budget */
+    counter claimed;     /* the part of those two limits that counts against the budget */
     bool has_spilled;    /* it has sent blocks to the central lists since it last shrank */
     size_t surplus;      /* the bytes of blocks that it has sent on since it last took any back */
     unsigned victim;     /* the class that gave up blocks last */

@@ -2,7 +2,7 @@
  * last destructor: glibc itself frees memory then. Such a cache is found later, by its mutex. */
 #include "cache/threads.h"
 
-#include "cache/budget.h"
+#include "cache/backend.h"
 #include "cache/decay.h"
 #include "os/libc.h"
 
@@ -186,11 +186,16 @@ bool caches_list(unsigned size_class, const void *object)
 }
 
 /* The other threads' caches are left as they are: one may have been in the middle of a call, and
- * emptying them would copy pages that the child may never need. */
+ * emptying them would copy pages that the child may never need. They lose their claims,
+ * which one whose thread had already ended would otherwise give up a second time. */
 void caches_after_fork_in_child(void)
 {
     struct thread_cache *cache = cache_if_any();
-    budget_reset(cache);
+    FOR_EACH_CACHE (other) {
+        if (other != cache && load_relaxed(&other->claimed) != 0)
+            store_relaxed(&other->claimed, 0);
+    }
+    store_relaxed(&claimed_by_threads, load_relaxed(&this_cache->claimed));
     if (cache) { /* its mutex names the parent's thread */
         LIBC(pthread_mutex_unlock)(&cache->life);
         begin_life(cache);

@@ -1,8 +1,11 @@
+#include "cache/backend.h"
 #include "cache/front.h"
 #include "my_malloc.h"
 #include "unit.h"
 
 #include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 static fit_stats main_stats(void)
 {
@@ -131,6 +134,32 @@ TEST(the_last_block_of_a_heap_grows_with_it)
     fit_heap_destroy(heap);
 }
 
+static void *claim_from_the_budget(void *unused)
+{
+    for (size_t i = 0; i < ROW; i++)
+        row[i] = fit_malloc(1 + i % MAX_OBJECT_SIZE);
+    for (size_t i = 0; i < ROW; i++)
+        fit_free(row[i]);
+    return unused;
+}
+
+TEST(a_child_that_empties_an_ended_threads_cache_has_the_whole_budget)
+{
+    pthread_t thread;
+    int status;
+    fit_purge();
+    caches_unload(); /* so that the thread ends with no destructor */
+    assert_int_equal(pthread_create(&thread, NULL, claim_from_the_budget, NULL), 0);
+    assert_int_equal(pthread_join(thread, NULL), 0);
+    assert_int_not_equal(load_relaxed(&claimed_by_threads), 0);
+    if (fork() == 0) {
+        fit_purge();
+        _exit(load_relaxed(&claimed_by_threads) != 0);
+    }
+    assert_true(wait(&status) > 0);
+    assert_int_equal(status, 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -141,6 +170,7 @@ int main(void)
         cmocka_unit_test(no_block_of_a_row_can_be_freed_again_whichever_list_it_is_in),
         cmocka_unit_test(realloc_shrinks_and_grows_in_place),
         cmocka_unit_test(the_last_block_of_a_heap_grows_with_it),
+        cmocka_unit_test(a_child_that_empties_an_ended_threads_cache_has_the_whole_budget),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
