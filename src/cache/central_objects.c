@@ -68,8 +68,8 @@ static size_t put_in_shard(unsigned index, slot *slots, size_t count, struct put
     for (slot *at = slots, *end = slots + count; at < end;) {
         void *object = load_relaxed(at);
         map_entry entry = entry_at(object);
-        struct slab *slab = slab_at(entry, object);
-        if (UNLIKELY(!entry_is_slab(entry))) {
+        struct slab *slab = entry_is_slab(entry) ? slab_at(entry, object) : NULL;
+        if (UNLIKELY(!slab)) {
             put->strays[put->stray_count++] = load_relaxed(at++);
         } else if (entry_shard(entry) != index) {
             store_relaxed(others++, load_relaxed(at++));

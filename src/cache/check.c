@@ -35,8 +35,8 @@ static bool check_slab(struct piece piece, void *context)
     if (piece.state != BLOCK_SLAB)
         return true;
     map_entry entry = entry_at(piece.block);
-    struct slab *slab = slab_at(entry, piece.block);
-    if (!entry_is_slab(entry) || entry_at((char *)slab - 1) != entry)
+    struct slab *slab = entry_is_slab(entry) ? slab_at(entry, piece.block) : NULL;
+    if (!slab || entry_at((char *)slab - 1) != entry)
         return fail(check, "the page map disagrees with a slab", piece.block);
     if (!slab_is_intact(slab) || slab->size_class != entry_class(entry) ||
         slab->size != piece.size || slab_block(slab) != piece.block)
