@@ -1,6 +1,6 @@
 /* A tagged block in a thread's list or a central one. To the heap it is still taken, and so it is
- * not merged. Its head says BLOCK_CACHED, and its first word is a canary made from that head, so
- * one comparison shows a stray write to either. */
+ * not merged. Its head says BLOCK_CACHED, and its first two words are canaries made from that
+ * head, so they show a stray write to it too. */
 #ifndef FITALLOC_CACHE_CACHED_BLOCK_H
 #define FITALLOC_CACHE_CACHED_BLOCK_H
 
@@ -12,14 +12,20 @@ ALWAYS_INLINE void block_mark_cached(struct block *block, tag head)
 {
     head = tag_restate(head, BLOCK_USED, BLOCK_CACHED);
     store_relaxed(block_head(block), head);
-    *(canary *)block = head ^ canary_for(block);
+    set_canaries(block, head ^ canary_for(block));
+}
+
+ALWAYS_INLINE bool canaries_are(const struct block *block, canary value)
+{
+    const canary *words = (const canary *)block;
+    return LIKELY(words[0] == value) && LIKELY(words[1] == value);
 }
 
 /* Returns the head, or 0 if the block has been written over. */
 ALWAYS_INLINE tag cached_head(const struct block *block)
 {
     tag head = load_relaxed(block_head(block));
-    return LIKELY((*(const canary *)block ^ head) == canary_for(block)) ? head : 0;
+    return canaries_are(block, head ^ canary_for(block)) ? head : 0;
 }
 
 ALWAYS_INLINE void block_mark_used(struct block *block, tag head)

@@ -7,7 +7,7 @@
 #include "cache/cached_block.h"
 
 struct __attribute__((may_alias)) carrier {
-    canary canary;
+    canary canaries[2];
     encoded_link next;
     uint64_t count; /* of the batch, times the secret of the links */
     struct cargo {

@@ -137,7 +137,7 @@ MISTAKE(a_link_decremented_after_free_is_caught, VIA_ALL, VALUES(BINNED_SIZES))
     allocate_until_reported();
 }
 
-MISTAKE(a_write_to_the_second_link_is_caught, VIA_UNCACHED, VALUES(BINNED_SIZES))
+MISTAKE(a_write_to_the_second_link_is_caught, VIA_ALL, VALUES(BINNED_SIZES))
 {
     write_after_free(freed_block(), sizeof(void *), 0x4141414141414140);
     allocate_until_reported();
@@ -152,12 +152,27 @@ MISTAKE(a_write_is_caught_after_the_block_has_left_the_cache, VIA_MAIN_HEAP, VAL
 }
 
 /* A block in a central list may carry the addresses of others, in its first few hundred bytes. */
-MISTAKE(a_write_is_caught_in_a_central_list, VIA_MAIN_HEAP, VALUES(0, 8, 16, 24, 32),
+MISTAKE(a_write_is_caught_in_a_central_list, VIA_MAIN_HEAP, VALUES(0, 8, 16, 24, 32, 40),
         .options = "purge_delay=never")
 {
     size_t offset = value;
     value = LARGE_SIZE; /* which a new thread's list does not take */
     write_after_free(freed_block(), offset, 0x4141414141414140);
+    allocate_until_reported();
+}
+
+/* The others of its batch carry nothing. */
+MISTAKE(a_write_is_caught_in_any_block_of_a_batch, VIA_MAIN_HEAP, VALUES(0, 8),
+        .options = "purge_delay=never")
+{
+    size_t offset = value;
+    unsigned char *row[200]; /* more than a thread's list holds */
+    value = CACHED_SIZE;
+    for (size_t i = 0; i < COUNT_OF(row); i++)
+        row[i] = block_take(value).ptr;
+    for (size_t i = 0; i < COUNT_OF(row); i++)
+        api->give(row[i]);
+    write_after_free(row[10], offset, 0x4141414141414140);
     allocate_until_reported();
 }
 
