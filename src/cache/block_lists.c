@@ -58,6 +58,12 @@ static bool spill_down_to(struct thread_cache *cache, size_t bytes)
     return quota_rose;
 }
 
+void cache_spill_excess(struct thread_cache *cache)
+{
+    if (spill_down_to(cache, cache->block_limit))
+        backend_settle(0);
+}
+
 /* A thread gives back what it holds while the heap does, and when it is ending a job that is too
  * large for its lists to matter: it may be about to sleep. */
 static void after_spilling(struct thread_cache *cache, size_t freed, bool quota_rose)
@@ -71,8 +77,7 @@ static void after_spilling(struct thread_cache *cache, size_t freed, bool quota_
         return;
     cache->surplus = 0;
     budget_set_limits(cache, cache->object_limit, cache->block_limit / 2);
-    if (spill_down_to(cache, cache->block_limit))
-        backend_settle(0);
+    cache_spill_excess(cache);
 }
 
 void cache_spill_blocks(struct thread_cache *cache, unsigned size_class, const struct batch *batch)

@@ -12,6 +12,9 @@ bool cache_make_room_for_block(struct thread_cache *cache, unsigned size_class, 
 /* Sends a batch to the central lists. The cache may be NULL. */
 void cache_spill_blocks(struct thread_cache *cache, unsigned size_class, const struct batch *batch);
 
+/* Sends on whatever the lists hold beyond their limit. */
+void cache_spill_excess(struct thread_cache *cache);
+
 /* How many blocks a refill should bring, besides the one that was asked for. */
 size_t cache_room_for_blocks(const struct thread_cache *cache, unsigned size_class);
 

@@ -176,6 +176,7 @@ void *block_alloc_aligned(size_t request, size_t alignment)
     if (found) {
         cache_keep_blocks(cache, found, &batch);
         block = take_aligned_from_lists(cache, request, alignment);
+        cache_spill_excess(cache);
     }
     return block ? block : take_from_heap(request, alignment, NULL);
 }

@@ -125,6 +125,23 @@ ISOLATED(a_spike_goes_back_on_threads_that_only_free_and_then_idle, VIA_MAIN, SP
     check_little_is_held(0);
 }
 
+/* A purge by another thread cannot reach this one's lists. */
+static void *purge(void *unused)
+{
+    fit_purge();
+    return unused;
+}
+
+ISOLATED(aligned_requests_do_not_fill_a_thread_with_blocks_that_they_pass_over, VIA_MAIN,
+         .options = "purge_delay=never", MEASURED)
+{
+    chain_give(chain_take(64, MIB));
+    for (int i = 0; i < 64; i++)
+        CHECK(api->take_aligned(MIB, MIB));
+    thread_join(thread_start(purge, NULL));
+    CHECK_AT_MOST(heap_stats().cached_bytes, 5 * MIB);
+}
+
 ISOLATED(beside_a_large_live_heap_an_eighth_of_that_is_the_most, VIA_MAIN, VALUES(100, 1100),
          MEASURED)
 {
