@@ -41,12 +41,12 @@ static size_t shrink_list(struct thread_cache *cache, unsigned size_class, size_
     return slabs * SLAB_SIZE;
 }
 
-/* Whether it looks as if a heap is being freed in random order: most of a batch were in different
- * slabs, which are nearly empty or are filling with free objects that no one takes. That does not
- * matter in a heap so small that all of it may stay. */
+/* Whether it looks as if a heap is being freed in random order: a batch was spread over many slabs,
+ * which are nearly empty or are filling with free objects that no one takes. That does not matter
+ * in a heap so small that all of it may stay. */
 static bool is_scattered(struct put_outcome outcome, size_t count)
 {
-    return 2 * outcome.slabs > count + 1 &&
+    return outcome.slabs > min_size((count + 1) / 2, MAX_SLABS_PER_BATCH) &&
            (4 * outcome.last_few > count || outcome.scattered_bytes > SLAB_SIZE / 2) &&
            load_relaxed(&main_heap.usage.resident) >
                MAX_BUDGET + load_relaxed(&main_heap.allowance.earned);

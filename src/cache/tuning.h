@@ -32,6 +32,9 @@
 #define MAX_OBJECT_BATCH 256
 #define MAX_BLOCK_BATCH 32
 
+/* A batch of objects that were freed in order lies in no more slabs than this. */
+#define MAX_SLABS_PER_BATCH 4
+
 /* A request may be served from this many classes above its own, which wastes at most a quarter. */
 #define CLASS_REACH 4
 

@@ -125,6 +125,23 @@ ISOLATED(a_spike_goes_back_on_threads_that_only_free_and_then_idle, VIA_MAIN, SP
     check_little_is_held(0);
 }
 
+/* As the keys and values of a hash table are. */
+ISOLATED(a_spike_goes_back_when_neighbours_are_freed_together_in_random_order, VIA_MAIN,
+         VALUES(2, 4), MEASURED)
+{
+    memset(blocks, 0, sizeof blocks);
+    start = resident_bytes();
+    for (size_t taken = 0, size; taken < SPIKE_BYTES; taken += value * size) {
+        size = (size_t)16 << rand_r(&seed) % 6;
+        size += (size_t)rand_r(&seed) % size;
+        blocks[count++] = chain_take(value, size);
+    }
+    shuffle();
+    for (size_t i = 0; i < count; i++)
+        chain_give(blocks[i]);
+    check_little_is_held(0);
+}
+
 /* A purge by another thread cannot reach this one's lists. */
 static void *purge(void *unused)
 {
