@@ -33,7 +33,10 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
     if (fresh) {
         block_set_state(main_heap.bins.key, slab_block(fresh), fresh->size, BLOCK_SLAB);
         slabs_adopt(shard, fresh);
-        slabs_list_partial(shard, fresh, true);
+        if (LIKELY(wanted != 0))
+            slabs_list_partial(shard, fresh, true);
+        else /* a misuse handler has filled the list meanwhile */
+            slabs_relist(shard, fresh, 0, &findings);
     }
     /* Half is enough: a further slab that is left whole need not be shared between threads. */
     for (struct slab *slab; 2 * (size_t)(end - top) > wanted &&

@@ -176,6 +176,16 @@ MISTAKE(a_write_is_caught_in_any_block_of_a_batch, VIA_MAIN_HEAP, VALUES(0, 8),
     allocate_until_reported();
 }
 
+/* The handler takes objects of this size too, and so fills the list that the slab was made for. */
+MISTAKE(a_write_is_caught_while_a_slab_is_being_made, VIA_FIT, VALUES(TAGGED_SIZE))
+{
+    unsigned char *ptr = freed_block();
+    fit_purge();
+    write_after_free(ptr, 0, 0x4141414141414140);
+    for (int i = 0; !report_was_made(); i++)
+        CHECK(i < 100000 && api->take(3 * SLAB_SIZE));
+}
+
 MISTAKE(an_underrun_into_a_cached_block_is_caught_before_it_is_handed_out, VIA_MAIN_HEAP,
         VALUES(TAGGED_SIZES), .options = "purge_delay=never")
 {
