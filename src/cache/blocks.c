@@ -65,7 +65,7 @@ static struct block *take_from_central(struct thread_cache *cache, unsigned size
     struct shard *nearby = shard_nearby(), *shard = nearby;
     struct batch batch;
     unsigned found;
-    while (!(found = central_take_blocks(shard, size_class, CLASS_REACH, wanted, &batch))) {
+    while (!(found = central_take_blocks(shard, size_class, wanted, &batch))) {
         /* A thread that feeds its own CPU's lists would only take what the others want back. */
         bool leaves_others = shard == nearby && cache && cache->has_spilled &&
                              backend_has_slack(class_size(size_class));
@@ -171,7 +171,7 @@ void *block_alloc_aligned(size_t request, size_t alignment)
     /* The central lists cannot be searched, so one batch is brought here to be looked at. */
     struct batch batch;
     unsigned size_class = block_class_within(request);
-    unsigned found = central_take_blocks(shard_nearby(), size_class, CLASS_REACH,
+    unsigned found = central_take_blocks(shard_nearby(), size_class,
                                          1 + cache_room_for_blocks(cache, size_class), &batch);
     if (found) {
         cache_keep_blocks(cache, found, &batch);

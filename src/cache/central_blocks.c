@@ -153,10 +153,10 @@ static bool pop_and_leave(struct shard *shard, unsigned size_class, size_t wante
     return top && !is_damaged;
 }
 
-unsigned central_take_blocks(struct shard *shard, unsigned size_class, unsigned reach,
-                             size_t wanted, struct batch *batch)
+unsigned central_take_blocks(struct shard *shard, unsigned size_class, size_t wanted,
+                             struct batch *batch)
 {
-    for (unsigned i = size_class; i <= size_class + reach; i++) {
+    for (unsigned i = size_class; i <= size_class + CLASS_REACH; i++) {
         if (!load_relaxed(stack_of(shard, i)))
             continue;
         shard_enter(shard);

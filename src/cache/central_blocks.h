@@ -14,10 +14,10 @@ struct batch {
 /* Returns whether the heap may now be over its allowance. */
 bool central_put_blocks(struct shard *shard, unsigned size_class, const struct batch *batch);
 
-/* Takes up to `wanted` blocks from the lowest class that has any, of `size_class` and the `reach`
- * above it. Returns that class, or 0. */
-unsigned central_take_blocks(struct shard *shard, unsigned size_class, unsigned reach,
-                             size_t wanted, struct batch *batch);
+/* Takes up to `wanted` blocks from the lowest class that has any, within reach of `size_class`.
+ * Returns that class, or 0. */
+unsigned central_take_blocks(struct shard *shard, unsigned size_class, size_t wanted,
+                             struct batch *batch);
 
 /* Takes about `bytes` from the next class in turn. Returns false if the shard has no blocks. */
 bool central_evict_blocks(struct shard *shard, size_t bytes, struct batch *batch);
