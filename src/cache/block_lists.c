@@ -126,7 +126,7 @@ size_t cache_room_for_blocks(const struct thread_cache *cache, unsigned size_cla
 {
     size_t size = class_size(size_class) + BLOCK_OVERHEAD;
     size_t room = sub_or_zero(cache->block_limit, load_relaxed(&cache->block_bytes)) / 2;
-    return room < size ? 0 : (uint32_t)room / (uint32_t)size;
+    return (uint32_t)room / (uint32_t)size;
 }
 
 void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, struct batch *batch)
