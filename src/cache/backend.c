@@ -123,6 +123,7 @@ void backend_shrink(struct block *block, size_t size)
     struct block *rest = heap_split_block(&main_heap, block, size);
     if (!rest)
         return;
+    allowance_note_free(&main_heap, old_size);
     census_count(old_size, -1);
     census_count(block_size(block), 1);
     heap_release(&main_heap, rest, load_relaxed(block_head(rest)));
@@ -264,6 +265,7 @@ struct block *backend_take(struct request *request, size_t min_size, bool is_zer
     if (!usage_could_allow(request->size))
         return NULL;
     age(os_now_ms()); /* first, or after a long pause fresh pages would count as needed soon */
+    allowance_note_request(&main_heap, request->size);
     request->policy = (fit_policy)load_relaxed(&settings.policy);
     size_t padding = request->alignment > MIN_PAGE ? request->alignment : 0;
     bool should_map = !request->is_slab && backend_should_map(request->size + padding, is_zeroed);

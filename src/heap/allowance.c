@@ -16,6 +16,9 @@
 /* One call gives back only a few MiB, so it lowers the allowance by no more. */
 #define MAX_FORFEIT (2 * MIB)
 
+/* A request that is not this much larger than a freed block may well be a loop's. */
+#define MIN_GROWTH_FRACTION 16
+
 static size_t take_up_to(_Atomic size_t *from, size_t bytes)
 {
     size_t there = load_relaxed(from);
@@ -56,6 +59,20 @@ void allowance_note_fault(fit_heap *heap, size_t bytes)
     size_t again = take_up_to(&allowance->purged_twice, bytes);
     add_unless_zero(&allowance->earned, EARNINGS_FACTOR * again);
     add_unless_zero(&allowance->refaulted_once, take_up_to(&allowance->purged_once, bytes - again));
+}
+
+/* Buffers that grow by copying free and fault in turn, as a loop does. But a request for more than
+ * any block that was freed lately repeats nothing, so it earns nothing. */
+void allowance_note_request(fit_heap *heap, size_t size)
+{
+    struct allowance *allowance = &heap->allowance;
+    size_t largest =
+        max_size(load_relaxed(&allowance->largest_freed), load_relaxed(&allowance->largest_before));
+    if (size <= max_size(largest + largest / MIN_GROWTH_FRACTION, MIN_BASE))
+        return;
+    take_up_to(&allowance->purged_once, size);
+    take_up_to(&allowance->refaulted_once, size);
+    take_up_to(&allowance->purged_twice, size);
 }
 
 bool allowance_is_automatic(void)
@@ -148,6 +165,9 @@ void allowance_age(fit_heap *heap, size_t periods, size_t cached_unused)
     store_relaxed(&allowance->ceiling, unused != 0 ? sub_or_zero(idle, unused) : SIZE_MAX);
     store_relaxed(&allowance->lowest_dirty, allowance_dirty(heap));
     store_relaxed(&allowance->highest_idle, idle);
+    store_relaxed(&allowance->largest_before,
+                  was_quiet ? 0 : load_relaxed(&allowance->largest_freed));
+    store_relaxed(&allowance->largest_freed, 0);
 
     _Atomic size_t *history[] = {&allowance->purged_once, &allowance->refaulted_once,
                                  &allowance->purged_twice};

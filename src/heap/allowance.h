@@ -33,6 +33,13 @@ void allowance_add_dirty(fit_heap *heap, size_t bytes);
 
 void allowance_note_purge(fit_heap *heap, size_t bytes);
 void allowance_note_fault(fit_heap *heap, size_t bytes);
+void allowance_note_request(fit_heap *heap, size_t size);
+
+static inline void allowance_note_free(fit_heap *heap, size_t size)
+{
+    if (size > load_relaxed(&heap->allowance.largest_freed))
+        store_relaxed(&heap->allowance.largest_freed, size);
+}
 
 bool allowance_is_exceeded(fit_heap *heap);
 

@@ -43,7 +43,8 @@ struct allowance {
     _Atomic size_t earned, ceiling;
     _Atomic size_t settled_at; /* the idle bytes after the last purge */
     _Atomic size_t purged_once, refaulted_once, purged_twice;
-    _Atomic size_t lowest_dirty, highest_idle; /* in this period */
+    _Atomic size_t largest_freed, largest_before; /* blocks: in this period, and the last */
+    _Atomic size_t lowest_dirty, highest_idle;    /* in this period */
     _Atomic uint64_t period_start_ms;
 };
 

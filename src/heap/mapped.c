@@ -46,6 +46,7 @@ static struct span delist(fit_heap *heap, struct block *block)
     counter_sub(&heap->mapping_count, 1);
     counter_sub(&heap->mapping_bytes, span_size(mapping->span));
     counter_sub(&heap->mapped_block_bytes, block_size(block));
+    allowance_note_free(heap, block_size(block));
     return mapping->span;
 }
 

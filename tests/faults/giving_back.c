@@ -92,6 +92,20 @@ ISOLATED(a_second_spike_goes_back_too, VIA_MAIN, VALUES(100, TAGGED_SIZE, MAPPED
     check_little_is_held(0);
 }
 
+ISOLATED(buffers_that_grew_by_copying_go_back, VIA_MAIN, VALUES(1, 4), MEASURED)
+{
+    start = resident_bytes();
+    for (size_t size = 64; size <= SPIKE_BYTES / value; size += size / 2) {
+        for (count = 0; count < value; count++) {
+            void *larger = chain_take(1, size);
+            api->give(blocks[count]);
+            blocks[count] = larger;
+        }
+    }
+    free_every(0, 1);
+    check_little_is_held(0);
+}
+
 /* Each survivor is excused the two pages that it might lie on. */
 ISOLATED(survivors_keep_only_their_own_pages, VIA_MAIN, VALUES(MIXED, 100, 1100), MEASURED)
 {
