@@ -6,8 +6,10 @@
 #include <semaphore.h>
 #include <setjmp.h>
 #include <stdarg.h>
+#include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
@@ -187,6 +189,73 @@ static void a_block_serves_others_while_it_is_purged_but_not_from_those_pages(vo
     assert_int_equal(fit_heap_check(heap, NULL), 0);
 }
 
+enum { PIECES = 13, PIECE = 4 * MIB, WANTED = 32 * MIB, ROOM = 8 * MIB };
+enum { RETRIES = 200 }; /* far more visits to a bin than it takes to purge the pieces */
+
+static uint64_t visits_to_last_bin(fit_heap *heap)
+{
+    fit_bin_stats bin = {.size = sizeof bin};
+    uint64_t visits = 0;
+    for (size_t i = 0; fit_get_bin_stats(heap, i, &bin) == 0; i++)
+        visits = bin.lock_acquisitions;
+    return visits;
+}
+
+static atomic_bool is_answered;
+
+static void *take_wanted(void *heap)
+{
+    void *ptr = fit_heap_malloc(heap, WANTED);
+    is_answered = true;
+    return ptr;
+}
+
+/* Under the limit, another heap can grow only by the space of the pieces that are freed, whose
+ * purge is stopped. */
+static void assert_request_waits_for_purge(fit_heap *heap, size_t freed)
+{
+    assert_int_equal(fit_set_options("purge_delay=never"), 0);
+    fit_purge();
+    void *pieces[PIECES];
+    for (size_t i = 0; i < PIECES; i++)
+        pieces[i] = memset(fit_heap_malloc(heap, PIECE), 1, PIECE);
+    fit_heap *needy = fit_heap_create(NULL, NULL);
+    char limit[32];
+    snprintf(limit, sizeof limit, "limit=%zu", stats_of(NULL).mapped_bytes + ROOM);
+    assert_int_equal(fit_set_options(limit), 0);
+    for (size_t i = 0; i < freed; i++)
+        fit_heap_free(heap, pieces[i]);
+    fit_flush_cache();
+    pthread_t purger = start(stall_in_purge, NULL);
+    sem_wait(&stalled);
+
+    uint64_t before = visits_to_last_bin(heap);
+    is_answered = false;
+    pthread_t taker = start(take_wanted, needy);
+    while (!is_answered && visits_to_last_bin(heap) < before + RETRIES)
+        sched_yield();
+    sem_post(&resume);
+    finish(purger);
+    void *taken = finish(taker);
+
+    assert_int_equal(fit_set_options("limit=0"), 0);
+    fit_heap_destroy(needy);
+    assert_non_null(taken);
+    assert_int_equal(fit_heap_check(heap, NULL), 0);
+}
+
+static void a_request_at_the_limit_waits_to_trim_a_block_that_is_being_purged(void **state)
+{
+    (void)state;
+    assert_request_waits_for_purge(fit_policy_heap(), PIECES);
+}
+
+static void a_request_at_the_limit_waits_to_unmap_a_block_that_is_being_purged(void **state)
+{
+    (void)state;
+    assert_request_waits_for_purge(fit_main_heap(), PIECES - 1);
+}
+
 int main(void)
 {
     alarm(HANG_SECONDS);
@@ -196,6 +265,8 @@ int main(void)
         cmocka_unit_test(threads_that_queued_to_grow_take_the_blocks_freed_meanwhile),
         cmocka_unit_test(other_heaps_grow_and_go_while_one_is_walked),
         cmocka_unit_test(a_block_serves_others_while_it_is_purged_but_not_from_those_pages),
+        cmocka_unit_test(a_request_at_the_limit_waits_to_trim_a_block_that_is_being_purged),
+        cmocka_unit_test(a_request_at_the_limit_waits_to_unmap_a_block_that_is_being_purged),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

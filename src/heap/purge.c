@@ -122,7 +122,6 @@ size_t heap_purge_all(fit_heap *heap)
         size_t bytes = purge_step(heap, MAX_STEP, &purged);
         left = sub_or_zero(left, bytes);
     }
-    while (heap_unmap_some(heap))
-        let_waiters_in(&heap->lock.waiters);
+    heap_unmap_all(heap);
     return purged;
 }

@@ -18,6 +18,7 @@
 struct tail {
     struct block *block;
     size_t size;
+    bool is_busy; /* there is no block, only because another thread is purging its pages */
 };
 
 /* Cuts off the pages of a free block from `start` on. The caller holds the lock of its bin. */
@@ -28,7 +29,7 @@ static struct tail detach_tail(fit_heap *heap, struct block *block, size_t size,
     struct span leaving = {start, pages.end};
     struct span edge = span_overlap(pages, (struct span){start - os_page_size(), start});
     if (heap_is_purging(heap, span_hull(edge, leaving)))
-        return (struct tail){NULL, 0};
+        return (struct tail){.is_busy = true};
 
     size_t kept = span_is_empty(edge) ? 0 : (size_t)(start - BLOCK_LEAD - (char *)block);
     unsigned size_class = class_of(bins->scheme, size);
@@ -36,13 +37,13 @@ static struct tail detach_tail(fit_heap *heap, struct block *block, size_t size,
     struct class_set lower = {{kept_class, NO_CLASS, NO_CLASS}};
     bins_lock(bins, &lower, size_class);
     struct span dirty = withdraw_free(heap, MODE_ANY, size_class, block, size);
-    struct tail tail = {NULL, 0};
+    struct tail tail = {0};
     if (!bins_are_damaged(bins)) {
         struct fresh fresh = {0};
         heap_use_pages(heap, edge, &fresh);
         struct page_census census = pages_count(leaving);
         allowance_add_dirty(heap, census.clean + census.locked - span_size(leaving));
-        tail = (struct tail){block_after(block, kept), size - kept};
+        tail = (struct tail){.block = block_after(block, kept), .size = size - kept};
         if (kept)
             publish_free(heap, MODE_ANY, kept_class, block, kept, dirty);
         block_set_tags(bins->key, tail.block, tail.size, BLOCK_USED);
@@ -98,7 +99,7 @@ static bool try_block(struct block *block, void *context)
 static struct tail detach_long_tail(fit_heap *heap)
 {
     struct search search = {.bins = &heap->bins};
-    struct tail tail = {NULL, 0};
+    struct tail tail = {0};
     bin_enter(&heap->bins, LAST_CLASS);
     bin_for_each(&heap->bins, LAST_CLASS, try_block, &search);
     if (search.block)
@@ -114,7 +115,7 @@ static struct tail detach_bridge(fit_heap *heap, struct block *vacant)
     struct block *block = block_after(vacant, heap_vacant_size(heap, vacant));
     tag head = load_relaxed(block_head(block));
     size_t size = tag_size(head);
-    struct tail tail = {NULL, 0};
+    struct tail tail = {0};
     if (head != tag_make(heap->bins.key, block, size, BLOCK_FREE) || size < 2 * os_page_size())
         return tail;
     unsigned size_class = class_of(heap->bins.scheme, size);
@@ -126,46 +127,63 @@ static struct tail detach_bridge(fit_heap *heap, struct block *vacant)
     return tail;
 }
 
-bool heap_unmap_some(fit_heap *heap)
+static struct tail unmap_tail(fit_heap *heap)
 {
     if (heap != &main_heap || (load_relaxed(&heap->bins.bin[LAST_CLASS].blocks) == 0 &&
                                load_relaxed(&heap->vacant_edge_bytes) == 0))
-        return false;
+        return (struct tail){0};
     heap_lock(heap);
     struct tail tail = detach_long_tail(heap);
-    for (int i = 0; i < MAX_BLOCKS_TRIED && !tail.block && heap->vacancies; i++) {
+    for (int i = 0; i < MAX_BLOCKS_TRIED && !tail.block && !tail.is_busy && heap->vacancies; i++) {
         heap->vacancies = heap->vacancies->next;
         tail = detach_bridge(heap, (struct block *)heap->vacancies);
     }
     if (tail.block && !cut_off(heap, tail))
         heap_vacate(heap, tail.block, tail.size);
     heap_unlock(heap);
-    return tail.block != NULL;
+    return tail;
 }
 
-static void trim_last_block(fit_heap *heap, size_t least)
+bool heap_unmap_some(fit_heap *heap)
+{
+    return unmap_tail(heap).block != NULL;
+}
+
+void heap_unmap_all(fit_heap *heap)
+{
+    for (struct tail tail; (tail = unmap_tail(heap)).block || tail.is_busy;) {
+        if (tail.is_busy)
+            os_nap();
+        let_waiters_in(&heap->lock.waiters);
+    }
+}
+
+/* Returns false if it must be tried again. */
+static bool trim_last_block(fit_heap *heap, size_t least)
 {
     tag foot;
     size_t size = segment_last_free_size(heap, &foot);
     struct block *last = block_before(heap->newest->end, size);
     struct span pages = purgeable_pages(last, size);
     if (size < least || span_is_empty(pages))
-        return;
+        return true;
     unsigned size_class = class_of(heap->bins.scheme, size);
-    struct tail tail = {NULL, 0};
+    struct tail tail = {0};
     bin_enter(&heap->bins, size_class);
     if (load_relaxed(block_foot(last, size)) == foot)
         tail = detach_tail(heap, last, size, pages.start);
     bin_leave(&heap->bins, size_class);
     if (tail.block && !cut_off(heap, tail))
         heap_merge_new(heap, tail.block, tail.size);
+    return !tail.is_busy;
 }
 
 void heap_trim(fit_heap *heap, size_t least)
 {
     heap_lock(heap);
     if (heap->newest && !heap_has_buffer(heap)) {
-        trim_last_block(heap, least);
+        while (!trim_last_block(heap, least))
+            os_nap();
         segment_drop_ahead(heap);
     }
     heap_unlock(heap);

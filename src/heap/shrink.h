@@ -8,7 +8,10 @@
  * it found one. Only the main heap does this, as the others' segment figures are results. */
 bool heap_unmap_some(fit_heap *heap);
 
-/* Unmaps what is fetched ahead, and a free last block of at least `least` bytes. */
+/* A request may fail for want of what these two give back, so they wait for another thread's purge
+ * of it. The first unmaps every such piece. The second unmaps what is fetched ahead, and a free
+ * last block of at least `least` bytes. */
+void heap_unmap_all(fit_heap *heap);
 void heap_trim(fit_heap *heap, size_t least);
 
 #endif
