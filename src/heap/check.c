@@ -27,13 +27,24 @@ static bool fail(struct check *check, const char *problem, const void *address)
     return false;
 }
 
+static bool links_are_sound(struct block *block)
+{
+    struct block *next, *previous, *back;
+    if (!link_decode(node_of(block)->next, &next) ||
+        !link_decode(node_of(block)->previous, &previous))
+        return false;
+    /* A damaged link back is the next block's fault, and is found there. */
+    return !next || !link_decode(node_of(next)->previous, &back) || back == block;
+}
+
 static bool check_piece(struct piece piece, void *context)
 {
     struct check *check = context;
     if (!piece.is_intact)
         return fail(check, "a block's tags are damaged", piece.block);
-    if (piece.state == BLOCK_VACANT)
-        return true;
+    if (piece.state == BLOCK_VACANT) /* with damage noted, its links may lead anywhere */
+        return bins_are_damaged(&check->heap->bins) || links_are_sound(piece.block) ||
+               fail(check, "a free block's links are damaged", piece.block);
     if (piece.state != BLOCK_FREE) {
         check->result.used_blocks++;
         check->result.used_bytes += piece.size;
@@ -54,16 +65,6 @@ static bool is_in_order(fit_order order, struct block *previous, struct block *b
         return true;
     return order == FIT_ORDER_ADDRESS ? previous < block
                                       : block_size(previous) <= block_size(block);
-}
-
-static bool links_are_sound(struct block *block)
-{
-    struct block *next, *previous, *back;
-    if (!link_decode(node_of(block)->next, &next) ||
-        !link_decode(node_of(block)->previous, &previous))
-        return false;
-    /* A damaged link back is the next block's fault, and is found there. */
-    return !next || !link_decode(node_of(next)->previous, &back) || back == block;
 }
 
 static size_t dirty_bytes_in(struct span pages)

@@ -1,6 +1,7 @@
 #include "heap/damage.h"
 
 #include "heap/dirty.h"
+#include "heap/vacant.h"
 #include "heap/verify.h"
 #include "heap/walk.h"
 #include "pages/states.h"
@@ -98,6 +99,8 @@ static bool reinsert(struct piece piece, void *context)
     struct bins *bins = &rebuild->heap->bins;
     if (!piece.is_intact && (!rebuild->culprit || piece.block == rebuild->suspect))
         rebuild->culprit = piece.block;
+    if (piece.is_intact && piece.state == BLOCK_VACANT)
+        heap_link_vacant(rebuild->heap, piece.block);
     if (!piece.is_intact || piece.state != BLOCK_FREE)
         return true;
     unsigned size_class = class_of(bins->scheme, piece.size);
@@ -134,6 +137,7 @@ void heap_mend(fit_heap *heap)
     struct rebuild rebuild = {heap, (struct block *)(damage & ~(uintptr_t)DAMAGE_IN_TAG), NULL};
     if (damage != 0) {
         bins_clear(bins);
+        heap->vacancies = NULL;
         store_relaxed(&heap->allowance.dirty, 0);
         heap_for_each_piece(heap, reinsert, &rebuild);
         heap_for_each_piece(heap, quarantine, bins);

@@ -67,7 +67,7 @@ struct fit_heap {
     struct block *_Atomic end;                   /* newest->end */
     struct span trimmed;                         /* what has been cut off the end so far */
     char *populated_end;                         /* see huge_pages.h */
-    struct vacancy *vacancies;                   /* see vacant.h */
+    struct block *vacancies;                     /* see vacant.h */
     struct mapping *mappings;
     counter segment_count, segment_bytes;
     counter region_bytes;      /* segments, and what is fetched ahead of them */

@@ -134,10 +134,9 @@ static struct tail unmap_tail(fit_heap *heap)
         return (struct tail){0};
     heap_lock(heap);
     struct tail tail = detach_long_tail(heap);
-    for (int i = 0; i < MAX_BLOCKS_TRIED && !tail.block && !tail.is_busy && heap->vacancies; i++) {
-        heap->vacancies = heap->vacancies->next;
-        tail = detach_bridge(heap, (struct block *)heap->vacancies);
-    }
+    for (int i = 0; i < MAX_BLOCKS_TRIED && !tail.block && !tail.is_busy && heap_next_vacant(heap);
+         i++)
+        tail = detach_bridge(heap, heap->vacancies);
     if (tail.block && !cut_off(heap, tail))
         heap_vacate(heap, tail.block, tail.size);
     heap_unlock(heap);

@@ -6,22 +6,48 @@
 
 #define MIN_REFILL MIB /* so that system calls are few */
 
+/* NULL once there is damage, as a block may then have left the ring without being unlinked. */
+static struct block *follow_ring(fit_heap *heap, struct block *block, encoded_link link)
+{
+    return bins_are_damaged(&heap->bins) ? NULL : follow(&heap->bins, block, link);
+}
+
+static void join_in_ring(struct block *previous, struct block *next)
+{
+    node_of(previous)->next = link_encode(next);
+    node_of(next)->previous = link_encode(previous);
+}
+
+void heap_link_vacant(fit_heap *heap, struct block *block)
+{
+    struct block *first = heap->vacancies;
+    struct block *last = first ? follow_ring(heap, first, node_of(first)->previous) : NULL;
+    join_in_ring(last ? last : block, block);
+    join_in_ring(block, last ? first : block);
+    heap->vacancies = block;
+}
+
+struct block *heap_next_vacant(fit_heap *heap)
+{
+    struct block *first = heap->vacancies;
+    return heap->vacancies = first ? follow_ring(heap, first, node_of(first)->next) : NULL;
+}
+
 static void enlist(fit_heap *heap, struct block *block, size_t size)
 {
-    struct vacancy *vacancy = (struct vacancy *)block, *next = heap->vacancies;
-    *vacancy = next ? (struct vacancy){next, next->previous} : (struct vacancy){vacancy, vacancy};
-    vacancy->next->previous = vacancy->previous->next = vacancy;
-    heap->vacancies = vacancy;
+    heap_link_vacant(heap, block);
     block_set_tags(heap->bins.key, block, size, BLOCK_VACANT);
     counter_add(&heap->vacant_edge_bytes, size - span_size(purgeable_pages(block, size)));
 }
 
 static void delist(fit_heap *heap, struct block *block, size_t size)
 {
-    struct vacancy *vacancy = (struct vacancy *)block;
-    vacancy->next->previous = vacancy->previous;
-    vacancy->previous->next = vacancy->next;
-    heap->vacancies = vacancy->next != vacancy ? vacancy->next : NULL;
+    struct block *previous = follow_ring(heap, block, node_of(block)->previous);
+    struct block *next = follow_ring(heap, block, node_of(block)->next);
+    bool has_others = previous && next && next != block;
+    if (has_others)
+        join_in_ring(previous, next);
+    heap->vacancies = has_others ? next : NULL;
     counter_sub(&heap->vacant_edge_bytes, size - span_size(purgeable_pages(block, size)));
 }
 
@@ -78,7 +104,7 @@ static bool map_gap(fit_heap *heap, struct span gap)
 
 bool heap_refill_vacant(fit_heap *heap, size_t size)
 {
-    struct block *block = (struct block *)heap->vacancies;
+    struct block *block = heap->vacancies;
     size_t whole = block ? heap_vacant_size(heap, block) : 0;
     if (whole == 0)
         return false;
@@ -89,7 +115,7 @@ bool heap_refill_vacant(fit_heap *heap, size_t size)
     if (is_split)
         gap.end = gap.start + wanted;
     if (whole < size || !map_gap(heap, gap)) {
-        heap->vacancies = heap->vacancies->next; /* another may do better next time */
+        heap_next_vacant(heap); /* another may do better next time */
         return false;
     }
 

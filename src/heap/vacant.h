@@ -6,16 +6,16 @@
 
 #include "heap/dirty.h"
 
-/* The payload of a vacant block: its place in the heap's ring of them. */
-struct vacancy {
-    struct vacancy *next, *previous;
-};
-
 /* A block that starts this far before a page has all the rest of its pages purgeable. */
 #define BLOCK_LEAD round_up(sizeof(struct paged_node), BLOCK_ALIGNMENT)
 
 /* The size of the block if it is vacant, with both its tags intact; else 0. */
 size_t heap_vacant_size(const fit_heap *heap, const struct block *block);
+
+/* The vacant blocks are in a ring, by the links that free blocks use. Damage to those empties the
+ * ring, until the heap is mended. The second returns the ring's new first block, or NULL. */
+void heap_link_vacant(fit_heap *heap, struct block *block);
+struct block *heap_next_vacant(fit_heap *heap);
 
 /* Makes a taken block vacant, and joins it with any vacant neighbours. */
 void heap_vacate(fit_heap *heap, struct block *block, size_t size);
