@@ -45,20 +45,28 @@ if(TARGET fitalloc_malloc)
     target_include_directories(test_lifetimes PRIVATE ${PROJECT_SOURCE_DIR}/tests)
 endif()
 
-# The Spin model is sound as it stands, and faulty without any one of its safeguards.
-function(protocol_test name)
-    add_test(NAME ${name} COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check-protocol ${ARGN})
-    set_tests_properties(${name} PROPERTIES LABELS spin TIMEOUT 300)
+# Each Spin model is sound as it stands, and faulty without any one of its safeguards.
+function(model_test model claim)
+    add_test(NAME ${model}_${claim}
+             COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/check-protocol ${model} ${ARGN})
+    set_tests_properties(${model}_${claim} PROPERTIES LABELS spin TIMEOUT 300)
 endfunction()
 
-# The model does not depend on how the library is built, so plain builds are enough.
+# The models do not depend on how the library is built, so plain builds are enough.
 if(NOT FITALLOC_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
-    protocol_test(protocol_is_sound)
-    protocol_test(protocol_needs_neighbour_locks NO_NEIGHBOUR_LOCKS no_block_handed_out_twice)
-    protocol_test(protocol_needs_lock_order NO_LOCK_ORDER "invalid end state")
-    protocol_test(protocol_needs_provisional_tags NO_PROVISIONAL_TAGS no_neighbours_unmerged)
-    protocol_test(protocol_needs_second_read NO_SECOND_READ no_neighbours_unmerged)
-    protocol_test(protocol_needs_second_search NO_SECOND_SEARCH no_needless_growth)
-    protocol_test(protocol_needs_rescan NO_RESCAN no_needless_growth)
-    protocol_test(protocol_needs_count_in_first NO_COUNT_IN_FIRST no_needless_growth)
+    model_test(protocol is_sound)
+    model_test(protocol needs_neighbour_locks NO_NEIGHBOUR_LOCKS no_block_handed_out_twice)
+    model_test(protocol needs_lock_order NO_LOCK_ORDER "invalid end state")
+    model_test(protocol needs_provisional_tags NO_PROVISIONAL_TAGS no_neighbours_unmerged)
+    model_test(protocol needs_second_read NO_SECOND_READ no_neighbours_unmerged)
+    model_test(protocol needs_second_search NO_SECOND_SEARCH no_needless_growth)
+    model_test(protocol needs_rescan NO_RESCAN no_needless_growth)
+    model_test(protocol needs_count_in_first NO_COUNT_IN_FIRST no_needless_growth)
+
+    model_test(purge is_sound)
+    model_test(purge needs_wait_to_cut NO_WAIT_TO_CUT no_stale_calloc)
+    model_test(purge needs_overlap_check NO_OVERLAP_CHECK no_live_page_purged)
+    model_test(purge needs_count_under_lock NO_COUNT_UNDER_LOCK no_stale_calloc)
+    model_test(purge needs_locked_state NO_LOCKED_STATE no_stale_calloc)
+    model_test(purge needs_wait_to_freeze NO_WAIT_TO_FREEZE no_purge_while_frozen)
 endif()
