@@ -1,5 +1,5 @@
 add_executable(stress main.c options.c run.c entries.c slots.c scenarios.c lifecycle.c shift.c
-               profile.c checks.c)
+               purge.c profile.c checks.c)
 target_compile_options(stress PRIVATE -Wconversion)
 if(FITALLOC_SANITIZE)
     target_compile_definitions(stress PRIVATE STRESS_SANITIZED)

@@ -2,6 +2,7 @@
  * the blocks that the driver knows are live. ThreadSanitizer sees none of this. */
 #include <my_malloc.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "stress.h"
 
@@ -9,6 +10,7 @@
     REQUIRE((a) == (b), "at rest, %s is %zu but %s is %zu", #a, (size_t)(a), #b, (size_t)(b))
 
 #define MAX_BLOCK_SLACK 64 /* rounding, and a remainder that is not split off */
+#define MAX_LINK_BYTES 128 /* of a free block's tags and links */
 
 typedef struct span {
     const unsigned char *ptr;
@@ -22,6 +24,7 @@ typedef struct census {
     size_t live_found, live_bytes;
     size_t unknown_blocks; /* in use, but not the driver's */
     size_t free_blocks, free_bytes, segment_bytes;
+    size_t free_page_bytes;          /* in the pages that lie wholly inside free blocks */
     const unsigned char *after_free; /* the payload that would follow the last free block */
 } census;
 
@@ -87,6 +90,12 @@ static size_t count_live_in(census *found, span block, fit_block_state state)
     return count;
 }
 
+static size_t whole_pages_in(span block)
+{
+    size_t page = (size_t)getpagesize(), lead = -(uintptr_t)block.ptr % page;
+    return block.size > lead ? (block.size - lead) / page * page : 0;
+}
+
 static int visit(void *ptr, size_t size, fit_block_state state, void *context)
 {
     census *found = context;
@@ -99,6 +108,7 @@ static int visit(void *ptr, size_t size, fit_block_state state, void *context)
         REQUIRE(block.ptr != found->after_free, "the free block %p was left unmerged", ptr);
         found->after_free = block.ptr + size + TAG_BYTES;
         found->free_blocks++;
+        found->free_page_bytes += whole_pages_in(block);
         found->free_bytes += size + TAG_BYTES;
     }
     return 0;
@@ -124,6 +134,8 @@ static void compare_stats(const census *walk)
     REQUIRE_EQUAL(stats.segment_bytes, walk->segment_bytes);
     REQUIRE_EQUAL(stats.free_blocks, walk->free_blocks);
     REQUIRE_EQUAL(stats.free_bytes + stats.purged_bytes, walk->free_bytes);
+    REQUIRE(stats.purged_bytes <= walk->free_page_bytes, "%zu bytes count as purged, of %zu",
+            stats.purged_bytes, walk->free_page_bytes);
     if (run.settings.drop_in && run.heap == fit_main_heap()) {
         REQUIRE(stats.live_bytes >= walk->live_bytes, "the statistics miss live bytes");
         return;
@@ -141,6 +153,15 @@ static void compare_segment_figures(const census *known)
     REQUIRE(in_use >= asked && in_use <= asked + known->live_count * MAX_BLOCK_SLACK,
             "at rest, %zu bytes are in use for blocks of %zu", in_use, asked);
     check_heap(run.heap, NULL);
+}
+
+/* After fit_purge. Any drift in the count of resident pages has had the whole run to add up. */
+void check_all_is_purged(void)
+{
+    fit_stats stats = read_stats(run.heap);
+    size_t edges = stats.free_blocks * (2 * (size_t)getpagesize() + MAX_LINK_BYTES);
+    REQUIRE(stats.free_bytes <= edges || entry_has_buffer(run.settings.entry),
+            "%zu bytes in %zu free blocks count as resident", stats.free_bytes, stats.free_blocks);
 }
 
 void check_at_rest(void)

@@ -1,6 +1,7 @@
 /* The entry points, each behind the same four functions. */
 #include <my_malloc.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 
 #include "stress.h"
@@ -23,10 +24,12 @@ static void *require_aligned(void *ptr, size_t alignment)
     return ptr;
 }
 
-static void *require_zeroed(unsigned char *ptr, size_t size)
+/* Every byte equals the next. Sanitizers check that as one access. */
+void *require_zeroed(void *ptr, size_t size)
 {
-    for (size_t i = 0; ptr && i < size; i++)
-        REQUIRE(ptr[i] == 0, "byte %zu of calloc's block %p is not zero", i, (void *)ptr);
+    const char *bytes = ptr;
+    REQUIRE(!ptr || size == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0),
+            "calloc's block %p of %zu bytes is not zero", ptr, size);
     return ptr;
 }
 
@@ -118,6 +121,8 @@ static void *created_allocate(fit_heap *heap, size_t size, uint64_t choice)
     size_t alignment = alignment_for(choice);
     if (choice % CALL_KINDS == 0)
         return require_aligned(fit_heap_aligned_alloc(heap, alignment, size), alignment);
+    if (choice % CALL_KINDS == 1)
+        return require_zeroed(fit_heap_calloc(heap, 1, size), size);
     return fit_heap_malloc(heap, size);
 }
 
@@ -194,6 +199,16 @@ bool entry_is_available(const entry *wanted, const settings *chosen)
 bool entry_has_slabs(const entry *wanted)
 {
     return wanted->allocate == family_allocate;
+}
+
+bool entry_has_calloc_and_pages(const entry *wanted)
+{
+    return entry_has_slabs(wanted) || wanted->open == created_open;
+}
+
+bool entry_has_buffer(const entry *wanted)
+{
+    return wanted->open == buffer_open;
 }
 
 bool entry_has_thread_heaps(const entry *wanted)

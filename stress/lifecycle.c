@@ -1,7 +1,5 @@
 /* Scenarios in which threads, heaps and processes come and go, and others watch. */
 #include <string.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include "stress.h"
 
@@ -18,7 +16,6 @@ enum { STEPS_PER_LOOK = 32, STEPS_PER_THREAD = 16, STEPS_PER_HEAP = 16, STEPS_PE
 enum {
     BRIEF_STEPS = 8, /* the life of a short thread or heap */
     BRIEF_HEAP_BYTES = 64 * 1024,
-    CHILD_HANG_SECONDS = 60,
     REPORT_BYTES = 4096,
 };
 
@@ -156,9 +153,8 @@ void step_heaps(worker *self, size_t step)
         use_brief_heap(self);
 }
 
-static _Noreturn void live_as_child(worker *self)
+static void live_as_child(worker *self)
 {
-    alarm(CHILD_HANG_SECONDS);
     check_heap(run.heap, NULL);
     for (size_t i = 0; i < SLOTS_PER_WORKER; i++) {
         slot_empty(self, &self->slots[i]);
@@ -169,7 +165,6 @@ static _Noreturn void live_as_child(worker *self)
     use_brief_heap(self);
     look_at_all_heaps(self);
     check_heap(run.heap, NULL);
-    _exit(0);
 }
 
 void step_fork(worker *self, size_t step)
@@ -177,14 +172,6 @@ void step_fork(worker *self, size_t step)
     step_observe(self, step);
     if (one_in(self, STEPS_PER_HEAP * STEPS_PER_HEAP))
         use_brief_heap(self);
-    if (!one_in(self, STEPS_PER_FORK))
-        return;
-    pid_t child = fork();
-    REQUIRE(child >= 0, "cannot fork: %m");
-    if (child == 0)
-        live_as_child(self);
-    int status = 0;
-    REQUIRE(waitpid(child, &status, 0) == child, "cannot wait for a forked child: %m");
-    REQUIRE(!WIFSIGNALED(status), "a forked child died: %s", strsignal(WTERMSIG(status)));
-    REQUIRE(status == 0, "a forked child failed");
+    if (one_in(self, STEPS_PER_FORK))
+        run_child(live_as_child, self);
 }

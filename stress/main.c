@@ -81,7 +81,7 @@ static bool is_wanted(const settings *asked, const scenario *what, const entry *
 {
     return (!asked->scenario || asked->scenario == what) &&
            (!asked->entry || asked->entry == how) && entry_is_available(how, asked) &&
-           (!what->needs_slabs || entry_has_slabs(how)) &&
+           (!what->suits || what->suits(how)) &&
            !(what->against_one_lock && entry_has_thread_heaps(how));
 }
 

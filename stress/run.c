@@ -4,6 +4,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -55,6 +56,21 @@ static pthread_t start_thread(void *(*start)(void *), void *argument)
 void run_thread(void *(*start)(void *), void *argument)
 {
     pthread_join(start_thread(start, argument), NULL);
+}
+
+void run_child(void (*live)(worker *), worker *self)
+{
+    pid_t child = fork();
+    REQUIRE(child >= 0, "cannot fork: %m");
+    if (child == 0) {
+        alarm(HANG_SECONDS / 2);
+        live(self);
+        _exit(0);
+    }
+    int status = 0;
+    REQUIRE(waitpid(child, &status, 0) == child, "cannot wait for a forked child: %m");
+    REQUIRE(!WIFSIGNALED(status), "a forked child died: %s", strsignal(WTERMSIG(status)));
+    REQUIRE(status == 0, "a forked child failed");
 }
 
 static void *work(void *argument)
@@ -126,6 +142,7 @@ outcome run_scenario(const settings *chosen)
     for (size_t i = 0; i < COUNT(run.slots); i++)
         slot_empty(&self, &run.slots[i]);
     fit_purge();
+    check_all_is_purged();
     check_at_rest();
     fit_heap_destroy(run.heap);
     return result;

@@ -6,6 +6,7 @@
 /* A pattern is a window on the noise, repeated. Sanitizers check a memcpy as one access, which
  * leaves the time for the library. */
 enum { WINDOW = 4096, PATTERNS = 65536 };
+enum { DENSE_BYTES = 65536, SPARSE_WINDOW = 16 };
 static unsigned char noise[PATTERNS + WINDOW];
 
 static pthread_mutex_t one_lock = PTHREAD_MUTEX_INITIALIZER;
@@ -13,6 +14,12 @@ static pthread_mutex_t one_lock = PTHREAD_MUTEX_INITIALIZER;
 static size_t smaller(size_t a, size_t b)
 {
     return a < b ? a : b;
+}
+
+/* Far into a block, a few bytes in each page are enough to show that it was purged or shared. */
+static size_t window_at(size_t at, size_t size)
+{
+    return smaller(at < DENSE_BYTES ? WINDOW : SPARSE_WINDOW, size - at);
 }
 
 void patterns_init(uint64_t seed)
@@ -27,13 +34,13 @@ void pattern_write(slot *held, uint64_t *random)
     REQUIRE((uintptr_t)held->ptr % MIN_ALIGNMENT == 0, "%p is misaligned", (void *)held->ptr);
     held->pattern = random_below(random, PATTERNS);
     for (size_t at = 0; at < held->size; at += WINDOW)
-        memcpy(held->ptr + at, noise + held->pattern, smaller(WINDOW, held->size - at));
+        memcpy(held->ptr + at, noise + held->pattern, window_at(at, held->size));
 }
 
 void pattern_verify(const slot *held, size_t size)
 {
     for (size_t at = 0; at < size; at += WINDOW)
-        REQUIRE(memcmp(held->ptr + at, noise + held->pattern, smaller(WINDOW, size - at)) == 0,
+        REQUIRE(memcmp(held->ptr + at, noise + held->pattern, window_at(at, size)) == 0,
                 "the live block %p of %zu bytes was overwritten", (void *)held->ptr, held->size);
 }
 
@@ -83,6 +90,13 @@ void slot_fill(worker *self, slot *held, size_t size)
     begin_call();
     held->ptr = run.settings.entry->allocate(run.heap, size, random_next(&self->random));
     end_call();
+    held->size = size;
+    pattern_write(held, &self->random);
+}
+
+void slot_fill_zeroed(worker *self, slot *held, size_t size)
+{
+    held->ptr = require_zeroed(fit_heap_calloc(run.heap, 1, size), size);
     held->size = size;
     pattern_write(held, &self->random);
 }

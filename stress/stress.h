@@ -55,7 +55,7 @@ typedef struct scenario {
     size_t steps; /* by each worker in a round; 0 shares a fixed total among them */
     void (*prepare)(worker *self); /* before each round, with the workers at rest; may be NULL */
     bool against_one_lock;         /* do fixed work twice, and compare the segments */
-    bool needs_slabs;              /* so it is for the main heap only */
+    bool (*suits)(const entry *);  /* NULL if any entry point will do */
 } scenario;
 
 typedef struct settings {
@@ -85,6 +85,7 @@ extern struct run {
 outcome run_scenario(const settings *chosen);
 void rendezvous(void);
 void run_thread(void *(*start)(void *), void *argument);
+void run_child(void (*live)(worker *), worker *self);
 _Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 /* entries.c and scenarios.c. Each table ends with a NULL name. */
@@ -93,6 +94,9 @@ extern const scenario scenarios[];
 bool malloc_is_fitalloc(void);
 bool entry_is_available(const entry *wanted, const settings *chosen);
 bool entry_has_slabs(const entry *wanted);
+bool entry_has_calloc_and_pages(const entry *wanted);
+void *require_zeroed(void *ptr, size_t size);
+bool entry_has_buffer(const entry *wanted);
 bool entry_has_thread_heaps(const entry *wanted);
 fit_heap *create_random_heap(uint64_t seed, void *buffer, size_t buffer_size);
 
@@ -105,6 +109,7 @@ slot *random_slot(worker *self, size_t owner);
 bool slot_claim(slot *wanted);
 void slot_unclaim(slot *held);
 void slot_fill(worker *self, slot *held, size_t size);
+void slot_fill_zeroed(worker *self, slot *held, size_t size);
 void slot_resize(worker *self, slot *held, size_t size);
 void slot_empty(worker *self, slot *held);
 void slot_toggle(worker *self, slot *held, size_t size);
@@ -119,6 +124,10 @@ void step_fork(worker *self, size_t step);
 void prepare_shift(worker *self);
 void step_shift(worker *self, size_t step);
 
+/* purge.c: one step is a whole round. */
+void prepare_purge(worker *self);
+void step_purge(worker *self, size_t step);
+
 /* profile.c */
 void prepare_profile(worker *self);
 void step_profile(worker *self, size_t step);
@@ -132,5 +141,6 @@ void step_realloc(worker *self, size_t step);
 void check_heap(fit_heap *heap, fit_check *result);
 fit_stats read_stats(fit_heap *heap);
 void check_at_rest(void);
+void check_all_is_purged(void);
 
 #endif
