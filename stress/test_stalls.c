@@ -21,6 +21,7 @@ enum { SMALL = 100, LARGE = 1000, MIB = 1 << 20, TAGS = 16, TAKERS = 32, HANG_SE
 
 static _Thread_local enum { NOWHERE, IN_MMAP, IN_PURGE } stalls;
 static sem_t stalled, resume;
+static atomic_bool is_answered; /* a request that should have waited has returned */
 
 /* The allocator looks past replacements, to the library that defines this function. Hiding that
  * library makes it call the two below. */
@@ -189,6 +190,39 @@ static void a_block_serves_others_while_it_is_purged_but_not_from_those_pages(vo
     assert_int_equal(fit_heap_check(heap, NULL), 0);
 }
 
+static void *take_fill_and_tell(void *heap)
+{
+    void *filled = take_and_fill(heap);
+    is_answered = true;
+    return filled;
+}
+
+/* A second purge that reached over those pages would end by marking them as free to use. */
+static void pages_stay_busy_when_a_second_purge_passes_them(void **state)
+{
+    (void)state;
+    assert_int_equal(fit_set_options("purge_delay=never"), 0);
+    fit_purge();
+    fit_heap *heap = fit_policy_heap();
+    char *left = take_and_fill(heap), *right = fit_heap_malloc(heap, MIB);
+    assert_ptr_equal(right, left + 3 * MIB + TAGS);
+    fit_heap_free(heap, left);
+    pthread_t purger = start(stall_in_purge, NULL);
+    sem_wait(&stalled);
+    fit_heap_free(heap, memset(right, 1, MIB));
+    fit_purge();
+
+    uint64_t before = stats_of(heap).searches;
+    is_answered = false;
+    pthread_t taker = start(take_fill_and_tell, heap);
+    while (!is_answered && stats_of(heap).searches < before + 2)
+        sched_yield();
+    sem_post(&resume);
+    finish(purger);
+    assert_null(memchr(finish(taker), 0, 3 * MIB));
+    assert_int_equal(fit_heap_check(heap, NULL), 0);
+}
+
 enum { PIECES = 13, PIECE = 4 * MIB, WANTED = 32 * MIB, ROOM = 8 * MIB };
 enum { RETRIES = 200 }; /* far more visits to a bin than it takes to purge the pieces */
 
@@ -200,8 +234,6 @@ static uint64_t visits_to_last_bin(fit_heap *heap)
         visits = bin.lock_acquisitions;
     return visits;
 }
-
-static atomic_bool is_answered;
 
 static void *take_wanted(void *heap)
 {
@@ -265,6 +297,7 @@ int main(void)
         cmocka_unit_test(threads_that_queued_to_grow_take_the_blocks_freed_meanwhile),
         cmocka_unit_test(other_heaps_grow_and_go_while_one_is_walked),
         cmocka_unit_test(a_block_serves_others_while_it_is_purged_but_not_from_those_pages),
+        cmocka_unit_test(pages_stay_busy_when_a_second_purge_passes_them),
         cmocka_unit_test(a_request_at_the_limit_waits_to_trim_a_block_that_is_being_purged),
         cmocka_unit_test(a_request_at_the_limit_waits_to_unmap_a_block_that_is_being_purged),
     };
