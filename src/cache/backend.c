@@ -147,7 +147,8 @@ bool backend_tick(uint64_t now_ms)
 /* ---- Taking ---- */
 
 /* How far the heap would be past its peak demand and the slack, if it took `fresh` bytes for a
- * block of `size`. */
+ * block of `size`. That is 0 for a slab: any class can use an empty one, so they need little slack.
+ */
 static size_t past_peak(size_t fresh, size_t size)
 {
     size_t resident = load_relaxed(&main_heap.usage.resident) + fresh;
@@ -162,9 +163,9 @@ static size_t past_peak(size_t fresh, size_t size)
     return sub_or_zero(resident, peak + slack + MIN_SLACK);
 }
 
-bool backend_has_slack(size_t bytes)
+bool backend_has_slack(size_t size)
 {
-    return past_peak(bytes, bytes) == 0;
+    return past_peak(size, size) == 0;
 }
 
 static struct block *take_after_merging(struct request *request, size_t *merges_left)
@@ -212,7 +213,8 @@ static struct block *take_from_bins(struct request *request, size_t min_size)
 {
     size_t merges_left = MAX_MERGES_PER_CALL;
     struct block *block = heap_take(&main_heap, request);
-    if (!block && !backend_has_slack(request->size))
+    size_t size = request->is_slab ? 0 : request->size;
+    if (!block && !backend_has_slack(size))
         block = take_after_merging(request, &merges_left);
     if (!block)
         block = take_shorter(request, min_size);
@@ -221,7 +223,7 @@ static struct block *take_from_bins(struct request *request, size_t min_size)
     if (block && !request->is_slab)
         census_count(block_size(block), 1);
     if (request->fresh.bytes != 0)
-        hold_peak(request->fresh.bytes, request->size, merges_left);
+        hold_peak(request->fresh.bytes, size, merges_left);
     return block;
 }
 

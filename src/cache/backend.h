@@ -16,8 +16,8 @@ bool backend_should_map(size_t size, bool is_zeroed);
  * may give a slab whole granules fewer than were asked for, as far as `min_size`. */
 struct block *backend_take(struct request *request, size_t min_size, bool is_zeroed);
 
-/* Whether the heap could take this many fresh bytes without passing its peak. */
-bool backend_has_slack(size_t bytes);
+/* Whether the heap could grow by a block without passing its peak. For a slab, the size is 0. */
+bool backend_has_slack(size_t size);
 
 /* These resize a used block where it lies, if that can be done. */
 bool backend_extend(struct block *block, size_t size);

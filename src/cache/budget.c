@@ -3,6 +3,8 @@
 #include "base/settings.h"
 #include "cache/backend.h"
 
+counter threads_with_caches;
+
 static size_t budget(void)
 {
     size_t chosen = load_relaxed(&settings.cache_budget);

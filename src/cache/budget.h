@@ -5,6 +5,9 @@
 
 #include "cache/thread_cache.h"
 
+/* Written under the lock on the list of threads. */
+INTERNAL counter threads_with_caches;
+
 /* For objects, and as much again for blocks. */
 size_t budget_assured(void);
 

@@ -49,16 +49,27 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
             slabs_list_partial(shard, slab, true);
     }
     store_release(&list->top, top);
+    shard->slabs[size_class].free_after_take = load_relaxed(&shard->slabs[size_class].free_objects);
+    shard->draining &= ~((uint64_t)1 << size_class);
     shard_leave(shard);
     report_findings(findings);
 }
 
 struct put {
     struct findings findings;
-    size_t slabs, last_few, scattered_bytes;
+    uint64_t draining;
+    size_t last_few;
     size_t stray_count;
     void *strays[MAX_OBJECT_BATCH]; /* their slabs were dissolved while they were in a list */
 };
+
+/* After `objects` were put back into `slabs` slabs. In order, they would have filled whole ones. */
+static bool is_draining(const struct slab_class *class, size_t size, size_t objects, size_t slabs)
+{
+    return slabs > min_size((objects + 1) / 2, 2 + 2 * objects * size / SLAB_SIZE) &&
+           sub_or_zero(load_relaxed(&class->free_objects), class->free_after_take) * size >
+               DRAINING_BYTES;
+}
 
 /* Puts back the objects of one shard, and moves the others to the front. Returns how many those
  * are. Only under its shard's lock does a slab's entry stay as it is. */
@@ -67,6 +78,7 @@ static size_t put_in_shard(unsigned index, slot *slots, size_t count, struct put
     struct shard *shard = &shards[index];
     slot *others = slots;
     unsigned size_class = 0;
+    size_t slabs = 0;
     shard_enter(shard);
     for (slot *at = slots, *end = slots + count; at < end;) {
         void *object = load_relaxed(at);
@@ -88,15 +100,17 @@ static size_t put_in_shard(unsigned index, slot *slots, size_t count, struct put
                 put->findings.freed_twice = freed_twice;
             size_class = slab->size_class;
             counter_add(&shard->slabs[size_class].free_objects, slab->free_count - free_before);
-            put->slabs++;
+            slabs++;
             put->last_few += slab_is_nearly_empty(slab);
             slabs_relist(shard, slab, free_before, &put->findings);
         }
     }
-    put->scattered_bytes +=
-        load_relaxed(&shard->slabs[size_class].free_objects) * class_size(size_class);
+    size_t left = (size_t)(others - slots);
+    if (is_draining(&shard->slabs[size_class], class_size(size_class), count - left, slabs))
+        shard->draining |= (uint64_t)1 << size_class;
+    put->draining |= shard->draining;
     shard_leave(shard);
-    return (size_t)(others - slots);
+    return left;
 }
 
 static COLD void free_stray(struct block *block)
@@ -113,7 +127,7 @@ struct put_outcome central_put_objects(slot *slots, size_t count)
     ASSERT(count <= MAX_OBJECT_BATCH);
     struct put put;
     put.findings = (struct findings){0};
-    put.slabs = put.last_few = put.scattered_bytes = put.stray_count = 0;
+    put.draining = put.last_few = put.stray_count = 0;
     while (count > 0) {
         map_entry entry = entry_at(load_relaxed(slots));
         count = put_in_shard(entry_is_slab(entry) ? entry_shard(entry) : 0, slots, count, &put);
@@ -123,8 +137,7 @@ struct put_outcome central_put_objects(slot *slots, size_t count)
         free_stray(put.strays[i]);
     report_findings(put.findings);
     return (struct put_outcome){put.findings.quota_rose || put.stray_count != 0,
-                                put.slabs + put.stray_count, put.last_few + put.stray_count,
-                                put.scattered_bytes};
+                                put.last_few + put.stray_count, put.draining};
 }
 
 struct block *central_take_empty_slab(struct shard *shard, bool oldest)

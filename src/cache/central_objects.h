@@ -8,11 +8,12 @@
 void central_take_objects(struct shard *shard, unsigned size_class, struct list *list,
                           size_t wanted, struct slab *fresh);
 
+/* A class is draining while its objects come back in random order and none is taken, as when a
+ * large table is freed. */
 struct put_outcome {
-    bool quota_rose;        /* so the heap may now be over its allowance */
-    size_t slabs;           /* how many times it came to another slab */
-    size_t last_few;        /* how many times a slab was left nearly empty */
-    size_t scattered_bytes; /* that are free in the class's slabs, leaving out empty ones */
+    bool quota_rose;   /* so the heap may now be over its allowance */
+    size_t last_few;   /* how many times a slab was left nearly empty */
+    uint64_t draining; /* a bit for each such class, in the shards that the objects went to */
 };
 
 /* Puts up to MAX_OBJECT_BATCH objects back in their slabs. It reorders the slots. */

@@ -41,34 +41,43 @@ static size_t shrink_list(struct thread_cache *cache, unsigned size_class, size_
     return slabs * SLAB_SIZE;
 }
 
-/* Whether it looks as if a heap is being freed in random order: a batch was spread over many slabs,
- * which are nearly empty or are filling with free objects that no one takes. That does not matter
- * in a heap so small that all of it may stay. */
-static bool is_scattered(struct put_outcome outcome, size_t count)
+/* A listed object keeps its whole slab resident, so long lists of a draining class would keep
+ * thousands. That does not matter in a heap so small that all of it may stay. */
+static size_t adjust_lists(struct thread_cache *cache, unsigned size_class, uint64_t draining)
 {
-    return outcome.slabs > min_size((count + 1) / 2, MAX_SLABS_PER_BATCH) &&
-           (4 * outcome.last_few > count || outcome.scattered_bytes > SLAB_SIZE / 2) &&
-           load_relaxed(&main_heap.usage.resident) >
-               MAX_BUDGET + load_relaxed(&main_heap.allowance.earned);
+    size_t most = DRAINING_OBJECTS / (unsigned)max_size(load_relaxed(&threads_with_caches), 1);
+    size_t capacity = list_capacity(&cache->lists[size_class]), let_go = 0;
+    if (!(draining >> size_class & 1) || capacity < most ||
+        load_relaxed(&main_heap.usage.resident) <=
+            MAX_BUDGET + load_relaxed(&main_heap.allowance.earned)) {
+        cache_grow_list(cache, size_class);
+    } else if (capacity > most) {
+        for (; draining != 0; draining &= draining - 1)
+            let_go += shrink_list(cache, lowest_bit(draining), most);
+    }
+    return let_go;
 }
 
-/* A listed object keeps its whole slab resident. When a heap is freed in random order, a long list
- * would end up with one object of each of a thousand slabs. So it shrinks as that comes near. */
+static void after_put(struct thread_cache *cache, unsigned size_class, struct put_outcome outcome)
+{
+    size_t let_go = cache ? adjust_lists(cache, size_class, outcome.draining) : 0;
+    if (outcome.quota_rose || let_go != 0)
+        backend_settle(min_size(outcome.last_few * SLAB_SIZE + let_go, MAX_THREAD_BYTES));
+}
+
 bool cache_make_room_for_object(struct thread_cache *cache, unsigned size_class)
 {
     struct list *list = &cache->lists[size_class];
-    size_t capacity = list_capacity(list), count = min_size((capacity + 1) / 2, MAX_OBJECT_BATCH);
-    if (list_length(list) < capacity)
-        return true;
-    struct put_outcome outcome = count != 0 ? spill(list, count) : (struct put_outcome){0};
-    size_t let_go = 0;
-    if (is_scattered(outcome, count))
-        let_go = shrink_list(cache, size_class, capacity / 2 + 1);
-    else
-        cache_grow_list(cache, size_class);
-    if (outcome.quota_rose || let_go != 0)
-        backend_settle(min_size(outcome.last_few * SLAB_SIZE + let_go, MAX_THREAD_BYTES));
+    size_t capacity = list_capacity(list);
+    if (capacity != 0 && list_length(list) == capacity)
+        after_put(cache, size_class, spill(list, min_size((capacity + 1) / 2, MAX_OBJECT_BATCH)));
     return list_length(list) < list_capacity(list);
+}
+
+void cache_pass_object_on(struct thread_cache *cache, unsigned size_class, void *object)
+{
+    slot only = object;
+    after_put(cache, size_class, central_put_objects(&only, 1));
 }
 
 size_t cache_decay_objects(struct thread_cache *cache, size_t halves)

@@ -23,13 +23,11 @@ static bool refill_from_block(struct shard *shard, unsigned size_class, struct l
                                 slab_format(block, size_class, (unsigned)(shard - shards)));
 }
 
-static bool refill_from_other_shards(struct shard *nearby, unsigned size_class, struct list *list,
-                                     size_t left_to_them)
+static bool refill_from_other_shards(struct shard *nearby, unsigned size_class, struct list *list)
 {
     for (struct shard *other = nearby; (other = shard_after(other)) != nearby;) {
-        size_t bytes =
-            load_relaxed(&other->slabs[size_class].free_objects) * class_size(size_class);
-        if (bytes > left_to_them && refill_from(other, size_class, list, NULL))
+        if (load_relaxed(&other->slabs[size_class].free_objects) != 0 &&
+            refill_from(other, size_class, list, NULL))
             return true;
     }
     return false;
@@ -56,15 +54,15 @@ static struct block *new_slab(struct shard *shard, unsigned size_class)
     return backend_take(&request, least, false);
 }
 
+/* While the heap has slack, a new slab is better than one that two CPUs would share. */
 static bool refill(unsigned size_class, struct list *list)
 {
     struct shard *shard = shard_nearby();
     return refill_from(shard, size_class, list, NULL) ||
            refill_from_block(shard, size_class, list, reuse_slab(shard, size_class)) ||
-           refill_from_other_shards(shard, size_class, list,
-                                    backend_has_slack(SLAB_SIZE) ? UNSHARED_OBJECT_BYTES : 0) ||
+           (!backend_has_slack(0) && refill_from_other_shards(shard, size_class, list)) ||
            refill_from_block(shard, size_class, list, new_slab(shard, size_class)) ||
-           refill_from_other_shards(shard, size_class, list, 0);
+           refill_from_other_shards(shard, size_class, list);
 }
 
 static NOINLINE void *object_alloc_slow(unsigned size_class)
@@ -157,9 +155,8 @@ void object_free_slow(void *object, map_entry entry)
     sampling_catch_up();
     bool has_room = cache && cache_make_room_for_object(cache, size_class);
     set_canaries(object, canary_for(object));
-    slot only = object;
     if (LIKELY(has_room))
         list_add(&cache->lists[size_class], load_relaxed(&cache->lists[size_class].top), object);
-    else if (central_put_objects(&only, 1).last_few != 0)
-        backend_settle(SLAB_SIZE);
+    else
+        cache_pass_object_on(cache, size_class, object);
 }

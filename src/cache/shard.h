@@ -15,6 +15,7 @@ struct slab_class {
     struct slab_list partial; /* longest waiting first: it has had time to gather free objects */
     struct slab_list sparse;  /* used only after those, so that they may empty; oldest last */
     counter objects, free_objects;
+    size_t free_after_take;
 };
 
 /*     reclaimable = block_bytes + empty_bytes + the sizes of the sparse slabs <= quota */
@@ -26,6 +27,7 @@ struct shard {
     size_t lowest; /* of reclaimable, in this period */
     counter block_bytes, empty_bytes, slab_overhead_bytes;
     unsigned next_victim, next_sparse_victim; /* the classes at which reclaiming resumes */
+    uint64_t draining;                        /* a bit for each class: see central_objects.h */
     struct slab_list empty;                   /* of any class; newest first */
     struct slab_class slabs[OBJECT_CLASS_LIMIT];
     struct block *_Atomic batches[BLOCK_CLASS_COUNT + CLASS_REACH]; /* see central_blocks.c */

@@ -1,12 +1,13 @@
 #include "cache/stats.h"
 
+#include "cache/budget.h"
 #include "cache/census.h"
 #include "cache/threads.h"
 #include "heap/stats.h"
 #include "heap/walk.h"
 
 struct listed {
-    size_t threads, bytes;
+    size_t bytes;
     size_t counts[CACHE_CLASS_LIMIT];  /* leaving out the strays */
     size_t strays[OBJECT_CLASS_LIMIT]; /* objects that are tagged blocks by now */
 };
@@ -16,7 +17,6 @@ static struct listed count_listed(void)
     struct listed listed = {0};
     lock_acquire(&threads_lock, RANK_THREADS);
     FOR_EACH_CACHE (cache) {
-        listed.threads++;
         listed.bytes += load_relaxed(&cache->block_bytes);
         for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
             FOR_EACH_LISTED (object, &cache->lists[i]) {
@@ -46,7 +46,7 @@ static void amend_stats(fit_stats *stats, const struct listed *listed)
         stats_add_lock(stats, &shard->lock);
     }
     overhead = min_size(overhead, stats->live_bytes);
-    stats->threads = listed->threads;
+    stats->threads = load_relaxed(&threads_with_caches);
     stats->cached_bytes = min_size(cached, stats->live_bytes - overhead);
     stats->overhead_bytes += overhead;
     stats->live_bytes -= stats->cached_bytes + overhead;

@@ -3,6 +3,7 @@
 #include "cache/threads.h"
 
 #include "cache/backend.h"
+#include "cache/budget.h"
 #include "cache/decay.h"
 #include "os/libc.h"
 
@@ -59,6 +60,7 @@ static void retire(struct thread_cache *cache)
         cache->next->previous = cache->previous;
     if (next_to_check == cache)
         next_to_check = cache->next;
+    counter_sub(&threads_with_caches, 1);
     LIBC(pthread_mutex_unlock)(&cache->life);
     bool is_kept = unused_count < MAX_UNUSED_CACHES;
     if (is_kept) {
@@ -166,6 +168,7 @@ struct thread_cache *cache_create(void)
     if (first_cache)
         first_cache->previous = cache;
     first_cache = cache;
+    counter_add(&threads_with_caches, 1);
     watch_for_exit();
     unlock_threads();
     for (unsigned i = 0; i < CACHES_CHECKED_PER_START; i++)

@@ -17,9 +17,6 @@
  * many that it holds. Between more survivors, the holes would be too small to use. */
 #define OBJECTS_PER_SURVIVOR 32
 
-/* Other CPUs leave a class this much of its free objects, or they would share all its slabs. */
-#define UNSHARED_OBJECT_BYTES (64 * KIB)
-
 /* ---- A thread's lists ---- */
 
 /* A list of objects starts with a few cache lines, so that two threads seldom share one. */
@@ -32,8 +29,13 @@
 #define MAX_OBJECT_BATCH 256
 #define MAX_BLOCK_BATCH 32
 
-/* A batch of objects that were freed in order lies in no more slabs than this. */
-#define MAX_SLABS_PER_BATCH 4
+/* A class is draining once this much has piled up in its slabs since one of its objects was last
+ * taken. That is more than objects that are freed in order ever leave. */
+#define DRAINING_BYTES (2 * SLAB_SIZE)
+
+/* All threads together list this many objects of a draining class. If each kept a slab resident, in
+ * every class, that would be MAX_BUDGET. */
+#define DRAINING_OBJECTS 16
 
 /* A request may be served from this many classes above its own, which wastes at most a quarter. */
 #define CLASS_REACH 4
@@ -89,7 +91,7 @@
 /* This much further on, holes are purged to make up for fresh pages. Each purge also raises the
  * peak a little, so a heap that is merely fragmented does not keep faulting. */
 #define PEAK_PURGE_FRACTION 16
-#define PURGES_PER_RISE 32
+#define PURGES_PER_RISE 8
 
 /* One call merges at most this many cached blocks, which takes under a millisecond. */
 #define MAX_MERGES_PER_CALL 1024

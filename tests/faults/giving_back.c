@@ -139,9 +139,8 @@ ISOLATED(a_spike_goes_back_on_threads_that_only_free_and_then_idle, VIA_MAIN, SP
     check_little_is_held(0);
 }
 
-/* As the keys and values of a hash table are. */
-ISOLATED(a_spike_goes_back_when_neighbours_are_freed_together_in_random_order, VIA_MAIN,
-         VALUES(2, 4), MEASURED)
+/* In random order, each a chain of `value` neighbours, as the key and value in a hash table are. */
+static void take_spike_of_groups(void)
 {
     memset(blocks, 0, sizeof blocks);
     start = resident_bytes();
@@ -151,8 +150,43 @@ ISOLATED(a_spike_goes_back_when_neighbours_are_freed_together_in_random_order, V
         blocks[count++] = chain_take(value, size);
     }
     shuffle();
+}
+
+ISOLATED(a_spike_goes_back_when_neighbours_are_freed_together_in_random_order, VIA_MAIN,
+         VALUES(2, 4), MEASURED)
+{
+    take_spike_of_groups();
     for (size_t i = 0; i < count; i++)
         chain_give(blocks[i]);
+    check_little_is_held(0);
+}
+
+enum { CROWD = 64 };
+
+static void *work_then_free_share_then_idle(void *index)
+{
+    for (size_t size = 16; size <= KIB; size += 16)
+        chain_give(chain_take(32 * KIB / size, size));
+    pthread_barrier_wait(&barrier);
+    pthread_barrier_wait(&barrier);
+    for (size_t i = (size_t)index; i < count; i += CROWD)
+        chain_give(blocks[i]);
+    pthread_barrier_wait(&barrier);
+    pthread_barrier_wait(&barrier);
+    return NULL;
+}
+
+/* Their lists are long by then, and each listed object could keep a slab. */
+ISOLATED(a_spike_goes_back_on_many_threads_that_have_been_busy, VIA_MAIN, VALUES(1, 4), MEASURED)
+{
+    CHECK(pthread_barrier_init(&barrier, NULL, CROWD + 1) == 0);
+    for (size_t i = 0; i < CROWD; i++)
+        thread_start(work_then_free_share_then_idle, (void *)i);
+    pthread_barrier_wait(&barrier);
+    fit_purge();
+    take_spike_of_groups();
+    pthread_barrier_wait(&barrier);
+    pthread_barrier_wait(&barrier);
     check_little_is_held(0);
 }
 
@@ -202,6 +236,20 @@ ISOLATED(a_loop_stops_faulting_after_three_rounds, VIA_MAIN | VIA_BF,
     for (int i = 0; i < 5; i++)
         loop_once();
     CHECK_AT_MOST(page_faults() - faults, 64 * MIB / PAGE / 16);
+}
+
+ISOLATED(a_spike_after_a_smaller_loop_goes_back_even_as_small_holes, VIA_MAIN, VALUES(1000, 5000),
+         MEASURED, .options = "purge_delay=1000000")
+{
+    memset(blocks, 0, sizeof blocks);
+    size_t before_loop = resident_bytes();
+    for (int i = 0; i < 5; i++)
+        chain_give(chain_take(SPIKE_BYTES / 8 / value, value));
+    take_spike(SPIKE_BYTES);
+    shuffle();
+    free_every(0, 1);
+    start = before_loop;
+    check_little_is_held(0);
 }
 
 static void earn(void)
