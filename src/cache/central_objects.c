@@ -75,7 +75,7 @@ static bool is_draining(const struct slab_class *class, size_t size, size_t obje
  * are. Only under its shard's lock does a slab's entry stay as it is. */
 static size_t put_in_shard(unsigned index, slot *slots, size_t count, struct put *put)
 {
-    struct shard *shard = &shards[index];
+    struct shard *shard = shard_at(index);
     slot *others = slots;
     unsigned size_class = 0;
     size_t slabs = 0;
@@ -170,7 +170,7 @@ bool central_holds_object(void *object)
 {
     map_entry entry = entry_at(object);
     if (entry_is_slab(entry)) {
-        struct shard *shard = &shards[entry_shard(entry)];
+        struct shard *shard = shard_at(entry_shard(entry));
         shard_enter(shard);
         bool is_unchanged = entry_at(object) == entry;
         bool is_free = is_unchanged &&

@@ -71,7 +71,7 @@ static size_t check_slab_list(struct check *check, struct shard *shard, struct s
     for (struct slab *slab = list->first; slab; previous = slab, slab = slab->next) {
         map_entry entry = entry_at((char *)slab - 1);
         bool is_right = entry_is_slab(entry) && slab_at(entry, (char *)slab - 1) == slab &&
-                        &shards[entry_shard(entry)] == shard && slab->previous == previous &&
+                        entry_shard(entry) == shard->index && slab->previous == previous &&
                         slab->free_count > 0 && slab->is_sparse == (kind == SPARSE) &&
                         (slab->free_count == slab->count) == (kind == EMPTY) &&
                         (kind == EMPTY || slab->size_class == check->size_class);

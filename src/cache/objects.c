@@ -19,8 +19,8 @@ static bool refill_from(struct shard *shard, unsigned size_class, struct list *l
 static bool refill_from_block(struct shard *shard, unsigned size_class, struct list *list,
                               struct block *block)
 {
-    return block && refill_from(shard, size_class, list,
-                                slab_format(block, size_class, (unsigned)(shard - shards)));
+    return block &&
+           refill_from(shard, size_class, list, slab_format(block, size_class, shard->index));
 }
 
 static bool refill_from_other_shards(struct shard *nearby, unsigned size_class, struct list *list)

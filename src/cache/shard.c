@@ -1,14 +1,23 @@
 #include "cache/shard.h"
 
-struct shard shards[MAX_SHARDS];
-_Atomic size_t shards_in_use;
+struct shard first_shard;
+struct shard *_Atomic shards[MAX_SHARDS] = {&first_shard};
 
 /* Under the lock, so that no shard comes into use behind the back of a freeze. */
-void shards_extend(size_t count)
+struct shard *shard_create(unsigned index)
 {
     heap_lock(&main_heap);
-    store_relaxed(&shards_in_use, max_size(count, load_relaxed(&shards_in_use)));
+    struct shard *shard = shard_at(index);
+    if (!shard && (shard = os_map_sparse(round_up(sizeof *shard, os_page_size())))) {
+        struct shard *last = &first_shard;
+        FOR_EACH_SHARD (each)
+            last = each;
+        shard->index = index;
+        store_release(&last->next, shard);
+        store_release(&shards[index], shard);
+    }
     heap_unlock(&main_heap);
+    return shard ? shard : &first_shard;
 }
 
 void shard_set_quota(struct shard *shard, size_t quota)

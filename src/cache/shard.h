@@ -21,6 +21,8 @@ struct slab_class {
 /*     reclaimable = block_bytes + empty_bytes + the sizes of the sparse slabs <= quota */
 struct shard {
     _Alignas(CACHE_LINE) struct lock lock;
+    unsigned index;             /* constant */
+    struct shard *_Atomic next; /* written under the main heap's lock, once */
     /* Guarded by lock. */
     counter reclaimable;
     counter quota; /* its part of the main heap's allowance.cached */
@@ -34,28 +36,36 @@ struct shard {
     counter block_counts[BLOCK_CLASS_COUNT];
 };
 
-INTERNAL struct shard shards[MAX_SHARDS];
-INTERNAL _Atomic size_t shards_in_use; /* only grows, under the main heap's lock */
+/* The others are mapped as their CPUs come into use, so that mlockall does not pay for them all. */
+INTERNAL struct shard first_shard;
+INTERNAL struct shard
+    *_Atomic shards[MAX_SHARDS]; /* each written once, under the main heap's lock */
 
-#define FOR_EACH_SHARD(shard)                                                                      \
-    for (struct shard * (shard) = shards; (shard) < &shards[load_relaxed(&shards_in_use)];         \
-         (shard)++)
+#define FOR_EACH_SHARD(each)                                                                       \
+    for (struct shard * (each) = &first_shard; (each); (each) = load_acquire(&(each)->next))
 
-COLD void shards_extend(size_t count);
+/* NULL until it is in use. */
+static inline struct shard *shard_at(unsigned index)
+{
+    return load_acquire(&shards[index]);
+}
+
+/* Returns the first shard if there is no memory. */
+COLD struct shard *shard_create(unsigned index);
 
 /* The shard of the CPU that the caller is on. */
 static inline struct shard *shard_nearby(void)
 {
-    size_t index = is_single_threaded() ? 0 : os_current_cpu() % MAX_SHARDS;
-    if (UNLIKELY(index >= load_relaxed(&shards_in_use)))
-        shards_extend(index + 1);
-    return &shards[index];
+    unsigned index = is_single_threaded() ? 0 : os_current_cpu() % MAX_SHARDS;
+    struct shard *shard = shard_at(index);
+    return LIKELY(shard) ? shard : shard_create(index);
 }
 
 /* Going round, so that different CPUs do not all turn to the same one. */
 static inline struct shard *shard_after(struct shard *shard)
 {
-    return shard + 1 < &shards[load_relaxed(&shards_in_use)] ? shard + 1 : shards;
+    struct shard *next = load_acquire(&shard->next);
+    return next ? next : &first_shard;
 }
 
 static inline void shard_enter(struct shard *shard)

@@ -24,7 +24,7 @@ static int fill_the_central_lists(__attribute__((unused)) void **state)
     }
     cache_empty(this_cache);
     slab = slab_at(entry_at(objects[0]), objects[0]);
-    shard = &shards[entry_shard(entry_at(objects[0]))];
+    shard = shard_at(entry_shard(entry_at(objects[0])));
     return fit_heap_check(fit_main_heap(), NULL);
 }
 
