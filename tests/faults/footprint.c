@@ -32,7 +32,7 @@ ISOLATED(a_spike_is_given_back_at_once_on_trim, VIA_USUAL, .options = "purge_del
 }
 
 /* A thousand calls a second, for ten seconds at most. */
-ISOLATED(a_spike_is_given_back_under_light_traffic, VIA_MAIN | VIA_BF, .unsanitized = true)
+ISOLATED(a_spike_is_given_back_under_light_traffic, VIA_USUAL, .unsanitized = true)
 {
     size_t start = resident_bytes();
     spike(start);

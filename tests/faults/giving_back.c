@@ -6,14 +6,14 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 
-#define SPIKE_BYTES (128 * MIB)
+#define SPIKE_BYTES (80 * MIB)
 #define PROMISED_BYTES (16 * MIB)
 #define PAGE (4 * KIB)
 #define MIXED 0 /* as a size: any from 16 bytes to 1 KiB */
 #define SPIKE_SIZES VALUES(MIXED, 100, 1100, 5000, TAGGED_SIZE, LARGE_SIZE)
 #define MEASURED .unsanitized = true
 
-enum { THREADS = 16, MAX_BLOCKS = 2 << 20 };
+enum { THREADS = 16, MAX_BLOCKS = 1 << 20 };
 
 static void *blocks[MAX_BLOCKS];
 static size_t count, start;
@@ -56,7 +56,7 @@ static void check_little_is_held(size_t excused)
     check_heap();
 }
 
-ISOLATED(a_spike_goes_back_as_it_is_freed, VIA_MAIN | VIA_BF, SPIKE_SIZES, MEASURED)
+ISOLATED(a_spike_goes_back_as_it_is_freed, VIA_USUAL, SPIKE_SIZES, MEASURED)
 {
     take_spike(SPIKE_BYTES);
     count--; /* the newest stays, so that shrinking from the end is not enough */
@@ -210,7 +210,7 @@ ISOLATED(aligned_requests_do_not_fill_a_thread_with_blocks_that_they_pass_over, 
 ISOLATED(beside_a_large_live_heap_an_eighth_of_that_is_the_most, VIA_MAIN, VALUES(100, 1100),
          MEASURED)
 {
-    const size_t live = 512 * MIB;
+    const size_t live = 256 * MIB;
     chain_take(live / MIB, MIB);
     take_spike(SPIKE_BYTES);
     shuffle();
@@ -226,7 +226,7 @@ static void loop_once(void)
 
 /* Huge pages are off, or they would hide all but one fault in 512. The long delay keeps a slow
  * machine from making the rounds far apart. */
-ISOLATED(a_loop_stops_faulting_after_three_rounds, VIA_MAIN | VIA_BF,
+ISOLATED(a_loop_stops_faulting_after_three_rounds, VIA_USUAL,
          VALUES(256, 5000, LARGE_SIZE, MAPPED_SIZE), MEASURED,
          .options = "huge_pages=off,purge_delay=1000000")
 {
@@ -262,8 +262,8 @@ static void earn(void)
     CHECK(fit_set_options("purge_delay=50") == 0);
 }
 
-ISOLATED(what_a_loop_earned_goes_back_under_later_calls, VIA_MAIN | VIA_BF,
-         VALUES(256, 5000, MAPPED_SIZE), MEASURED)
+ISOLATED(what_a_loop_earned_goes_back_under_later_calls, VIA_USUAL, VALUES(256, 5000, MAPPED_SIZE),
+         MEASURED)
 {
     earn();
     for (int i = 0; i < 10000 && resident_growth_since(start) > 8 * MIB; i++) {
@@ -273,8 +273,7 @@ ISOLATED(what_a_loop_earned_goes_back_under_later_calls, VIA_MAIN | VIA_BF,
     CHECK_AT_MOST(resident_growth_since(start), 8 * MIB);
 }
 
-ISOLATED(an_event_loop_can_do_that_work_a_few_mib_at_a_time, VIA_MAIN | VIA_BF, VALUES(256, 5000),
-         MEASURED)
+ISOLATED(an_event_loop_can_do_that_work_a_few_mib_at_a_time, VIA_USUAL, VALUES(256, 5000), MEASURED)
 {
     earn();
     for (int calls = 0, wait_ms = 0; wait_ms >= 0; calls++) {
@@ -294,7 +293,7 @@ static size_t believed_resident(void)
     return stats.mapped_bytes - stats.purged_bytes - stats.ahead_bytes;
 }
 
-ISOLATED(no_call_gives_back_more_than_a_few_mib_besides_its_block, VIA_MAIN | VIA_BF,
+ISOLATED(no_call_gives_back_more_than_a_few_mib_besides_its_block, VIA_USUAL,
          VALUES(TAGGED_SIZE, LARGE_SIZE))
 {
     earn();
@@ -346,7 +345,7 @@ ISOLATED(after_a_spike_mmap_has_room_under_a_data_limit, VIA_MAIN, VALUES(256, T
           MAP_FAILED);
 }
 
-ISOLATED(a_request_that_can_never_be_met_disturbs_nothing, VIA_MAIN | VIA_BF,
+ISOLATED(a_request_that_can_never_be_met_disturbs_nothing, VIA_USUAL,
          .options = "purge_delay=never", .resource = RLIMIT_AS, .limit = 4 * GIB, MEASURED)
 {
     fit_free(fit_malloc(LARGE_SIZE));

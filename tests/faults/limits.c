@@ -91,8 +91,8 @@ static void *fill_caches(void *unused)
 }
 
 /* One block of nearly the whole limit needs every slab and cached block back in the bins. */
-ISOLATED(running_out_drains_this_cache_the_stores_and_those_of_ended_threads, VIA_MALLOC | VIA_FIT,
-         .options = OPTION_LIMIT_TEXT)
+ISOLATED(running_out_drains_this_cache_the_central_lists_and_those_of_ended_threads,
+         VIA_MALLOC | VIA_FIT, .options = OPTION_LIMIT_TEXT)
 {
     thread_join(thread_start(fill_caches, NULL));
     fill_caches(NULL);

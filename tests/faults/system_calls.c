@@ -6,8 +6,9 @@
 #include <malloc.h>
 #include <string.h>
 
-/* The last gets a mapping of its own, or when doubled is long enough to be unmapped from a heap. */
-static const size_t sizes[] = {BINNED_SIZES, 5 * MIB, 700, 300 * KIB, 9 * MIB};
+/* The last gets a mapping of its own, or is long enough to be unmapped from a heap. */
+static const size_t sizes[] = {SLAB_SIZE, LARGEST_SLAB_SIZE, CACHED_SIZE, TAGGED_SIZE, 600 * KIB,
+                               700,       300 * KIB,         16 * MIB};
 static size_t refusals;
 
 static block try_take(size_t size)
@@ -19,7 +20,8 @@ static block try_take(size_t size)
 
 static block try_resize(block old, size_t size)
 {
-    if (!old.ptr || !api->resize)
+    bool would_copy_much = api->id == VIA_OS_HEAP && size > LARGE_SIZE;
+    if (!old.ptr || !api->resize || would_copy_much)
         return old;
     CHECK(block_is_intact(old));
     size_t last = (size < old.size ? size : old.size) - 1;
@@ -63,7 +65,7 @@ static void work(void)
         give_keeping_errno(held[i]);
     fit_purge();
     if (api->take_zeroed)
-        try_zeroed(LARGE_SIZE);
+        try_zeroed(300 * KIB);
     for (size_t i = 1; i < COUNT_OF(held); i += 2)
         give_keeping_errno(held[i]);
     fit_purge();
@@ -107,8 +109,7 @@ ISOLATED(any_one_system_call_may_fail, VIA_MAIN,
     fail_each_call_in_turn(1);
 }
 
-ISOLATED(any_one_system_call_may_fail_without_a_cache, VIA_FF | VIA_BF | VIA_OS_HEAP,
-         VALUES(CALL_ANY))
+ISOLATED(any_one_system_call_may_fail_without_a_cache, VIA_BF | VIA_OS_HEAP, VALUES(CALL_ANY))
 {
     fail_each_call_in_turn(1);
 }

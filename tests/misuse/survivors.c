@@ -66,6 +66,7 @@ static void *dissolved_survivor(void)
 static void *listed_survivor(void)
 {
     void *ptr = leave_survivors();
+    api->give(survivors[0].ptr); /* the first free only makes room in the list */
     api->give(ptr);
     dissolve_slab_of(ptr, FIT_BLOCK_CACHED);
     return ptr;
@@ -109,7 +110,7 @@ ISOLATED(a_survivor_may_hold_the_bytes_that_it_had_in_a_list, VIA_MAIN, VALUES(S
     CHECK(api->take(value) == ptr);
     memcpy(ptr, saved, sizeof saved);
     CHECK_EQUAL(api->usable_size(ptr), value);
-    for (size_t i = 0; i < SURVIVORS; i++)
+    for (size_t i = 1; i < SURVIVORS; i++)
         api->give(survivors[i].ptr);
     check_heap();
 }

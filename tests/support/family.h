@@ -30,7 +30,7 @@ enum {
 #else
     VIA_MAIN = VIA_FIT,
 #endif
-    VIA_USUAL = VIA_MAIN | VIA_FF | VIA_BF
+    VIA_USUAL = VIA_MAIN | VIA_BF /* ff and wf differ from bf only in their search */
 };
 
 /* A call that the family lacks is NULL. */
