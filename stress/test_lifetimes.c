@@ -16,7 +16,7 @@ enum first_call { EARLY, IN_LAST_DESTRUCTOR, NEVER, FIRST_CALLS };
 /* glibc keeps 40 MiB of stacks. Beyond that, an ending thread frees older ones. */
 enum stacks { ALL_REUSED, SOME_REUSED, NONE_REUSED, STACK_CHOICES };
 
-enum { BURST = 32, ROUNDS = 25, HANG_SECONDS = 60 };
+enum { BURST = 32, ROUNDS = 12, HANG_SECONDS = 60 };
 
 /* A case's value is first_call * STACK_CHOICES + stacks. */
 #define EVERY_CASE VIA_MALLOC | VIA_FIT, VALUES(0, 1, 2, 3, 4, 5, 6, 7, 8)

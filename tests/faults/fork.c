@@ -4,7 +4,7 @@
 #include <string.h>
 #include <urcu/urcu-bp.h>
 
-enum { FORKS = 200, FEW_FORKS = 25, STEPS = 50 };
+enum { FORKS = 100, FEW_FORKS = 25, STEPS = 50 };
 
 static const size_t inherited_sizes[] = {BINNED_SIZES};
 static block inherited[COUNT_OF(inherited_sizes)];

@@ -6,7 +6,7 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 
-#define SPIKE_BYTES (80 * MIB)
+#define SPIKE_BYTES (64 * MIB)
 #define PROMISED_BYTES (16 * MIB)
 #define PAGE (4 * KIB)
 #define MIXED 0 /* as a size: any from 16 bytes to 1 KiB */

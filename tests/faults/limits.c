@@ -7,7 +7,7 @@
 #define PROCESS_LIMIT (256 * MIB)
 #define OPTION_LIMIT (32 * MIB)
 #define OPTION_LIMIT_TEXT "limit=32M"
-#define LIMIT_SIZES VALUES(256, 5000, MIB, MAPPED_SIZE)
+#define LIMIT_SIZES VALUES(256, 20000, MIB, MAPPED_SIZE)
 
 /* Takes blocks until one is refused, and frees them. Returns the bytes that it got. */
 static size_t exhaust(size_t size)

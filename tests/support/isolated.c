@@ -79,8 +79,10 @@ static void run_cases(void **state)
 {
     const isolated_test *test = *state;
     size_t cases = 0, failures = 0;
+    bool is_brief = getenv("TEST_BRIEFLY") && (test->families & VIA_USUAL);
+    unsigned wanted = is_brief ? test->families & VIA_USUAL : test->families;
     for (const family *via = families; via->name; via++) {
-        if (!(test->families & via->id) || (sanitized && test->unsanitized))
+        if (!(wanted & via->id) || (sanitized && test->unsanitized))
             continue;
         for (size_t i = 0; i < (test->values ? test->value_count : 1); i++, cases++)
             failures += !case_passes(test, via, test->values ? test->values[i] : 0);

@@ -6,7 +6,8 @@
  *     }
  *
  * A failure prints the command that repeats it. An argument to the program, such as 'fork*',
- * selects tests by name. */
+ * selects tests by name. With TEST_BRIEFLY in the environment, only the usual families are tried.
+ */
 #ifndef TESTS_SUPPORT_ISOLATED_H
 #define TESTS_SUPPORT_ISOLATED_H
 
