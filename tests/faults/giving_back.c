@@ -7,6 +7,7 @@
 #include <sys/resource.h>
 
 #define SPIKE_BYTES (64 * MIB)
+#define LOOP_BYTES (64 * MIB)
 #define PROMISED_BYTES (16 * MIB)
 #define PAGE (4 * KIB)
 #define MIXED 0 /* as a size: any from 16 bytes to 1 KiB */
@@ -220,7 +221,7 @@ ISOLATED(beside_a_large_live_heap_an_eighth_of_that_is_the_most, VIA_MAIN, VALUE
 
 static void loop_once(void)
 {
-    size_t blocks_in_round = 64 * MIB / value;
+    size_t blocks_in_round = LOOP_BYTES / value;
     chain_give(chain_take(blocks_in_round, value));
 }
 
@@ -235,7 +236,7 @@ ISOLATED(a_loop_stops_faulting_after_three_rounds, VIA_USUAL,
     size_t faults = page_faults();
     for (int i = 0; i < 5; i++)
         loop_once();
-    CHECK_AT_MOST(page_faults() - faults, 64 * MIB / PAGE / 16);
+    CHECK_AT_MOST(page_faults() - faults, LOOP_BYTES / PAGE / 16);
 }
 
 ISOLATED(a_spike_after_a_smaller_loop_goes_back_even_as_small_holes, VIA_MAIN, VALUES(1000, 5000),
@@ -372,7 +373,7 @@ ISOLATED(a_prefaulted_pool_never_faults_again, VIA_MALLOC, VALUES(256, TAGGED_SI
          .options = "purge_delay=1", MEASURED)
 {
     CHECK(mallopt(M_MMAP_MAX, 0) == 1 && mallopt(M_TRIM_THRESHOLD, 1 << 30) == 1);
-    chain_give(chain_take(1, SPIKE_BYTES));
+    chain_give(chain_take(1, 2 * LOOP_BYTES));
     size_t faults = page_faults();
     for (int i = 0; i < 3; i++) {
         usleep(10 * 1000);
