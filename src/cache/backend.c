@@ -7,6 +7,7 @@
 #include "cache/central_blocks.h"
 #include "cache/central_objects.h"
 #include "cache/dissolve.h"
+#include "cache/thread_cache.h"
 #include "heap/allowance.h"
 #include "heap/damage.h"
 #include "heap/free.h"
@@ -96,12 +97,22 @@ bool backend_settle(size_t freed)
     if (!allowance_is_exceeded(&main_heap))
         return false;
     /* Unmerged blocks can pin several times their size in pages, so they are the first to go. */
-    size_t level = allowance_settle(&main_heap);
-    size_t excess = sub_or_zero(allowance_idle(&main_heap), level);
-    merge_bytes(2 * excess, MAX_MERGES_PER_CALL, DRAIN_SPARSE_SLABS);
-    heap_purge_down_to(&main_heap, level, freed);
+    size_t level = allowance_target(&main_heap), idle = allowance_idle(&main_heap);
+    merge_bytes(2 * sub_or_zero(idle, level), MAX_MERGES_PER_CALL, DRAIN_SPARSE_SLABS);
+    allowance_note_excess(&main_heap, heap_purge_down_to(&main_heap, level, freed));
     heap_mend_if_damaged(&main_heap);
+    if (allowance_idle(&main_heap) < idle && allowance_is_exceeded(&main_heap))
+        cache_tick_at_next_free();
     return true;
+}
+
+void backend_settle_all(void)
+{
+    for (size_t idle = SIZE_MAX; allowance_idle(&main_heap) < idle;) {
+        idle = allowance_idle(&main_heap);
+        if (!backend_settle(0))
+            return;
+    }
 }
 
 void backend_release(struct block *block, tag head)
@@ -138,10 +149,10 @@ static void age(uint64_t now_ms)
         allowance_age(&main_heap, periods, shards_end_period());
 }
 
-bool backend_tick(uint64_t now_ms)
+void backend_tick(uint64_t now_ms)
 {
     age(now_ms);
-    return backend_settle(0);
+    backend_settle(0);
 }
 
 /* ---- Taking ---- */
@@ -193,20 +204,12 @@ static struct block *take_shorter(const struct request *request, size_t min_size
     return min_size < request->size ? heap_take(&main_heap, &shorter) : NULL;
 }
 
-/* After fresh pages were taken: makes cached memory ready for the next request, and gives back
- * holes that this one did not fit. */
+/* After fresh pages were taken past the peak: makes cached memory ready for the next request. */
 static void hold_peak(size_t fresh, size_t size, size_t merges_left)
 {
     size_t excess = past_peak(0, size);
-    if (excess == 0)
-        return;
-    merge_bytes(min_size(excess, 2 * fresh), merges_left, DRAIN_SPARSE_SLABS);
-    excess = min_size(sub_or_zero(excess, load_relaxed(&peak_demand) / PEAK_PURGE_FRACTION), fresh);
-    if (excess == 0 || !allowance_is_automatic())
-        return;
-    size_t purged =
-        heap_purge_down_to(&main_heap, sub_or_zero(allowance_idle(&main_heap), excess), 0);
-    counter_add(&peak_demand, purged / PURGES_PER_RISE);
+    if (excess != 0)
+        merge_bytes(min_size(excess, 2 * fresh), merges_left, DRAIN_SPARSE_SLABS);
 }
 
 static struct block *take_from_bins(struct request *request, size_t min_size)

@@ -29,11 +29,15 @@ void backend_release(struct block *block, tag head);
 /* The same, for the block of an empty slab. */
 void backend_release_slab(struct block *block);
 
-/* After `freed` bytes came in: keeps the heap within its allowance. Returns whether it was over. */
+/* After `freed` bytes came in: brings the heap towards its allowance, as far as one call may. The
+ * thread's next free goes on with any rest. Returns whether the heap was over. */
 bool backend_settle(size_t freed);
 
 /* The same, after doing what is due by the clock. */
-bool backend_tick(uint64_t now_ms);
+void backend_tick(uint64_t now_ms);
+
+/* All the way, for a thread that may make no further call. */
+void backend_settle_all(void);
 
 /* Merges all of one kind of cached memory into the bins, and the kinds before it. */
 enum drain { DRAIN_BLOCKS, DRAIN_EMPTY_SLABS, DRAIN_SPARSE_SLABS };

@@ -147,11 +147,9 @@ void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, struct b
     counter_add(&cache->block_bytes, batch->bytes);
 }
 
-size_t cache_decay_blocks(struct thread_cache *cache, size_t halves)
+void cache_decay_blocks(struct thread_cache *cache, size_t halves)
 {
-    size_t freed = load_relaxed(&cache->block_bytes);
     spill_down_to(cache, 0);
     budget_set_limits(cache, cache->object_limit, cache->block_limit * halves / 2);
     cache->has_spilled = false;
-    return freed;
 }

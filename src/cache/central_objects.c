@@ -58,7 +58,6 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
 struct put {
     struct findings findings;
     uint64_t draining;
-    size_t last_few;
     size_t stray_count;
     void *strays[MAX_OBJECT_BATCH]; /* their slabs were dissolved while they were in a list */
 };
@@ -101,7 +100,6 @@ static size_t put_in_shard(unsigned index, slot *slots, size_t count, struct put
             size_class = slab->size_class;
             counter_add(&shard->slabs[size_class].free_objects, slab->free_count - free_before);
             slabs++;
-            put->last_few += slab_is_nearly_empty(slab);
             slabs_relist(shard, slab, free_before, &put->findings);
         }
     }
@@ -127,7 +125,7 @@ struct put_outcome central_put_objects(slot *slots, size_t count)
     ASSERT(count <= MAX_OBJECT_BATCH);
     struct put put;
     put.findings = (struct findings){0};
-    put.draining = put.last_few = put.stray_count = 0;
+    put.draining = put.stray_count = 0;
     while (count > 0) {
         map_entry entry = entry_at(load_relaxed(slots));
         count = put_in_shard(entry_is_slab(entry) ? entry_shard(entry) : 0, slots, count, &put);
@@ -137,7 +135,7 @@ struct put_outcome central_put_objects(slot *slots, size_t count)
         free_stray(put.strays[i]);
     report_findings(put.findings);
     return (struct put_outcome){put.findings.quota_rose || put.stray_count != 0,
-                                put.last_few + put.stray_count, put.draining};
+                                put.draining};
 }
 
 struct block *central_take_empty_slab(struct shard *shard, bool oldest)

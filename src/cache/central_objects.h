@@ -12,7 +12,6 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
  * large table is freed. */
 struct put_outcome {
     bool quota_rose;   /* so the heap may now be over its allowance */
-    size_t last_few;   /* how many times a slab was left nearly empty */
     uint64_t draining; /* a bit for each such class, in the shards that the objects went to */
 };
 

@@ -3,13 +3,14 @@
 #include "cache/backend.h"
 #include "cache/block_lists.h"
 #include "cache/object_lists.h"
-#include "heap/allowance.h"
+#include "heap/purge.h"
 
 void cache_empty(struct thread_cache *cache)
 {
     cache->ticks = 0;
-    size_t freed = cache_decay_objects(cache, 0);
-    backend_settle(freed + cache_decay_blocks(cache, 0));
+    cache_decay_objects(cache, 0);
+    cache_decay_blocks(cache, 0);
+    backend_settle_all();
 }
 
 size_t cache_decay(struct thread_cache *cache, uint64_t now_ms)
@@ -42,9 +43,5 @@ void cache_tick(struct thread_cache *cache)
         return;
     cache->last_tick_ms = now_ms;
     cache_decay(cache, now_ms);
-    size_t idle = allowance_idle(&main_heap);
-    if (backend_tick(now_ms) && allowance_idle(&main_heap) < idle) { /* there may be more */
-        cache->frees_until_tick = 0;
-        cache->last_tick_ms = 0;
-    }
+    backend_tick(now_ms);
 }

@@ -28,41 +28,38 @@ static struct put_outcome spill(struct list *list, size_t count)
     return central_put_objects(list_detach(list, count), count);
 }
 
-/* Empties it too, and returns the bytes of slabs that this may have let go. The list is read afresh
- * each time, as a misuse handler may have used it. */
-static size_t shrink_list(struct thread_cache *cache, unsigned size_class, size_t capacity)
+/* Empties it too. The list is read afresh each time, as a misuse handler may have used it. */
+static void shrink_list(struct thread_cache *cache, unsigned size_class, size_t capacity)
 {
     struct list *list = &cache->lists[size_class];
-    size_t slabs = 0;
     while (!list_is_empty(list))
-        slabs += spill(list, min_size(list_length(list), MAX_OBJECT_BATCH)).last_few;
+        spill(list, min_size(list_length(list), MAX_OBJECT_BATCH));
     if (capacity < list_capacity(list))
         resize_list(cache, size_class, capacity);
-    return slabs * SLAB_SIZE;
 }
 
 /* A listed object keeps its whole slab resident, so long lists of a draining class would keep
- * thousands. That does not matter in a heap so small that all of it may stay. */
-static size_t adjust_lists(struct thread_cache *cache, unsigned size_class, uint64_t draining)
+ * thousands. That does not matter in a heap so small that all of it may stay. Returns whether it
+ * emptied any. */
+static bool adjust_lists(struct thread_cache *cache, unsigned size_class, uint64_t draining)
 {
     size_t most = DRAINING_OBJECTS / (unsigned)max_size(load_relaxed(&threads_with_caches), 1);
-    size_t capacity = list_capacity(&cache->lists[size_class]), let_go = 0;
+    size_t capacity = list_capacity(&cache->lists[size_class]);
     if (!(draining >> size_class & 1) || capacity < most ||
         load_relaxed(&main_heap.usage.resident) <=
             MAX_BUDGET + load_relaxed(&main_heap.allowance.earned)) {
         cache_grow_list(cache, size_class);
-    } else if (capacity > most) {
-        for (; draining != 0; draining &= draining - 1)
-            let_go += shrink_list(cache, lowest_bit(draining), most);
+        return false;
     }
-    return let_go;
+    for (; capacity > most && draining != 0; draining &= draining - 1)
+        shrink_list(cache, lowest_bit(draining), most);
+    return capacity > most;
 }
 
 static void after_put(struct thread_cache *cache, unsigned size_class, struct put_outcome outcome)
 {
-    size_t let_go = cache ? adjust_lists(cache, size_class, outcome.draining) : 0;
-    if (outcome.quota_rose || let_go != 0)
-        backend_settle(min_size(outcome.last_few * SLAB_SIZE + let_go, MAX_THREAD_BYTES));
+    if ((cache && adjust_lists(cache, size_class, outcome.draining)) || outcome.quota_rose)
+        backend_settle(0);
 }
 
 bool cache_make_room_for_object(struct thread_cache *cache, unsigned size_class)
@@ -80,10 +77,8 @@ void cache_pass_object_on(struct thread_cache *cache, unsigned size_class, void 
     after_put(cache, size_class, central_put_objects(&only, 1));
 }
 
-size_t cache_decay_objects(struct thread_cache *cache, size_t halves)
+void cache_decay_objects(struct thread_cache *cache, size_t halves)
 {
-    size_t let_go = 0;
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++)
-        let_go += shrink_list(cache, i, list_capacity(&cache->lists[i]) * halves / 2);
-    return let_go;
+        shrink_list(cache, i, list_capacity(&cache->lists[i]) * halves / 2);
 }

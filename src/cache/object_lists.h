@@ -13,8 +13,7 @@ bool cache_make_room_for_object(struct thread_cache *cache, unsigned size_class)
 /* Otherwise this puts the free object in its slab. `cache` may be NULL. */
 void cache_pass_object_on(struct thread_cache *cache, unsigned size_class, void *object);
 
-/* Empties the lists, and scales their capacities by `halves` / 2. Returns about the bytes that
- * the caller must settle for. */
-size_t cache_decay_objects(struct thread_cache *cache, size_t halves);
+/* Empties the lists, and scales their capacities by `halves` / 2. The caller must then settle. */
+void cache_decay_objects(struct thread_cache *cache, size_t halves);
 
 #endif

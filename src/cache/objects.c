@@ -51,7 +51,10 @@ static struct block *new_slab(struct shard *shard, unsigned size_class)
     size_t size = max_size(round_up(in_class / 2, GRANULE), max_size(least, FIRST_SLAB_SIZE));
     struct request request = {
         .size = min_size(size, SLAB_SIZE), .alignment = GRANULE, .is_slab = true};
-    return backend_take(&request, least, false);
+    struct block *block = backend_take(&request, least, false);
+    if (span_size(request.fresh.zero) > os_page_size()) /* formatting would fault on each page */
+        os_populate(request.fresh.zero);
+    return block;
 }
 
 /* While the heap has slack, a new slab is better than one that two CPUs would share. */

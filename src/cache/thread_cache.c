@@ -11,6 +11,9 @@ struct slot_chunk {
 _Static_assert(sizeof(struct thread_cache) < CHUNK_SIZE / 2,
                "a cache has room for its first lists");
 
+struct thread_cache no_cache;
+THREAD_LOCAL struct thread_cache *this_cache = &no_cache;
+
 static size_t chunk_size(void)
 {
     return round_up(CHUNK_SIZE, os_page_size());

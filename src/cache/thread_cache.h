@@ -34,6 +34,24 @@ struct thread_cache {
     pthread_mutex_t life; /* robust, and held by its thread: so the kernel tells of its end */
 };
 
+/* What a thread without a cache points at. Every fast path fails in it, and none writes it. */
+INTERNAL struct thread_cache no_cache;
+INTERNAL THREAD_LOCAL struct thread_cache *this_cache;
+
+static inline struct thread_cache *cache_if_any(void)
+{
+    return this_cache != &no_cache ? this_cache : NULL;
+}
+
+static inline void cache_tick_at_next_free(void)
+{
+    struct thread_cache *cache = cache_if_any();
+    if (cache) {
+        cache->frees_until_tick = 0;
+        cache->last_tick_ms = 0;
+    }
+}
+
 /* Returns NULL if there is no memory. */
 struct thread_cache *cache_map(void);
 void cache_unmap(struct thread_cache *cache);

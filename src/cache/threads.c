@@ -17,8 +17,6 @@
 
 #define MAX_UNUSED_CACHES 16 /* enough for a server that starts a thread for each request */
 
-struct thread_cache no_cache;
-THREAD_LOCAL struct thread_cache *this_cache = &no_cache;
 THREAD_LOCAL struct thread_cache *allocating_cache = &no_cache;
 static THREAD_LOCAL bool has_ended;
 

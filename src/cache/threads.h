@@ -4,10 +4,6 @@
 
 #include "cache/thread_cache.h"
 
-/* What a thread without a cache points at. Every fast path fails in it, and none writes it. */
-INTERNAL struct thread_cache no_cache;
-INTERNAL THREAD_LOCAL struct thread_cache *this_cache;
-
 /* Where the fast paths of allocation look: this_cache, or no_cache to make them miss. A miss sets
  * it: see sampling.h. */
 INTERNAL THREAD_LOCAL struct thread_cache *allocating_cache;
@@ -19,11 +15,6 @@ static inline struct thread_cache *cache_get(void)
 {
     struct thread_cache *cache = this_cache;
     return LIKELY(cache != &no_cache) ? cache : cache_create();
-}
-
-static inline struct thread_cache *cache_if_any(void)
-{
-    return this_cache != &no_cache ? this_cache : NULL;
 }
 
 /* Guards the list of caches. It is held for moments, and no other lock of ours is held with it. */

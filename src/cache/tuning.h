@@ -88,11 +88,6 @@
 #define MAX_SLACK_FRACTION 8
 #define MIN_SLACK (256 * KIB)
 
-/* This much further on, holes are purged to make up for fresh pages. Each purge also raises the
- * peak a little, so a heap that is merely fragmented does not keep faulting. */
-#define PEAK_PURGE_FRACTION 16
-#define PURGES_PER_RISE 8
-
 /* One call merges at most this many cached blocks, which takes under a millisecond. */
 #define MAX_MERGES_PER_CALL 1024
 

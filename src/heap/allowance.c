@@ -13,8 +13,9 @@
 /* Rounds vary, and threads drift in and out of step. So a fault earns room for more than itself. */
 #define EARNINGS_FACTOR 2
 
-/* One call gives back only a few MiB, so it lowers the allowance by no more. */
-#define MAX_FORFEIT (2 * MIB)
+/* A loop may free this share more than it has earned, and a little besides, and still be one. */
+#define OVERRUN_FRACTION 2
+#define MIN_OVERRUN (2 * MIB)
 
 /* A request that is not this much larger than a freed block may well be a loop's. */
 #define MIN_GROWTH_FRACTION 16
@@ -56,6 +57,7 @@ void allowance_note_purge(fit_heap *heap, size_t bytes)
 void allowance_note_fault(fit_heap *heap, size_t bytes)
 {
     struct allowance *allowance = &heap->allowance;
+    take_up_to(&allowance->overrun, bytes);
     size_t again = take_up_to(&allowance->purged_twice, bytes);
     add_unless_zero(&allowance->earned, EARNINGS_FACTOR * again);
     add_unless_zero(&allowance->refaulted_once, take_up_to(&allowance->purged_once, bytes - again));
@@ -120,19 +122,24 @@ bool allowance_is_exceeded(fit_heap *heap)
     return idle > allowed(heap);
 }
 
-size_t allowance_settle(fit_heap *heap)
+size_t allowance_target(const fit_heap *heap)
+{
+    size_t level = allowed(heap);
+    if (allowance_idle(heap) > level)
+        level -= min_size(level / 2, MAX_UNDERSHOOT);
+    return min_size(level, ceiling(heap));
+}
+
+void allowance_note_excess(fit_heap *heap, size_t bytes)
 {
     struct allowance *allowance = &heap->allowance;
-    size_t idle = allowance_idle(heap), level = allowed(heap);
-    if (idle <= level)
-        return min_size(level, ceiling(heap));
-    level -= min_size(level / 2, MAX_UNDERSHOOT);
-    /* What an earlier call left undone has been paid for already. If the loop does go on, one more
-     * round earns the forfeit back. */
-    size_t overrun = sub_or_zero(idle, max_size(level, load_relaxed(&allowance->settled_at)));
-    size_t forfeit = take_up_to(&allowance->earned, min_size(overrun, MAX_FORFEIT));
-    add_unless_zero(&allowance->refaulted_once, forfeit);
-    return min_size(sub_or_zero(level, forfeit), ceiling(heap));
+    size_t earned = load_relaxed(&allowance->earned);
+    if (earned == 0 || ceiling(heap) != SIZE_MAX || /* that was unused memory, not an overrun */
+        counter_add(&allowance->overrun, bytes) <= earned / OVERRUN_FRACTION + MIN_OVERRUN)
+        return;
+    store_relaxed(&allowance->earned, 0);
+    store_relaxed(&allowance->overrun, 0);
+    counter_add(&allowance->refaulted_once, earned); /* if the loop does go on, a round restores it */
 }
 
 bool allowance_has_earned(const fit_heap *heap, size_t bytes)

@@ -10,7 +10,7 @@
  *     purged_once --fault--> refaulted_once --purge--> purged_twice --fault--> earned
  *
  * It is lost again by lying unused for a period of purge_delay, or by being overrun: a program that
- * frees more than its loop did has left the loop. Nothing here takes a lock. */
+ * frees far more than its loop did has left the loop. Nothing here takes a lock. */
 #ifndef FITALLOC_HEAP_ALLOWANCE_H
 #define FITALLOC_HEAP_ALLOWANCE_H
 
@@ -44,7 +44,10 @@ static inline void allowance_note_free(fit_heap *heap, size_t size)
 bool allowance_is_exceeded(fit_heap *heap);
 
 /* Once it is exceeded: the level to which the idle memory should now be brought down. */
-size_t allowance_settle(fit_heap *heap);
+size_t allowance_target(const fit_heap *heap);
+
+/* After `bytes` were purged on the way to that level. */
+void allowance_note_excess(fit_heap *heap, size_t bytes);
 
 /* Whether a block of this size would stay resident, if it were taken now and then freed. */
 bool allowance_has_earned(const fit_heap *heap, size_t bytes);

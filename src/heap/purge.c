@@ -11,7 +11,7 @@
 
 /* Costs are in bytes that could be purged in the same time. The whole budget takes about 1 ms. */
 #define CALL_BUDGET (4 * MIB)
-#define STEP_COST (16 * KIB)
+#define STEP_COST (128 * KIB)
 #define UNMAP_COST (512 * KIB)
 
 #define MAX_STEP (2 * MIB) /* the most that another thread may have to wait for */
@@ -96,14 +96,13 @@ size_t heap_purge_down_to(fit_heap *heap, size_t level, size_t freed)
     }
     for (budget += UNMAP_COST; budget >= UNMAP_COST && heap_unmap_some(heap);)
         budget -= UNMAP_COST;
-    store_relaxed(&heap->allowance.settled_at, allowance_idle(heap));
     return purged;
 }
 
 void heap_settle(fit_heap *heap, size_t freed)
 {
     if (UNLIKELY(allowance_is_exceeded(heap)))
-        heap_purge_down_to(heap, allowance_settle(heap), freed);
+        allowance_note_excess(heap, heap_purge_down_to(heap, allowance_target(heap), freed));
 }
 
 void heap_tick(fit_heap *heap, uint64_t now_ms)
