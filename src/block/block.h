@@ -24,7 +24,7 @@ struct block;
 typedef uint64_t tag;
 typedef uint64_t tag_key; /* odd */
 
-/* Only the head tells the kinds of taken block apart. The foot of each but the last says
+/* Only the head tells the kinds of taken block apart. The foot of each but a vacant one says
  * BLOCK_USED. */
 enum block_state {
     BLOCK_FREE = 1,
@@ -33,7 +33,8 @@ enum block_state {
     BLOCK_SLAB = 6,
     BLOCK_MAPPED = 8,
     BLOCK_VACANT = 10,
-    BLOCK_SAMPLED = 12 /* used, and known to the heap profiler */
+    BLOCK_SAMPLED = 12, /* used, and known to the heap profiler */
+    BLOCK_SPACER = 14
 };
 
 #define TAG_STATE_MASK ((tag)BLOCK_ALIGNMENT - 1)

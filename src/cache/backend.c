@@ -7,6 +7,7 @@
 #include "cache/central_blocks.h"
 #include "cache/central_objects.h"
 #include "cache/dissolve.h"
+#include "cache/spacer.h"
 #include "cache/thread_cache.h"
 #include "heap/allowance.h"
 #include "heap/damage.h"
@@ -23,6 +24,12 @@ _Atomic size_t census[CACHE_CLASS_LIMIT];
 
 /* ---- Merging ---- */
 
+static void release(struct block *block, tag head)
+{
+    allowance_note_free(&main_heap, tag_size(head));
+    heap_release(&main_heap, block, spacer_absorb(block, head));
+}
+
 /* Each of these returns how many blocks it merged, or 0 if the shard had none of that kind. */
 
 static size_t merge_blocks(struct shard *shard, size_t bytes)
@@ -34,7 +41,7 @@ static size_t merge_blocks(struct shard *shard, size_t bytes)
         tag head = cached_head(batch.blocks[i]);
         census_count(batch.sizes[i], -1);
         if (LIKELY(head))
-            heap_release(&main_heap, batch.blocks[i], head);
+            release(batch.blocks[i], head);
         else
             report_damaged_block(batch.blocks[i]);
     }
@@ -87,15 +94,21 @@ void backend_drain(enum drain depth)
 
 /* ---- Giving back ---- */
 
-bool backend_settle(size_t freed)
+/* The quotas run ahead of what the shards hold, so they are made exact for a second look. */
+bool backend_is_over_allowance(void)
 {
-    if (UNLIKELY(load_relaxed(&settings.cache_budget) == 0))
-        merge_bytes(SIZE_MAX, MAX_MERGES_PER_CALL, DRAIN_EMPTY_SLABS);
     if (LIKELY(!allowance_is_exceeded(&main_heap)))
         return false;
     shards_trim_quotas();
-    if (!allowance_is_exceeded(&main_heap))
-        return false;
+    return allowance_is_exceeded(&main_heap);
+}
+
+void backend_settle(size_t freed)
+{
+    if (UNLIKELY(load_relaxed(&settings.cache_budget) == 0))
+        merge_bytes(SIZE_MAX, MAX_MERGES_PER_CALL, DRAIN_EMPTY_SLABS);
+    if (LIKELY(!backend_is_over_allowance()))
+        return;
     /* Unmerged blocks can pin several times their size in pages, so they are the first to go. */
     size_t level = allowance_target(&main_heap), idle = allowance_idle(&main_heap);
     merge_bytes(2 * sub_or_zero(idle, level), MAX_MERGES_PER_CALL, DRAIN_SPARSE_SLABS);
@@ -103,22 +116,22 @@ bool backend_settle(size_t freed)
     heap_mend_if_damaged(&main_heap);
     if (allowance_idle(&main_heap) < idle && allowance_is_exceeded(&main_heap))
         cache_tick_at_next_free();
-    return true;
 }
 
+/* It ends even if other threads keep adding: each round must lower the idle memory. */
 void backend_settle_all(void)
 {
-    for (size_t idle = SIZE_MAX; allowance_idle(&main_heap) < idle;) {
+    size_t idle;
+    do {
         idle = allowance_idle(&main_heap);
-        if (!backend_settle(0))
-            return;
-    }
+        backend_settle(0);
+    } while (allowance_idle(&main_heap) < idle);
 }
 
 void backend_release(struct block *block, tag head)
 {
     census_count(tag_size(head), -1);
-    heap_release(&main_heap, block, head);
+    release(block, head);
     backend_settle(tag_size(head));
 }
 
@@ -126,6 +139,16 @@ void backend_release_slab(struct block *block)
 {
     slab_unformat(block);
     heap_release(&main_heap, block, load_relaxed(block_head(block)));
+}
+
+tag backend_prepare_resize(struct block *block, tag head)
+{
+    tag whole = tag_state(head) == BLOCK_MAPPED ? head : spacer_absorb(block, head);
+    if (whole != head) {
+        census_count(tag_size(head), -1);
+        census_count(tag_size(whole), 1);
+    }
+    return whole;
 }
 
 void backend_shrink(struct block *block, size_t size)
@@ -215,6 +238,9 @@ static void hold_peak(size_t fresh, size_t size, size_t merges_left)
 static struct block *take_from_bins(struct request *request, size_t min_size)
 {
     size_t merges_left = MAX_MERGES_PER_CALL;
+    bool is_spaced = spacer_is_wanted(request);
+    if (is_spaced)
+        min_size = request->size += SPACER_SIZE;
     struct block *block = heap_take(&main_heap, request);
     size_t size = request->is_slab ? 0 : request->size;
     if (!block && !backend_has_slack(size))
@@ -223,6 +249,11 @@ static struct block *take_from_bins(struct request *request, size_t min_size)
         block = take_shorter(request, min_size);
     if (!block)
         block = heap_grow_and_take(&main_heap, request);
+    if (is_spaced) {
+        request->size -= SPACER_SIZE;
+        if (block)
+            spacer_split_off(block);
+    }
     if (block && !request->is_slab)
         census_count(block_size(block), 1);
     if (request->fresh.bytes != 0)

@@ -19,6 +19,9 @@ struct block *backend_take(struct request *request, size_t min_size, bool is_zer
 /* Whether the heap could grow by a block without passing its peak. For a slab, the size is 0. */
 bool backend_has_slack(size_t size);
 
+/* Comes before the two below. Returns the block's head, as it may have grown by its spacer. */
+tag backend_prepare_resize(struct block *block, tag head);
+
 /* These resize a used block where it lies, if that can be done. */
 bool backend_extend(struct block *block, size_t size);
 void backend_shrink(struct block *block, size_t size);
@@ -29,9 +32,11 @@ void backend_release(struct block *block, tag head);
 /* The same, for the block of an empty slab. */
 void backend_release_slab(struct block *block);
 
+bool backend_is_over_allowance(void);
+
 /* After `freed` bytes came in: brings the heap towards its allowance, as far as one call may. The
- * thread's next free goes on with any rest. Returns whether the heap was over. */
-bool backend_settle(size_t freed);
+ * thread's next free goes on with any rest. */
+void backend_settle(size_t freed);
 
 /* The same, after doing what is due by the clock. */
 void backend_tick(uint64_t now_ms);

@@ -68,16 +68,17 @@ void cache_spill_excess(struct thread_cache *cache)
  * large for its lists to matter: it may be about to sleep. */
 static void after_spilling(struct thread_cache *cache, size_t freed, bool quota_rose)
 {
-    bool is_giving_back = quota_rose && backend_settle(freed);
-    if (!cache)
-        return;
-    cache->has_spilled = true;
-    cache->surplus += freed;
-    if (!is_giving_back && cache->surplus < MAX_BUDGET)
-        return;
-    cache->surplus = 0;
-    budget_set_limits(cache, cache->object_limit, cache->block_limit / 2);
-    cache_spill_excess(cache);
+    if (cache) {
+        cache->has_spilled = true;
+        cache->surplus += freed;
+        if (cache->surplus >= MAX_BUDGET || (quota_rose && backend_is_over_allowance())) {
+            cache->surplus = 0;
+            budget_set_limits(cache, cache->object_limit, cache->block_limit / 2);
+            quota_rose |= spill_down_to(cache, cache->block_limit);
+        }
+    }
+    if (quota_rose)
+        backend_settle(freed);
 }
 
 void cache_spill_blocks(struct thread_cache *cache, unsigned size_class, const struct batch *batch)

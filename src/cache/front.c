@@ -124,7 +124,8 @@ static NOINLINE void *realloc_block(struct block *block, size_t request)
     }
     if (size <= old_size && old_size - size <= old_size / REALLOC_SLACK_FRACTION)
         return block;
-    head = sampling_forget(block, head);
+    head = backend_prepare_resize(block, sampling_forget(block, head));
+    old_size = tag_size(head);
     if (size <= old_size) {
         shrink_block(block, head, size);
         return sampling_count_block(block);

@@ -17,6 +17,11 @@
  * many that it holds. Between more survivors, the holes would be too small to use. */
 #define OBJECTS_PER_SURVIVOR 32
 
+/* ---- Blocks ---- */
+
+/* A spacer would add more than a thirty-second to a smaller block. */
+#define MIN_SPACED_SIZE (2 * KIB)
+
 /* ---- A thread's lists ---- */
 
 /* A list of objects starts with a few cache lines, so that two threads seldom share one. */
@@ -89,6 +94,6 @@
 #define MIN_SLACK (256 * KIB)
 
 /* One call merges at most this many cached blocks, which takes under a millisecond. */
-#define MAX_MERGES_PER_CALL 1024
+#define MAX_MERGES_PER_CALL 512
 
 #endif

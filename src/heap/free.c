@@ -1,6 +1,5 @@
 #include "heap/free.h"
 
-#include "heap/allowance.h"
 #include "heap/damage.h"
 #include "heap/purge.h"
 
@@ -14,7 +13,6 @@ ALWAYS_INLINE size_t report_any_misuse(fit_heap *heap, struct block *block, size
 
 void heap_release(fit_heap *heap, struct block *block, tag head)
 {
-    allowance_note_free(heap, tag_size(head));
     report_any_misuse(heap, block, heap_merge(heap, block, head));
 }
 

@@ -9,10 +9,11 @@
 #include "heap/usage.h"
 #include "pages/states.h"
 
-/* Costs are in bytes that could be purged in the same time. The whole budget takes about 1 ms. */
-#define CALL_BUDGET (4 * MIB)
-#define STEP_COST (128 * KIB)
-#define UNMAP_COST (512 * KIB)
+/* What one call may do besides its own block. Each system call interrupts every other core that
+ * runs the process, so a small hole costs far more than its share of the bytes. */
+#define CALL_BYTES (2 * MIB)
+#define CALL_HOLES 8
+#define UNMAP_COST (512 * KIB) /* the bytes that could be purged in the same time */
 
 #define MAX_STEP (2 * MIB) /* the most that another thread may have to wait for */
 #define MAX_SCAN GIB       /* of clean pages in one step: 4,096 words */
@@ -85,14 +86,15 @@ static size_t purge_step(fit_heap *heap, size_t most, size_t *purged)
 size_t heap_purge_down_to(fit_heap *heap, size_t level, size_t freed)
 {
     size_t purged = 0;
-    size_t budget = CALL_BUDGET + freed;
-    while (budget > 0 && allowance_idle(heap) > level) {
+    size_t budget = CALL_BYTES + freed;
+    for (size_t holes = 0; budget > 0 && holes < CALL_HOLES && allowance_idle(heap) > level;) {
         size_t wanted = min_size(max_size(sub_or_zero(allowance_idle(heap), level), 1), budget);
         size_t bytes = purge_step(heap, wanted, &purged);
         if (bytes == SIZE_MAX)
             break;
         allowance_note_purge(heap, bytes);
-        budget = sub_or_zero(budget, bytes + STEP_COST);
+        budget = sub_or_zero(budget, bytes);
+        holes += bytes < MAX_STEP;
     }
     for (budget += UNMAP_COST; budget >= UNMAP_COST && heap_unmap_some(heap);)
         budget -= UNMAP_COST;

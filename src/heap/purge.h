@@ -8,7 +8,7 @@
 #define CALLS_PER_TICK 64
 
 /* Purges until the idle memory is down to `level`, or until it has done as much as one call may:
- * a few MiB, besides the `freed` bytes that the call brought. Returns the bytes. */
+ * a few MiB in a few holes, besides the `freed` bytes that the call brought. Returns the bytes. */
 size_t heap_purge_down_to(fit_heap *heap, size_t level, size_t freed);
 
 /* These two are for a heap with no cache. After a free, the first keeps it within its allowance.

@@ -8,6 +8,9 @@
  * or NULL if that is not worth splitting off. */
 struct block *heap_split_block(fit_heap *heap, struct block *block, size_t size);
 
+/* Makes one used block of adjacent taken ones, whose sizes add up to `size`. Returns its head. */
+tag heap_join_blocks(fit_heap *heap, struct block *block, size_t size);
+
 /* Grows a used block into the free block on its right. */
 bool heap_extend_block(fit_heap *heap, struct block *block, size_t size);
 

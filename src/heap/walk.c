@@ -64,7 +64,7 @@ struct snapshot {
 static bool record(struct piece piece, void *context)
 {
     struct snapshot *snapshot = context;
-    if (piece.is_intact && piece.state == BLOCK_VACANT)
+    if (piece.is_intact && (piece.state == BLOCK_VACANT || piece.state == BLOCK_SPACER))
         return true;
     snapshot->is_damaged = !piece.is_intact;
     if (piece.is_intact && snapshot->pieces)
