@@ -16,16 +16,24 @@
 #include "heap/resize.h"
 #include "heap/usage.h"
 
-/* The most resident memory that the program has needed. A hint, with no lock. */
-static _Atomic size_t peak_demand;
+/* Hints, with no lock. */
+static _Atomic size_t peak_demand; /* the most resident memory that the program has needed */
+static _Atomic size_t shrinkage;   /* bytes merged in this period, less those taken since */
 
 _Atomic size_t claimed_by_threads;
 _Atomic size_t census[CACHE_CLASS_LIMIT];
 
 /* ---- Merging ---- */
 
+bool backend_is_shrinking(void)
+{
+    return load_relaxed(&shrinkage) >= SHRINKING_BYTES;
+}
+
 static void release(struct block *block, tag head)
 {
+    if (load_relaxed(&shrinkage) < 2 * SHRINKING_BYTES)
+        counter_add(&shrinkage, min_size(tag_size(head), SHRINKING_BYTES));
     allowance_note_free(&main_heap, tag_size(head));
     heap_release(&main_heap, block, spacer_absorb(block, head));
 }
@@ -95,7 +103,7 @@ void backend_drain(enum drain depth)
 /* ---- Giving back ---- */
 
 /* The quotas run ahead of what the shards hold, so they are made exact for a second look. */
-bool backend_is_over_allowance(void)
+static bool is_over_allowance(void)
 {
     if (LIKELY(!allowance_is_exceeded(&main_heap)))
         return false;
@@ -107,7 +115,7 @@ void backend_settle(size_t freed)
 {
     if (UNLIKELY(load_relaxed(&settings.cache_budget) == 0))
         merge_bytes(SIZE_MAX, MAX_MERGES_PER_CALL, DRAIN_EMPTY_SLABS);
-    if (LIKELY(!backend_is_over_allowance()))
+    if (LIKELY(!is_over_allowance()))
         return;
     /* Unmerged blocks can pin several times their size in pages, so they are the first to go. */
     size_t level = allowance_target(&main_heap), idle = allowance_idle(&main_heap);
@@ -168,8 +176,10 @@ static void age(uint64_t now_ms)
 {
     periodic_tick(now_ms);
     size_t periods = allowance_periods_ended(&main_heap, now_ms);
-    if (UNLIKELY(periods != 0))
+    if (UNLIKELY(periods != 0)) {
         allowance_age(&main_heap, periods, shards_end_period());
+        store_relaxed(&shrinkage, 0);
+    }
 }
 
 void backend_tick(uint64_t now_ms)
@@ -254,8 +264,10 @@ static struct block *take_from_bins(struct request *request, size_t min_size)
         if (block)
             spacer_split_off(block);
     }
-    if (block && !request->is_slab)
+    if (block && !request->is_slab) {
         census_count(block_size(block), 1);
+        store_relaxed(&shrinkage, sub_or_zero(load_relaxed(&shrinkage), request->size));
+    }
     if (request->fresh.bytes != 0)
         hold_peak(request->fresh.bytes, size, merges_left);
     return block;

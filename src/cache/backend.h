@@ -32,7 +32,9 @@ void backend_release(struct block *block, tag head);
 /* The same, for the block of an empty slab. */
 void backend_release_slab(struct block *block);
 
-bool backend_is_over_allowance(void);
+/* Whether the bins have lately gained far more from the cache than they gave it, as when a large
+ * structure is being freed. */
+bool backend_is_shrinking(void);
 
 /* After `freed` bytes came in: brings the heap towards its allowance, as far as one call may. The
  * thread's next free goes on with any rest. */

@@ -71,7 +71,7 @@ static void after_spilling(struct thread_cache *cache, size_t freed, bool quota_
     if (cache) {
         cache->has_spilled = true;
         cache->surplus += freed;
-        if (cache->surplus >= MAX_BUDGET || (quota_rose && backend_is_over_allowance())) {
+        if (cache->surplus >= MAX_BUDGET || (quota_rose && backend_is_shrinking())) {
             cache->surplus = 0;
             budget_set_limits(cache, cache->object_limit, cache->block_limit / 2);
             quota_rose |= spill_down_to(cache, cache->block_limit);
@@ -110,7 +110,7 @@ static bool has_slots(struct thread_cache *cache, unsigned size_class, size_t co
 
 bool cache_make_room_for_block(struct thread_cache *cache, unsigned size_class, size_t size)
 {
-    if (!has_room(cache, size) && cache->block_limit + size <= GATHERED_BYTES)
+    if (!has_room(cache, size) && cache->block_limit + size <= GATHERED_BYTES && !backend_is_shrinking())
         raise_block_limit(cache, size);
     if (size > cache->block_limit)
         return false;

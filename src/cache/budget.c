@@ -19,8 +19,10 @@ static size_t budget(void)
 size_t budget_assured(void)
 {
     size_t chosen = load_relaxed(&settings.cache_budget);
-    return chosen == SETTING_AUTO && budget() != 0 ? ASSURED_BYTES
-                                                   : min_size(MIN_ASSURED_BYTES, chosen / 2);
+    if (chosen != SETTING_AUTO || budget() == 0)
+        return min_size(MIN_ASSURED_BYTES, chosen / 2);
+    size_t share = ALL_ASSURED_BYTES / (uint32_t)max_size(load_relaxed(&threads_with_caches), 1);
+    return min_size(max_size(share, MIN_ASSURED_BYTES), ASSURED_BYTES);
 }
 
 static size_t budget_for(const struct thread_cache *cache)
@@ -31,7 +33,8 @@ static size_t budget_for(const struct thread_cache *cache)
 
 static size_t beyond_assured(size_t object_limit, size_t block_limit)
 {
-    return sub_or_zero(object_limit, budget_assured()) + sub_or_zero(block_limit, budget_assured());
+    size_t assured = budget_assured();
+    return sub_or_zero(object_limit, assured) + sub_or_zero(block_limit, assured);
 }
 
 bool budget_set_limits(struct thread_cache *cache, size_t object_limit, size_t block_limit)

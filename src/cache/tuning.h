@@ -48,6 +48,7 @@
 /* Objects and blocks each have a limit in bytes. A thread that needs it gets the assured amount
  * whatever other threads hold, so sleepers cannot slow it; more comes out of the budget. */
 #define ASSURED_BYTES (64 * KIB)
+#define ALL_ASSURED_BYTES (2 * MIB) /* many threads get less each, so that it does not add up */
 #define MAX_THREAD_BYTES (4 * MIB)
 
 /* Left to itself, the budget is a share of the heap. The most is half of what an idle program is
@@ -64,6 +65,10 @@
 /* A thread that only frees blocks gathers this much, if the budget has it, so that it sends
  * batches. */
 #define GATHERED_BYTES (256 * KIB)
+
+/* Once the bins have gained this much, threads stop gathering blocks, and halve their limits. Each
+ * block that they kept would pin the pages that it touches. */
+#define SHRINKING_BYTES MIB
 
 /* With a budget of the program's choosing, or with purge_delay=0, only this much is assured. */
 #define MIN_ASSURED_BYTES (16 * KIB)
