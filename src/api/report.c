@@ -235,19 +235,19 @@ static void print_lock(struct report *report, const char *kind, uint64_t number,
 static void print_lock_profile(struct report *report)
 {
     size_t in_use = 0;
-    FOR_EACH_SHARD (shard)
-        in_use++;
-    print_number(report, "central_shards", in_use);
     print_number(report, "max_central_shards", MAX_SHARDS);
     print_number(report, "calls", 2 * load_relaxed(&profiled_frees));
     open_group(report, "locks", '[');
     print_lock(report, "growth", NO_NUMBER, &the_growth_lock);
     print_lock(report, "main heap", NO_NUMBER, &main_heap.lock);
-    FOR_EACH_SHARD (shard)
+    FOR_EACH_SHARD (shard) {
         print_lock(report, "central", shard->index, &shard->lock);
+        in_use++;
+    }
     for (unsigned i = 0; i < CLASS_COUNT; i++)
         print_lock(report, "bin", class_min_size(FIT_CLASSES_FINE, i), &main_heap.bins.bin[i].lock);
     close_group(report, ']');
+    print_number(report, "central_shards", in_use);
 }
 #else
 #define print_lock_profile(report) ((void)0)

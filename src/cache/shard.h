@@ -20,9 +20,9 @@ struct slab_class {
 
 /*     reclaimable = block_bytes + empty_bytes + the sizes of the sparse slabs <= quota */
 struct shard {
-    _Alignas(CACHE_LINE) struct lock lock;
     unsigned index;             /* constant */
     struct shard *_Atomic next; /* written under the main heap's lock, once */
+    _Alignas(CACHE_LINE) struct lock lock;
     /* Guarded by lock. */
     counter reclaimable;
     counter quota; /* its part of the main heap's allowance.cached */
