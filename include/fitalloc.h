@@ -121,7 +121,7 @@ void fit_heap_free(fit_heap *heap, void *ptr);
 typedef enum fit_block_state {
     FIT_BLOCK_USED,
     FIT_BLOCK_FREE,
-    FIT_BLOCK_CACHED, /* main heap only: freed, but still in the cache */
+    FIT_BLOCK_CACHED, /* main heap only: freed but still in the cache, or its padding */
     FIT_BLOCK_SLAB    /* main heap only: divided into small objects */
 } fit_block_state;
 
@@ -153,7 +153,7 @@ typedef struct fit_stats {
     size_t size;
     size_t mapped_bytes;   /* address space taken from the OS, or the caller's buffer */
     size_t live_bytes;     /* blocks that the program holds, tags included */
-    size_t cached_bytes;   /* ready for reuse in thread caches, central lists and slabs */
+    size_t cached_bytes;   /* kept by thread caches, central lists and slabs */
     size_t free_bytes;     /* in the bins, and probably resident */
     size_t purged_bytes;   /* in the bins, and not resident */
     size_t ahead_bytes;    /* fetched ahead, and not yet part of a segment */

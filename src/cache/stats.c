@@ -38,7 +38,7 @@ static struct listed count_listed(void)
 
 static void amend_stats(fit_stats *stats, const struct listed *listed)
 {
-    size_t cached = listed->bytes, overhead = load_relaxed(&spacer_bytes);
+    size_t cached = listed->bytes + load_relaxed(&spacer_bytes), overhead = 0;
     FOR_EACH_SHARD (shard) {
         cached += load_relaxed(&shard->block_bytes) + load_relaxed(&shard->empty_bytes);
         for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++)

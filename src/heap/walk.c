@@ -64,7 +64,7 @@ struct snapshot {
 static bool record(struct piece piece, void *context)
 {
     struct snapshot *snapshot = context;
-    if (piece.is_intact && (piece.state == BLOCK_VACANT || piece.state == BLOCK_SPACER))
+    if (piece.is_intact && piece.state == BLOCK_VACANT)
         return true;
     snapshot->is_damaged = !piece.is_intact;
     if (piece.is_intact && snapshot->pieces)
@@ -79,6 +79,7 @@ static fit_block_state public_state(enum block_state state)
     case BLOCK_FREE:
         return FIT_BLOCK_FREE;
     case BLOCK_CACHED:
+    case BLOCK_SPACER:
         return FIT_BLOCK_CACHED;
     case BLOCK_SLAB:
         return FIT_BLOCK_SLAB;

@@ -20,7 +20,7 @@ const char *gnu_get_libc_version(void)
 }
 
 static unsigned failing_calls;
-static size_t successes_left, failures_left, failures_made, fake_page_size;
+static size_t successes_left, failures_left, failures_made, calls_made, fake_page_size;
 
 void kernel_fail(unsigned calls, size_t successes, size_t failures)
 {
@@ -34,6 +34,11 @@ size_t kernel_failures(void)
     return failures_made;
 }
 
+size_t kernel_calls(void)
+{
+    return calls_made;
+}
+
 void kernel_set_page_size(size_t size)
 {
     fake_page_size = size;
@@ -41,6 +46,7 @@ void kernel_set_page_size(size_t size)
 
 static bool fails(unsigned call)
 {
+    calls_made++;
     if (!(failing_calls & call) || failures_left == 0)
         return false;
     if (successes_left) {

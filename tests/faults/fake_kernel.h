@@ -1,4 +1,4 @@
-/* Stands between the allocator and the kernel, to fail calls and to imitate larger pages.
+/* Stands between the allocator and the kernel, to count or fail calls and to imitate larger pages.
  * For one thread only. */
 #ifndef TESTS_FAULTS_FAKE_KERNEL_H
 #define TESTS_FAULTS_FAKE_KERNEL_H
@@ -18,7 +18,8 @@ enum {
 /* Of the coming `calls`, lets `successes` through, then fails `failures` of them. */
 void kernel_fail(unsigned calls, size_t successes, size_t failures);
 
-/* How many calls have been failed so far. */
+/* How many calls have been made so far, and how many failed. */
+size_t kernel_calls(void);
 size_t kernel_failures(void);
 
 /* From now on, lengths are rounded up to such pages, and an unaligned address fails the test. */

@@ -191,6 +191,35 @@ ISOLATED(a_spike_goes_back_on_many_threads_that_have_been_busy, VIA_MAIN, VALUES
     check_little_is_held(0);
 }
 
+static void *free_crowd_share(void *index)
+{
+    free_every((size_t)index, CROWD);
+    if (value) {
+        pthread_barrier_wait(&barrier);
+        pthread_barrier_wait(&barrier);
+    }
+    return NULL;
+}
+
+/* Blocks of about a page pin the most for their size. The threads idle afterwards, or end. */
+ISOLATED(a_spike_of_blocks_goes_back_on_many_threads_that_only_free, VIA_MAIN, VALUES(true, false),
+         MEASURED)
+{
+    start = resident_bytes();
+    for (size_t taken = 0, size; taken < 2 * SPIKE_BYTES; taken += size)
+        blocks[count++] = chain_take(1, size = KIB + (size_t)rand_r(&seed) % (3 * KIB));
+    shuffle();
+    CHECK(pthread_barrier_init(&barrier, NULL, CROWD + 1) == 0);
+    for (size_t i = 0; i < CROWD; i++) {
+        pthread_t thread = thread_start(free_crowd_share, (void *)i);
+        if (!value)
+            thread_join(thread);
+    }
+    if (value)
+        pthread_barrier_wait(&barrier);
+    check_little_is_held(0);
+}
+
 /* A purge by another thread cannot reach this one's lists. */
 static void *purge(void *unused)
 {

@@ -1,4 +1,4 @@
-/* System calls that fail, and pages of other sizes. */
+/* How many system calls are made, those that fail, and pages of other sizes. */
 #include "fake_kernel.h"
 #include "support/isolated.h"
 
@@ -146,6 +146,24 @@ ISOLATED(free_keeps_errno_when_its_system_call_fails, VIA_USUAL, .options = "pur
     }
     CHECK(kernel_failures() > 0);
     check_heap();
+}
+
+/* Each hole has a page or two, and takes a system call of its own. */
+ISOLATED(no_free_makes_more_than_a_few_system_calls, VIA_USUAL)
+{
+    enum { HOLES = 3000, SIZE = 10 * 1024, MOST_CALLS = 32 };
+    static void *holes[HOLES];
+    for (size_t i = 0; i < HOLES; i++) {
+        holes[i] = api->take(SIZE);
+        CHECK(holes[i] && api->take(SIZE));
+    }
+    size_t start = kernel_calls();
+    for (size_t i = 0; i < HOLES; i++) {
+        size_t before = kernel_calls();
+        api->give(holes[i]);
+        CHECK_AT_MOST(kernel_calls() - before, MOST_CALLS);
+    }
+    CHECK_AT_MOST(HOLES / 2, kernel_calls() - start);
 }
 
 ISOLATED(creating_a_heap_may_fail_at_any_system_call, VIA_FIT)

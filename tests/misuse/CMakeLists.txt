@@ -10,6 +10,9 @@ foreach(response report handler)
         ENVIRONMENT "MISUSE_RESPONSE=${response};TEST_BRIEFLY=1" LABELS misuse TIMEOUT 300)
 endforeach()
 
+# A process with threads takes locks, and has spacers between its blocks.
+set_property(TEST misuse_mistakes_with_handler APPEND PROPERTY ENVIRONMENT MISUSE_THREADED=1)
+
 # And with every block a sample of the heap profiler, which leaves no slabs to have survivors.
 fitalloc_test(misuse_mistakes_when_sampled SOURCES damage.c expect.c freed.c pointers.c
               LIBRARIES test_isolated fitalloc)

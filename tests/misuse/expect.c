@@ -67,6 +67,11 @@ bool report_was_made(void)
     return stderr_size() > stderr_size_before;
 }
 
+static void *do_nothing(void *unused)
+{
+    return unused;
+}
+
 void run_mistake(void (*body)(void))
 {
     if (response_is("report"))
@@ -75,6 +80,8 @@ void run_mistake(void (*body)(void))
         CHECK(fit_set_misuse_handler(allocating_handler) == NULL);
     if (getenv("MISUSE_SAMPLED"))
         CHECK(fit_set_options("profile_sample=1") == 0 && fit_profile_start() == 0);
+    if (getenv("MISUSE_THREADED"))
+        thread_join(thread_start(do_nothing, NULL));
     heap_stats(); /* the first reader may allocate */
     body();
 

@@ -75,6 +75,13 @@ TEST(a_loop_keeps_its_pages_from_period_to_period)
     }
 }
 
+TEST(a_round_that_overruns_a_little_loses_only_its_excess)
+{
+    loop_until_earned();
+    size_t earned = load_relaxed(&heap->allowance.earned);
+    assert_in_range(use(earned + earned / 4), earned - MIB, earned + MIB);
+}
+
 TEST(a_spike_far_beyond_the_loop_takes_what_that_earned_with_it)
 {
     loop_until_earned();
@@ -116,6 +123,7 @@ int main(void)
         WITH_HEAP(two_spikes_go_back_and_a_third_is_kept),
         WITH_HEAP(spikes_that_are_far_apart_earn_nothing),
         WITH_HEAP(a_loop_keeps_its_pages_from_period_to_period),
+        WITH_HEAP(a_round_that_overruns_a_little_loses_only_its_excess),
         WITH_HEAP(a_spike_far_beyond_the_loop_takes_what_that_earned_with_it),
         WITH_HEAP(what_a_loop_earned_lapses_while_its_memory_stays_in_use),
         WITH_HEAP(pages_go_back_after_lying_unused_for_a_whole_period),
