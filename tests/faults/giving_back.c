@@ -303,6 +303,16 @@ ISOLATED(what_a_loop_earned_goes_back_under_later_calls, VIA_USUAL, VALUES(256, 
     CHECK_AT_MOST(resident_growth_since(start), 8 * MIB);
 }
 
+/* One free in 64 reads the clock. Once one has found work, each that follows does a piece. */
+ISOLATED(work_that_one_free_leaves_is_done_by_the_next, VIA_MAIN, VALUES(256, 5000), MEASURED)
+{
+    earn();
+    usleep(200 * 1000);
+    for (int i = 0; i < 400; i++)
+        block_give(block_take(100));
+    CHECK_AT_MOST(resident_growth_since(start), 8 * MIB);
+}
+
 ISOLATED(an_event_loop_can_do_that_work_a_few_mib_at_a_time, VIA_USUAL, VALUES(256, 5000), MEASURED)
 {
     earn();
