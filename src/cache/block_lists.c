@@ -64,7 +64,7 @@ void cache_spill_excess(struct thread_cache *cache)
         backend_settle(0);
 }
 
-/* A thread gives back what it holds while the heap does, and when it is ending a job that is too
+/* A thread gives back what it holds while the heap shrinks, and when it is ending a job that is too
  * large for its lists to matter: it may be about to sleep. */
 static void after_spilling(struct thread_cache *cache, size_t freed, bool quota_rose)
 {

@@ -70,7 +70,8 @@
  * block that they kept would pin the pages that it touches. */
 #define SHRINKING_BYTES MIB
 
-/* With a budget of the program's choosing, or with purge_delay=0, only this much is assured. */
+/* With very many threads, a budget of the program's choosing or purge_delay=0, only this much is
+ * assured. */
 #define MIN_ASSURED_BYTES (16 * KIB)
 
 /* This often, a thread empties its lists and halves their limits. */
