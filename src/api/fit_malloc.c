@@ -43,7 +43,7 @@ void fit_flush_cache(void)
     if (cache_if_any())
         cache_empty(this_cache);
     backend_drain(DRAIN_BLOCKS);
-    backend_settle_all();
+    backend_settle_for_good();
     checker_look_back();
 }
 

@@ -83,15 +83,18 @@ static size_t merge_some(size_t bytes, enum drain depth)
     return merged;
 }
 
-static void merge_bytes(size_t bytes, size_t max_merges, enum drain depth)
+/* Returns whether it merged anything. */
+static bool merge_bytes(size_t bytes, size_t max_merges, enum drain depth)
 {
+    size_t merges = 0;
     size_t held = shards_reclaimable(), kept = sub_or_zero(held, bytes);
-    for (size_t merged = 1; held > kept && merged != 0 && max_merges > 0;
+    for (size_t merged = 1; held > kept && merged != 0 && merges < max_merges;
          held = shards_reclaimable()) {
         merged = merge_some(held - kept, depth);
-        max_merges = sub_or_zero(max_merges, merged);
+        merges += merged;
     }
     shards_trim_quotas();
+    return merges != 0;
 }
 
 /* It ends even if other threads keep adding: no block is smaller than a granule. */
@@ -111,29 +114,33 @@ static bool is_over_allowance(void)
     return allowance_is_exceeded(&main_heap);
 }
 
-void backend_settle(size_t freed)
+/* Returns whether another round would do more. */
+static bool settle_once(size_t freed)
 {
     if (UNLIKELY(load_relaxed(&settings.cache_budget) == 0))
         merge_bytes(SIZE_MAX, MAX_MERGES_PER_CALL, DRAIN_EMPTY_SLABS);
     if (LIKELY(!is_over_allowance()))
-        return;
+        return false;
     /* Unmerged blocks can pin several times their size in pages, so they are the first to go. */
-    size_t level = allowance_target(&main_heap), idle = allowance_idle(&main_heap);
-    merge_bytes(2 * sub_or_zero(idle, level), MAX_MERGES_PER_CALL, DRAIN_SPARSE_SLABS);
-    allowance_note_excess(&main_heap, heap_purge_down_to(&main_heap, level, freed));
+    size_t level = allowance_target(&main_heap);
+    size_t excess = sub_or_zero(allowance_idle(&main_heap), level);
+    bool has_merged = merge_bytes(2 * excess, MAX_MERGES_PER_CALL, DRAIN_SPARSE_SLABS);
+    size_t purged = heap_purge_down_to(&main_heap, level, freed);
+    allowance_note_excess(&main_heap, purged);
     heap_mend_if_damaged(&main_heap);
-    if (allowance_idle(&main_heap) < idle && allowance_is_exceeded(&main_heap))
+    return (has_merged || purged != 0) && allowance_is_exceeded(&main_heap);
+}
+
+void backend_settle(size_t freed)
+{
+    if (UNLIKELY(settle_once(freed)))
         cache_tick_at_next_free();
 }
 
-/* It ends even if other threads keep adding: each round must lower the idle memory. */
-void backend_settle_all(void)
+void backend_settle_for_good(void)
 {
-    size_t idle;
-    do {
-        idle = allowance_idle(&main_heap);
-        backend_settle(0);
-    } while (allowance_idle(&main_heap) < idle);
+    for (size_t round = 0; round < MAX_FINAL_ROUNDS && settle_once(0); round++)
+        continue;
 }
 
 void backend_release(struct block *block, tag head)

@@ -43,8 +43,8 @@ void backend_settle(size_t freed);
 /* The same, after doing what is due by the clock. */
 void backend_tick(uint64_t now_ms);
 
-/* All the way, for a thread that may make no further call. */
-void backend_settle_all(void);
+/* Many calls' worth, for a thread that has emptied its cache and may make no further call. */
+void backend_settle_for_good(void);
 
 /* Merges all of one kind of cached memory into the bins, and the kinds before it. */
 enum drain { DRAIN_BLOCKS, DRAIN_EMPTY_SLABS, DRAIN_SPARSE_SLABS };

@@ -66,11 +66,11 @@ void cache_spill_excess(struct thread_cache *cache)
 
 /* A thread gives back what it holds while the heap shrinks, and when it is ending a job that is too
  * large for its lists to matter: it may be about to sleep. */
-static void after_spilling(struct thread_cache *cache, size_t freed, bool quota_rose)
+static void after_spilling(struct thread_cache *cache, size_t spilled, size_t freed, bool quota_rose)
 {
     if (cache) {
         cache->has_spilled = true;
-        cache->surplus += freed;
+        cache->surplus += spilled;
         if (cache->surplus >= MAX_BUDGET || (quota_rose && backend_is_shrinking())) {
             cache->surplus = 0;
             budget_set_limits(cache, cache->object_limit, cache->block_limit / 2);
@@ -83,7 +83,8 @@ static void after_spilling(struct thread_cache *cache, size_t freed, bool quota_
 
 void cache_spill_blocks(struct thread_cache *cache, unsigned size_class, const struct batch *batch)
 {
-    after_spilling(cache, batch->bytes, central_put_blocks(shard_nearby(), size_class, batch));
+    size_t bytes = batch->bytes;
+    after_spilling(cache, bytes, bytes, central_put_blocks(shard_nearby(), size_class, batch));
 }
 
 static void raise_block_limit(struct thread_cache *cache, size_t bytes)
@@ -118,7 +119,7 @@ bool cache_make_room_for_block(struct thread_cache *cache, unsigned size_class, 
         size_t before = load_relaxed(&cache->block_bytes);
         bool quota_rose = spill_list(cache, size_class, list_length(&cache->lists[size_class]));
         quota_rose |= spill_down_to(cache, sub_or_zero(cache->block_limit, size));
-        after_spilling(cache, sub_or_zero(before, load_relaxed(&cache->block_bytes)), quota_rose);
+        after_spilling(cache, sub_or_zero(before, load_relaxed(&cache->block_bytes)), size, quota_rose);
     }
     return has_room(cache, size) && has_slots(cache, size_class, 1);
 }

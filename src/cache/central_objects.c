@@ -23,6 +23,15 @@ static struct slab *unlist_next_slab(struct shard *shard, unsigned size_class,
     return slab;
 }
 
+/* A take counts double, so that steady churn wears the surplus down. */
+static void note_take(struct shard *shard, unsigned size_class, size_t objects)
+{
+    struct slab_class *class = &shard->slabs[size_class];
+    class->surplus = sub_or_zero(class->surplus, 2 * objects * class_size(size_class));
+    if (class->surplus <= DRAINING_BYTES)
+        shard->draining &= ~((uint64_t)1 << size_class);
+}
+
 void central_take_objects(struct shard *shard, unsigned size_class, struct list *list,
                           size_t wanted, struct slab *fresh)
 {
@@ -48,9 +57,8 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
         if (slab->free_count > 0)
             slabs_list_partial(shard, slab, true);
     }
+    note_take(shard, size_class, (size_t)(top - load_relaxed(&list->top)));
     store_release(&list->top, top);
-    shard->slabs[size_class].free_after_take = load_relaxed(&shard->slabs[size_class].free_objects);
-    shard->draining &= ~((uint64_t)1 << size_class);
     shard_leave(shard);
     report_findings(findings);
 }
@@ -63,11 +71,14 @@ struct put {
 };
 
 /* After `objects` were put back into `slabs` slabs. In order, they would have filled whole ones. */
-static bool is_draining(const struct slab_class *class, size_t size, size_t objects, size_t slabs)
+static void note_put(struct shard *shard, unsigned size_class, size_t objects, size_t slabs)
 {
-    return slabs > min_size((objects + 1) / 2, 2 + 2 * objects * size / SLAB_SIZE) &&
-           sub_or_zero(load_relaxed(&class->free_objects), class->free_after_take) * size >
-               DRAINING_BYTES;
+    struct slab_class *class = &shard->slabs[size_class];
+    size_t size = class_size(size_class);
+    class->surplus = min_size(class->surplus + objects * size, 2 * DRAINING_BYTES);
+    if (slabs > min_size((objects + 1) / 2, 2 + 2 * objects * size / SLAB_SIZE) &&
+        min_size(class->surplus, load_relaxed(&class->free_objects) * size) > DRAINING_BYTES)
+        shard->draining |= (uint64_t)1 << size_class;
 }
 
 /* Puts back the objects of one shard, and moves the others to the front. Returns how many those
@@ -104,8 +115,7 @@ static size_t put_in_shard(unsigned index, slot *slots, size_t count, struct put
         }
     }
     size_t left = (size_t)(others - slots);
-    if (is_draining(&shard->slabs[size_class], class_size(size_class), count - left, slabs))
-        shard->draining |= (uint64_t)1 << size_class;
+    note_put(shard, size_class, count - left, slabs);
     put->draining |= shard->draining;
     shard_leave(shard);
     return left;

@@ -8,7 +8,7 @@
 void central_take_objects(struct shard *shard, unsigned size_class, struct list *list,
                           size_t wanted, struct slab *fresh);
 
-/* A class is draining while its objects come back in random order and none is taken, as when a
+/* A class is draining while its objects come back in random order and few are taken, as when a
  * large table is freed. */
 struct put_outcome {
     bool quota_rose;   /* so the heap may now be over its allowance */

@@ -10,7 +10,6 @@ void cache_empty(struct thread_cache *cache)
     cache->ticks = 0;
     cache_decay_objects(cache, 0);
     cache_decay_blocks(cache, 0);
-    backend_settle_all();
 }
 
 size_t cache_decay(struct thread_cache *cache, uint64_t now_ms)

@@ -15,7 +15,7 @@ struct slab_class {
     struct slab_list partial; /* longest waiting first: it has had time to gather free objects */
     struct slab_list sparse;  /* used only after those, so that they may empty; oldest last */
     counter objects, free_objects;
-    size_t free_after_take;
+    size_t surplus; /* how far the bytes put back have lately outrun those taken */
 };
 
 /*     reclaimable = block_bytes + empty_bytes + the sizes of the sparse slabs <= quota */

@@ -79,8 +79,10 @@ static void on_thread_exit(void *value)
     struct thread_cache *cache = cache_if_any();
     allocating_cache = this_cache = &no_cache;
     has_ended = true;
-    if (cache)
+    if (cache) {
         retire(cache);
+        backend_settle_for_good();
+    }
 }
 
 /* Needs the lock. */
@@ -138,8 +140,10 @@ static bool reap_one(size_t count, bool from_start)
         next_to_check = NULL;
     struct thread_cache *orphan = find_orphan(count);
     unlock_threads();
-    if (orphan)
+    if (orphan) {
         retire(orphan);
+        backend_settle(0);
+    }
     return orphan != NULL;
 }
 

@@ -34,8 +34,8 @@
 #define MAX_OBJECT_BATCH 256
 #define MAX_BLOCK_BATCH 32
 
-/* A class is draining once this much has piled up in its slabs since one of its objects was last
- * taken. That is more than objects that are freed in order ever leave. */
+/* A class is draining once this much has piled up in its slabs, with little taken meanwhile. That
+ * is more than objects that are freed in order ever leave. */
 #define DRAINING_BYTES (2 * SLAB_SIZE)
 
 /* All threads together list this many objects of a draining class. If each kept a slab resident, in
@@ -101,5 +101,8 @@
 
 /* One call merges at most this many cached blocks, which takes under a millisecond. */
 #define MAX_MERGES_PER_CALL 512
+
+/* This many calls' work gives back a full thread cache, even a page at a time. */
+#define MAX_FINAL_ROUNDS 128
 
 #endif

@@ -13,6 +13,11 @@
 /* Rounds vary, and threads drift in and out of step. So a fault earns room for more than itself. */
 #define EARNINGS_FACTOR 2
 
+/* A program is steady while it stays near the most that it has lately used: within a small share,
+ * and what chance does to a few dozen large blocks. */
+#define STEADY_FRACTION 32
+#define MAX_CHANCE (16 * MIB)
+
 /* A loop may free this share more than it has earned, and a little besides, and still be one. */
 #define OVERRUN_FRACTION 2
 #define MIN_OVERRUN (2 * MIB)
@@ -35,6 +40,13 @@ static void add_unless_zero(_Atomic size_t *to, size_t bytes)
         counter_add(to, bytes);
 }
 
+/* Blocks with their own mappings are left out: one call can free any amount of those. */
+static size_t bytes_in_use(const fit_heap *heap)
+{
+    return sub_or_zero(load_relaxed(&heap->usage.resident),
+                       load_relaxed(&heap->mapping_bytes) + allowance_idle(heap));
+}
+
 void allowance_add_dirty(fit_heap *heap, size_t bytes)
 {
     struct allowance *allowance = &heap->allowance;
@@ -52,14 +64,38 @@ void allowance_note_purge(fit_heap *heap, size_t bytes)
     size_t again = min_size(bytes, take_up_to(&allowance->refaulted_once, bytes) + proven);
     add_unless_zero(&allowance->purged_twice, again);
     add_unless_zero(&allowance->purged_once, bytes - again);
+    size_t crest = sub_or_zero(load_relaxed(&allowance->crest), bytes);
+    store_relaxed(&allowance->crest, max_size(crest, allowance_idle(heap)));
+}
+
+static bool is_steady(const fit_heap *heap)
+{
+    size_t highest = load_relaxed(&heap->allowance.highest_use);
+    return sub_or_zero(highest, bytes_in_use(heap)) <=
+           highest / STEADY_FRACTION + min_size(highest / 2, MAX_CHANCE);
+}
+
+/* A buffer that comes and goes while a spike is being freed may be purged and faulted many times.
+ * So a program that is shrinking earns only for its swing: what it has taken back in one go. */
+static void earn(fit_heap *heap, size_t bytes)
+{
+    struct allowance *allowance = &heap->allowance;
+    size_t swing = sub_or_zero(counter_add(&allowance->crest, bytes), allowance_idle(heap));
+    size_t room = sub_or_zero(EARNINGS_FACTOR * swing, load_relaxed(&allowance->earned));
+    size_t gain = EARNINGS_FACTOR * bytes;
+    add_unless_zero(&allowance->earned, is_steady(heap) ? gain : min_size(gain, room));
 }
 
 void allowance_note_fault(fit_heap *heap, size_t bytes)
 {
     struct allowance *allowance = &heap->allowance;
+    size_t in_use = bytes_in_use(heap);
+    if (in_use > load_relaxed(&allowance->highest_use))
+        store_relaxed(&allowance->highest_use, in_use);
     take_up_to(&allowance->overrun, bytes);
     size_t again = take_up_to(&allowance->purged_twice, bytes);
-    add_unless_zero(&allowance->earned, EARNINGS_FACTOR * again);
+    if (again != 0)
+        earn(heap, again);
     add_unless_zero(&allowance->refaulted_once, take_up_to(&allowance->purged_once, bytes - again));
 }
 
@@ -81,13 +117,6 @@ bool allowance_is_automatic(void)
 {
     return load_relaxed(&settings.purge_delay_ms) != SETTING_NEVER &&
            load_relaxed(&settings.trim_threshold) == SETTING_AUTO;
-}
-
-/* Blocks with their own mappings are left out: one call can free any amount of those. */
-static size_t bytes_in_use(const fit_heap *heap)
-{
-    return sub_or_zero(load_relaxed(&heap->usage.resident),
-                       load_relaxed(&heap->mapping_bytes) + allowance_idle(heap));
 }
 
 static size_t allowed(const fit_heap *heap)
@@ -172,6 +201,7 @@ void allowance_age(fit_heap *heap, size_t periods, size_t cached_unused)
     store_relaxed(&allowance->ceiling, unused != 0 ? sub_or_zero(idle, unused) : SIZE_MAX);
     store_relaxed(&allowance->lowest_dirty, allowance_dirty(heap));
     store_relaxed(&allowance->highest_idle, idle);
+    store_relaxed(&allowance->highest_use, bytes_in_use(heap));
     store_relaxed(&allowance->largest_before,
                   was_quiet ? 0 : load_relaxed(&allowance->largest_freed));
     store_relaxed(&allowance->largest_freed, 0);

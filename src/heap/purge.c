@@ -13,6 +13,7 @@
  * runs the process, so a small hole costs far more than its share of the bytes. */
 #define CALL_BYTES (2 * MIB)
 #define CALL_HOLES 8
+#define BYTES_PER_HOLE (32 * KIB) /* filling this much of a block cost more than a system call */
 #define UNMAP_COST (512 * KIB) /* the bytes that could be purged in the same time */
 
 #define MAX_STEP (2 * MIB) /* the most that another thread may have to wait for */
@@ -87,7 +88,10 @@ size_t heap_purge_down_to(fit_heap *heap, size_t level, size_t freed)
 {
     size_t purged = 0;
     size_t budget = CALL_BYTES + freed;
-    for (size_t holes = 0; budget > 0 && holes < CALL_HOLES && allowance_idle(heap) > level;) {
+    for (size_t holes = 0; budget > 0 && allowance_idle(heap) > level;) {
+        /* Larger holes with a few dirty pages may come first, but must not keep the block out. */
+        if (holes >= CALL_HOLES + sub_or_zero(freed, purged) / BYTES_PER_HOLE)
+            break;
         size_t wanted = min_size(max_size(sub_or_zero(allowance_idle(heap), level), 1), budget);
         size_t bytes = purge_step(heap, wanted, &purged);
         if (bytes == SIZE_MAX)

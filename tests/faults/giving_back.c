@@ -34,16 +34,6 @@ static void take_spike(size_t bytes)
     CHECK_AT_MOST(bytes * 3 / 4, resident_growth_since(start) + idle_bytes());
 }
 
-static void shuffle(void)
-{
-    for (size_t i = count; i > 1; i--) {
-        size_t other = (size_t)rand_r(&seed) % i;
-        void *ptr = blocks[i - 1];
-        blocks[i - 1] = blocks[other];
-        blocks[other] = ptr;
-    }
-}
-
 static void free_every(size_t first, size_t step)
 {
     for (size_t i = first; i < count; i += step)
@@ -77,7 +67,7 @@ ISOLATED(a_spike_goes_back_when_freed_newest_first, VIA_MAIN | VIA_OS_HEAP,
 ISOLATED(a_spike_goes_back_when_freed_in_random_order, VIA_MAIN, SPIKE_SIZES, MEASURED)
 {
     take_spike(SPIKE_BYTES);
-    shuffle();
+    shuffle(blocks, count);
     free_every(0, 1);
     check_little_is_held(0);
 }
@@ -114,7 +104,7 @@ ISOLATED(survivors_keep_only_their_own_pages, VIA_MAIN, VALUES(MIXED, 100, 1100)
     size_t spacing = 64 * KIB / (value != MIXED ? value : 512), survivors = 0;
     for (size_t i = 0; i < count; i += spacing, survivors++)
         blocks[i] = NULL;
-    shuffle();
+    shuffle(blocks, count);
     free_every(0, 1);
     check_little_is_held(survivors * PAGE * 5 / 4);
 }
@@ -132,7 +122,7 @@ static void *free_share_then_idle(void *index)
 ISOLATED(a_spike_goes_back_on_threads_that_only_free_and_then_idle, VIA_MAIN, SPIKE_SIZES, MEASURED)
 {
     take_spike(SPIKE_BYTES);
-    shuffle();
+    shuffle(blocks, count);
     CHECK(pthread_barrier_init(&barrier, NULL, THREADS + 1) == 0);
     for (size_t i = 0; i < THREADS; i++)
         thread_start(free_share_then_idle, (void *)i);
@@ -150,7 +140,7 @@ static void take_spike_of_groups(void)
         size += (size_t)rand_r(&seed) % size;
         blocks[count++] = chain_take(value, size);
     }
-    shuffle();
+    shuffle(blocks, count);
 }
 
 ISOLATED(a_spike_goes_back_when_neighbours_are_freed_together_in_random_order, VIA_MAIN,
@@ -208,7 +198,7 @@ ISOLATED(a_spike_of_blocks_goes_back_on_many_threads_that_only_free, VIA_MAIN, V
     start = resident_bytes();
     for (size_t taken = 0, size; taken < 2 * SPIKE_BYTES; taken += size)
         blocks[count++] = chain_take(1, size = KIB + (size_t)rand_r(&seed) % (3 * KIB));
-    shuffle();
+    shuffle(blocks, count);
     CHECK(pthread_barrier_init(&barrier, NULL, CROWD + 1) == 0);
     for (size_t i = 0; i < CROWD; i++) {
         pthread_t thread = thread_start(free_crowd_share, (void *)i);
@@ -243,7 +233,7 @@ ISOLATED(beside_a_large_live_heap_an_eighth_of_that_is_the_most, VIA_MAIN, VALUE
     const size_t live = 256 * MIB;
     chain_take(live / MIB, MIB);
     take_spike(SPIKE_BYTES);
-    shuffle();
+    shuffle(blocks, count);
     free_every(0, 1);
     CHECK_AT_MOST(resident_growth_since(start), live / 8);
 }
@@ -268,6 +258,24 @@ ISOLATED(a_loop_stops_faulting_after_three_rounds, VIA_USUAL,
     CHECK_AT_MOST(page_faults() - faults, LOOP_BYTES / PAGE / 16);
 }
 
+/* The holes of one phase cannot serve the other, so both must stay. */
+ISOLATED(a_loop_of_two_phases_stops_faulting_too, VIA_MAIN, MEASURED,
+         .options = "huge_pages=off,purge_delay=1000000")
+{
+    for (count = 0; count < 16 * MIB / TAGGED_SIZE; count++) {
+        blocks[count] = chain_take(1, TAGGED_SIZE);
+        chain_take(1, TAGGED_SIZE);
+    }
+    free_every(0, 1);
+    size_t faults = 0;
+    for (int round = 0; round < 8; round++) {
+        faults = round == 5 ? page_faults() : faults;
+        chain_give(chain_take(count, TAGGED_SIZE));
+        chain_give(chain_take(16, MIB));
+    }
+    CHECK_AT_MOST(page_faults() - faults, 16 * MIB / PAGE / 16);
+}
+
 ISOLATED(a_spike_after_a_smaller_loop_goes_back_even_as_small_holes, VIA_MAIN, VALUES(1000, 5000),
          MEASURED, .options = "purge_delay=1000000")
 {
@@ -276,7 +284,7 @@ ISOLATED(a_spike_after_a_smaller_loop_goes_back_even_as_small_holes, VIA_MAIN, V
     for (int i = 0; i < 5; i++)
         chain_give(chain_take(SPIKE_BYTES / 8 / value, value));
     take_spike(SPIKE_BYTES);
-    shuffle();
+    shuffle(blocks, count);
     free_every(0, 1);
     start = before_loop;
     check_little_is_held(0);
@@ -359,7 +367,7 @@ ISOLATED(address_space_goes_back_from_the_middle_of_the_heap, VIA_MAIN, VALUES(0
         CHECK((blocks[count] = api->take(MIB)));
     block above = block_take(MIB);
     if (value == 1)
-        shuffle();
+        shuffle(blocks, count);
     for (size_t i = 0; i < count; i++)
         api->give(blocks[value == 2 ? count - 1 - i : i]);
     printf("%zu MiB of data\n", (status_bytes("VmData:") - before) / MIB);

@@ -110,6 +110,16 @@ void churn(unsigned seed, size_t steps)
         block_give(slots[i]);
 }
 
+void shuffle(void **pointers, size_t count)
+{
+    for (unsigned seed = 1; count > 1; count--) {
+        size_t other = (size_t)rand_r(&seed) % count;
+        void *last = pointers[count - 1];
+        pointers[count - 1] = pointers[other];
+        pointers[other] = last;
+    }
+}
+
 bool is_aligned(const void *ptr, size_t alignment)
 {
     return (uintptr_t)ptr % alignment == 0;

@@ -41,6 +41,9 @@ void chain_give(void *chain);
 /* Takes and frees blocks of sizes up to 256 KiB, and leaves none. */
 void churn(unsigned seed, size_t steps);
 
+/* In the same way on every run. */
+void shuffle(void **pointers, size_t count);
+
 bool is_aligned(const void *ptr, size_t alignment);
 bool is_filled(const void *ptr, int byte, size_t size);
 

@@ -1,0 +1,78 @@
+/* A spike goes back whatever else the program does while it frees it. */
+#include "support/isolated.h"
+
+#include <string.h>
+
+#define PROMISED_BYTES (16 * MIB)
+#define MEASURED .unsanitized = true
+
+static void *blocks[1 << 21];
+static size_t count, start;
+
+static void begin(void)
+{
+    memset(blocks, 0, sizeof blocks);
+    start = resident_bytes();
+}
+
+static void check_little_is_held(void)
+{
+    CHECK_AT_MOST(resident_growth_since(start), PROMISED_BYTES);
+    check_heap();
+}
+
+/* The buffer is the largest free block, so it is purged and faulted in again and again. */
+ISOLATED(a_temporary_buffer_does_not_earn_the_spike, VIA_MAIN | VIA_OS_HEAP, MEASURED)
+{
+    begin();
+    for (; count < 64 * MIB / TAGGED_SIZE; count++)
+        blocks[count] = chain_take(1, TAGGED_SIZE);
+    shuffle(blocks, count);
+    for (size_t i = 0; i < count; i++) {
+        api->give(blocks[i]);
+        if (i % 40 == 0)
+            chain_give(chain_take(1, LARGE_SIZE));
+    }
+    check_little_is_held();
+}
+
+static size_t next_object_size(size_t size)
+{
+    return size + (size < 256 ? 16 : size < 512 ? 32 : 64);
+}
+
+ISOLATED(temporary_objects_do_not_let_a_thread_pin_the_spike, VIA_FIT, MEASURED)
+{
+    begin();
+    for (size_t size = 16; size <= KIB; size = next_object_size(size)) {
+        for (size_t taken = 0; taken < 6 * MIB; taken += size)
+            blocks[count++] = chain_take(1, size);
+    }
+    shuffle(blocks, count);
+    for (size_t i = 0; i < count; i++) {
+        api->give(blocks[i]);
+        for (size_t size = 16; i % 5000 == 0 && size <= KIB; size = next_object_size(size))
+            chain_give(chain_take(40, size));
+    }
+    check_little_is_held();
+}
+
+/* Each header adds one dirty page to a hole that is larger than the last block. */
+ISOLATED(a_large_block_goes_back_though_larger_holes_come_first, VIA_OS_HEAP | VIA_BF, MEASURED)
+{
+    enum { RECORDS = 20, HEADER = 5000 };
+    void *bodies[RECORDS], *headers[RECORDS];
+    begin();
+    for (size_t i = 0; i < RECORDS; i++) {
+        bodies[i] = api->take(32 * MIB);
+        headers[i] = chain_take(1, HEADER);
+        CHECK(bodies[i] && api->take(HEADER));
+    }
+    void *last = chain_take(1, 24 * MIB);
+    for (size_t i = 0; i < RECORDS; i++)
+        api->give(bodies[i]);
+    for (size_t i = 0; i < RECORDS; i++)
+        api->give(headers[i]);
+    api->give(last);
+    check_little_is_held();
+}
