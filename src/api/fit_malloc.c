@@ -3,6 +3,7 @@
 #include "base/periodic.h"
 #include "cache/backend.h"
 #include "cache/decay.h"
+#include "cache/merging.h"
 #include "cache/reclaim.h"
 
 #include <limits.h>
@@ -42,7 +43,7 @@ void fit_flush_cache(void)
     checker_look_away();
     if (cache_if_any())
         cache_empty(this_cache);
-    backend_drain(DRAIN_BLOCKS);
+    merge_all(DRAIN_BLOCKS);
     backend_settle_for_good();
     checker_look_back();
 }

@@ -2,11 +2,8 @@
 
 #include "base/periodic.h"
 #include "base/settings.h"
-#include "cache/cached_block.h"
 #include "cache/census.h"
-#include "cache/central_blocks.h"
-#include "cache/central_objects.h"
-#include "cache/dissolve.h"
+#include "cache/merging.h"
 #include "cache/spacer.h"
 #include "cache/thread_cache.h"
 #include "heap/allowance.h"
@@ -16,92 +13,11 @@
 #include "heap/resize.h"
 #include "heap/usage.h"
 
-/* Hints, with no lock. */
-static _Atomic size_t peak_demand; /* the most resident memory that the program has needed */
-static _Atomic size_t shrinkage;   /* bytes merged in this period, less those taken since */
+/* The most resident memory that the program has needed. A hint, with no lock. */
+static _Atomic size_t peak_demand;
 
 _Atomic size_t claimed_by_threads;
 _Atomic size_t census[CACHE_CLASS_LIMIT];
-
-/* ---- Merging ---- */
-
-bool backend_is_shrinking(void)
-{
-    return load_relaxed(&shrinkage) >= SHRINKING_BYTES;
-}
-
-static void release(struct block *block, tag head)
-{
-    if (load_relaxed(&shrinkage) < 2 * SHRINKING_BYTES)
-        counter_add(&shrinkage, min_size(tag_size(head), SHRINKING_BYTES));
-    allowance_note_free(&main_heap, tag_size(head));
-    heap_release(&main_heap, block, spacer_absorb(block, head));
-}
-
-/* Each of these returns how many blocks it merged, or 0 if the shard had none of that kind. */
-
-static size_t merge_blocks(struct shard *shard, size_t bytes)
-{
-    struct batch batch;
-    if (!central_evict_blocks(shard, bytes, &batch))
-        return 0;
-    for (size_t i = 0; i < batch.count; i++) {
-        tag head = cached_head(batch.blocks[i]);
-        census_count(batch.sizes[i], -1);
-        if (LIKELY(head))
-            release(batch.blocks[i], head);
-        else
-            report_damaged_block(batch.blocks[i]);
-    }
-    return batch.count;
-}
-
-static size_t merge_empty_slab(struct shard *shard)
-{
-    struct block *block = central_take_empty_slab(shard, true);
-    if (block)
-        backend_release_slab(block);
-    return block != NULL;
-}
-
-/* Merges one batch of about `bytes`, or one slab. Dissolving leaves lasting holes, so it is last.
- */
-static size_t merge_some(size_t bytes, enum drain depth)
-{
-    struct shard *nearby = shard_nearby(), *shard = nearby;
-    size_t merged;
-    do {
-        bool slabs_first = depth >= DRAIN_EMPTY_SLABS &&
-                           load_relaxed(&shard->empty_bytes) > load_relaxed(&shard->block_bytes);
-        merged = slabs_first ? merge_empty_slab(shard) : merge_blocks(shard, bytes);
-    } while (merged == 0 && (shard = shard_after(shard)) != nearby);
-    if (merged != 0 || depth < DRAIN_SPARSE_SLABS)
-        return merged;
-    do
-        merged = dissolve_one_slab(shard);
-    while (merged == 0 && (shard = shard_after(shard)) != nearby);
-    return merged;
-}
-
-/* Returns whether it merged anything. */
-static bool merge_bytes(size_t bytes, size_t max_merges, enum drain depth)
-{
-    size_t merges = 0;
-    size_t held = shards_reclaimable(), kept = sub_or_zero(held, bytes);
-    for (size_t merged = 1; held > kept && merged != 0 && merges < max_merges;
-         held = shards_reclaimable()) {
-        merged = merge_some(held - kept, depth);
-        merges += merged;
-    }
-    shards_trim_quotas();
-    return merges != 0;
-}
-
-/* It ends even if other threads keep adding: no block is smaller than a granule. */
-void backend_drain(enum drain depth)
-{
-    merge_bytes(SIZE_MAX, shards_reclaimable() / GRANULE, depth);
-}
 
 /* ---- Giving back ---- */
 
@@ -145,15 +61,8 @@ void backend_settle_for_good(void)
 
 void backend_release(struct block *block, tag head)
 {
-    census_count(tag_size(head), -1);
-    release(block, head);
+    merge_block(block, head);
     backend_settle(tag_size(head));
-}
-
-void backend_release_slab(struct block *block)
-{
-    slab_unformat(block);
-    heap_release(&main_heap, block, load_relaxed(block_head(block)));
 }
 
 tag backend_prepare_resize(struct block *block, tag head)
@@ -185,7 +94,7 @@ static void age(uint64_t now_ms)
     size_t periods = allowance_periods_ended(&main_heap, now_ms);
     if (UNLIKELY(periods != 0)) {
         allowance_age(&main_heap, periods, shards_end_period());
-        store_relaxed(&shrinkage, 0);
+        merging_note_take(SIZE_MAX);
     }
 }
 
@@ -255,28 +164,31 @@ static void hold_peak(size_t fresh, size_t size, size_t merges_left)
 static struct block *take_from_bins(struct request *request, size_t min_size)
 {
     size_t merges_left = MAX_MERGES_PER_CALL;
-    bool is_spaced = spacer_is_wanted(request);
-    if (is_spaced)
-        min_size = request->size += SPACER_SIZE;
     struct block *block = heap_take(&main_heap, request);
     size_t size = request->is_slab ? 0 : request->size;
     if (!block && !backend_has_slack(size))
         block = take_after_merging(request, &merges_left);
-    if (!block)
+    if (!block && request->is_slab)
         block = take_shorter(request, min_size);
     if (!block)
         block = heap_grow_and_take(&main_heap, request);
-    if (is_spaced) {
-        request->size -= SPACER_SIZE;
-        if (block)
-            spacer_split_off(block);
-    }
-    if (block && !request->is_slab) {
-        census_count(block_size(block), 1);
-        store_relaxed(&shrinkage, sub_or_zero(load_relaxed(&shrinkage), request->size));
-    }
     if (request->fresh.bytes != 0)
         hold_peak(request->fresh.bytes, size, merges_left);
+    return block;
+}
+
+static struct block *take_block(struct request *request)
+{
+    size_t spacer = spacer_is_wanted(request) ? SPACER_SIZE : 0;
+    request->size += spacer;
+    struct block *block = take_from_bins(request, request->size);
+    request->size -= spacer;
+    if (!block)
+        return NULL;
+    if (spacer != 0)
+        spacer_split_off(block);
+    census_count(block_size(block), 1);
+    merging_note_take(request->size);
     return block;
 }
 
@@ -322,8 +234,10 @@ struct block *backend_take(struct request *request, size_t min_size, bool is_zer
     age(os_now_ms()); /* first, or after a long pause fresh pages would count as needed soon */
     allowance_note_request(&main_heap, request->size);
     request->policy = (fit_policy)load_relaxed(&settings.policy);
+    if (request->is_slab)
+        return take_from_bins(request, min_size);
     size_t padding = request->alignment > MIN_PAGE ? request->alignment : 0;
-    bool should_map = !request->is_slab && backend_should_map(request->size + padding, is_zeroed);
+    bool should_map = backend_should_map(request->size + padding, is_zeroed);
     struct block *block = should_map ? take_mapped(request, is_zeroed) : NULL;
-    return block ? block : take_from_bins(request, min_size);
+    return block ? block : take_block(request);
 }

@@ -29,13 +29,6 @@ void backend_shrink(struct block *block, size_t size);
 /* Frees a used or cached block into the bins. */
 void backend_release(struct block *block, tag head);
 
-/* The same, for the block of an empty slab. */
-void backend_release_slab(struct block *block);
-
-/* Whether the bins have lately gained far more from the cache than they gave it, as when a large
- * structure is being freed. */
-bool backend_is_shrinking(void);
-
 /* After `freed` bytes came in: brings the heap towards its allowance, as far as one call may. The
  * thread's next free goes on with any rest. */
 void backend_settle(size_t freed);
@@ -45,9 +38,5 @@ void backend_tick(uint64_t now_ms);
 
 /* Many calls' worth, for a thread that has emptied its cache and may make no further call. */
 void backend_settle_for_good(void);
-
-/* Merges all of one kind of cached memory into the bins, and the kinds before it. */
-enum drain { DRAIN_BLOCKS, DRAIN_EMPTY_SLABS, DRAIN_SPARSE_SLABS };
-void backend_drain(enum drain depth);
 
 #endif

@@ -3,6 +3,7 @@
 #include "cache/backend.h"
 #include "cache/budget.h"
 #include "cache/cached_block.h"
+#include "cache/merging.h"
 
 /* Sends up to `count` of a list's blocks on, without settling. Returns whether that is needed. */
 static bool spill_list(struct thread_cache *cache, unsigned size_class, size_t count)
@@ -66,12 +67,13 @@ void cache_spill_excess(struct thread_cache *cache)
 
 /* A thread gives back what it holds while the heap shrinks, and when it is ending a job that is too
  * large for its lists to matter: it may be about to sleep. */
-static void after_spilling(struct thread_cache *cache, size_t spilled, size_t freed, bool quota_rose)
+static void after_spilling(struct thread_cache *cache, size_t spilled, size_t freed,
+                           bool quota_rose)
 {
     if (cache) {
         cache->has_spilled = true;
         cache->surplus += spilled;
-        if (cache->surplus >= MAX_BUDGET || (quota_rose && backend_is_shrinking())) {
+        if (cache->surplus >= MAX_BUDGET || (quota_rose && merging_outruns_taking())) {
             cache->surplus = 0;
             budget_set_limits(cache, cache->object_limit, cache->block_limit / 2);
             quota_rose |= spill_down_to(cache, cache->block_limit);
@@ -111,7 +113,8 @@ static bool has_slots(struct thread_cache *cache, unsigned size_class, size_t co
 
 bool cache_make_room_for_block(struct thread_cache *cache, unsigned size_class, size_t size)
 {
-    if (!has_room(cache, size) && cache->block_limit + size <= GATHERED_BYTES && !backend_is_shrinking())
+    if (!has_room(cache, size) && cache->block_limit + size <= GATHERED_BYTES &&
+        !merging_outruns_taking())
         raise_block_limit(cache, size);
     if (size > cache->block_limit)
         return false;
@@ -119,7 +122,8 @@ bool cache_make_room_for_block(struct thread_cache *cache, unsigned size_class, 
         size_t before = load_relaxed(&cache->block_bytes);
         bool quota_rose = spill_list(cache, size_class, list_length(&cache->lists[size_class]));
         quota_rose |= spill_down_to(cache, sub_or_zero(cache->block_limit, size));
-        after_spilling(cache, sub_or_zero(before, load_relaxed(&cache->block_bytes)), size, quota_rose);
+        after_spilling(cache, sub_or_zero(before, load_relaxed(&cache->block_bytes)), size,
+                       quota_rose);
     }
     return has_room(cache, size) && has_slots(cache, size_class, 1);
 }

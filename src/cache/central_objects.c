@@ -144,8 +144,7 @@ struct put_outcome central_put_objects(slot *slots, size_t count)
     for (size_t i = 0; i < put.stray_count; i++)
         free_stray(put.strays[i]);
     report_findings(put.findings);
-    return (struct put_outcome){put.findings.quota_rose || put.stray_count != 0,
-                                put.draining};
+    return (struct put_outcome){put.findings.quota_rose || put.stray_count != 0, put.draining};
 }
 
 struct block *central_take_empty_slab(struct shard *shard, bool oldest)

@@ -4,7 +4,8 @@
 
 #include "cache/thread_cache.h"
 
-/* Passes on everything that the cache holds, and gives up its limits. The caller must then settle. */
+/* Passes on everything that the cache holds, and gives up its limits. The caller must then settle.
+ */
 void cache_empty(struct thread_cache *cache);
 
 /* Empties the cache and halves its limits, if that is due. Returns the milliseconds until it next

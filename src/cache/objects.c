@@ -3,6 +3,7 @@
 #include "cache/backend.h"
 #include "cache/central_objects.h"
 #include "cache/decay.h"
+#include "cache/merging.h"
 #include "cache/object_lists.h"
 #include "cache/reclaim.h"
 #include "cache/sampling.h"
@@ -39,7 +40,7 @@ static struct block *reuse_slab(struct shard *shard, unsigned size_class)
     struct block *block = central_take_empty_slab(shard, false);
     if (!block || block_size(block) >= slab_min_size(size_class))
         return block;
-    backend_release_slab(block);
+    merge_slab(block);
     return NULL;
 }
 

@@ -2,6 +2,7 @@
 
 #include "cache/backend.h"
 #include "cache/decay.h"
+#include "cache/merging.h"
 #include "cache/threads.h"
 #include "heap/allowance.h"
 #include "heap/damage.h"
@@ -16,7 +17,7 @@ static void empty_caches(enum drain depth)
     caches_reap();
     if (cache_if_any())
         cache_empty(this_cache);
-    backend_drain(depth);
+    merge_all(depth);
 }
 
 static void purge_heap(fit_heap *heap, void *purged)

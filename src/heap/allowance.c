@@ -168,7 +168,8 @@ void allowance_note_excess(fit_heap *heap, size_t bytes)
         return;
     store_relaxed(&allowance->earned, 0);
     store_relaxed(&allowance->overrun, 0);
-    counter_add(&allowance->refaulted_once, earned); /* if the loop does go on, a round restores it */
+    counter_add(&allowance->refaulted_once,
+                earned); /* if the loop does go on, a round restores it */
 }
 
 bool allowance_has_earned(const fit_heap *heap, size_t bytes)

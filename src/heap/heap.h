@@ -41,7 +41,7 @@ struct usage {
 struct allowance {
     _Atomic size_t dirty, cached;
     _Atomic size_t earned, ceiling;
-    _Atomic size_t crest; /* idle bytes at the last purge, and those faulted in again since */
+    _Atomic size_t crest;   /* idle bytes at the last purge, and those faulted in again since */
     _Atomic size_t overrun; /* purged beyond what was earned, and not needed again */
     _Atomic size_t purged_once, refaulted_once, purged_twice;
     _Atomic size_t largest_freed, largest_before; /* blocks: in this period, and the last */

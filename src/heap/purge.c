@@ -14,7 +14,7 @@
 #define CALL_BYTES (2 * MIB)
 #define CALL_HOLES 8
 #define BYTES_PER_HOLE (32 * KIB) /* filling this much of a block cost more than a system call */
-#define UNMAP_COST (512 * KIB) /* the bytes that could be purged in the same time */
+#define UNMAP_COST (512 * KIB)    /* the bytes that could be purged in the same time */
 
 #define MAX_STEP (2 * MIB) /* the most that another thread may have to wait for */
 #define MAX_SCAN GIB       /* of clean pages in one step: 4,096 words */
