@@ -172,6 +172,7 @@ static struct block *take_from_bins(struct request *request, size_t min_size)
         block = take_shorter(request, min_size);
     if (!block)
         block = heap_grow_and_take(&main_heap, request);
+    merging_note_take(request->size);
     if (request->fresh.bytes != 0)
         hold_peak(request->fresh.bytes, size, merges_left);
     return block;
@@ -188,7 +189,6 @@ static struct block *take_block(struct request *request)
     if (spacer != 0)
         spacer_split_off(block);
     census_count(block_size(block), 1);
-    merging_note_take(request->size);
     return block;
 }
 
@@ -210,19 +210,18 @@ bool backend_should_map(size_t size, bool is_zeroed)
     bool is_wanted = threshold != SETTING_AUTO
                          ? size - BLOCK_OVERHEAD >= threshold
                          : size - BLOCK_OVERHEAD > MAX_CACHED_SIZE &&
-                               (is_zeroed || !allowance_has_earned(&main_heap, size));
+                               (is_zeroed || !allowance_admit(&main_heap, size));
     return is_wanted &&
            load_relaxed(&main_heap.mapping_count) < load_relaxed(&settings.max_mappings);
 }
 
-static struct block *take_mapped(struct request *request, bool is_zeroed)
+static struct block *take_mapped(struct request *request)
 {
     struct block *block = mapped_alloc(&main_heap, request->size, request->alignment);
     if (!block)
         return NULL;
     request->fresh.zero = (struct span){(char *)block, (char *)block + request->size};
-    if (!is_zeroed)
-        allowance_note_fault(&main_heap, block_size(block));
+    allowance_note_map(&main_heap, block_size(block));
     hold_peak(request->size, request->size, MAX_MERGES_PER_CALL);
     return block;
 }
@@ -238,6 +237,6 @@ struct block *backend_take(struct request *request, size_t min_size, bool is_zer
         return take_from_bins(request, min_size);
     size_t padding = request->alignment > MIN_PAGE ? request->alignment : 0;
     bool should_map = backend_should_map(request->size + padding, is_zeroed);
-    struct block *block = should_map ? take_mapped(request, is_zeroed) : NULL;
+    struct block *block = should_map ? take_mapped(request) : NULL;
     return block ? block : take_block(request);
 }

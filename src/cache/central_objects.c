@@ -23,11 +23,13 @@ static struct slab *unlist_next_slab(struct shard *shard, unsigned size_class,
     return slab;
 }
 
-/* A take counts double, so that steady churn wears the surplus down. */
+/* A take counts for more than a put, so that steady churn wears each surplus down. */
 static void note_take(struct shard *shard, unsigned size_class, size_t objects)
 {
     struct slab_class *class = &shard->slabs[size_class];
-    class->surplus = sub_or_zero(class->surplus, 2 * objects * class_size(size_class));
+    size_t bytes = objects * class_size(size_class);
+    store_relaxed(&shard->surplus, sub_or_zero(load_relaxed(&shard->surplus), bytes + bytes / 8));
+    class->surplus = sub_or_zero(class->surplus, 2 * bytes);
     if (class->surplus <= DRAINING_BYTES)
         shard->draining &= ~((uint64_t)1 << size_class);
 }
@@ -75,6 +77,8 @@ static void note_put(struct shard *shard, unsigned size_class, size_t objects, s
 {
     struct slab_class *class = &shard->slabs[size_class];
     size_t size = class_size(size_class);
+    if (load_relaxed(&shard->surplus) < 2 * MAX_PINNED_BYTES)
+        counter_add(&shard->surplus, objects * size);
     class->surplus = min_size(class->surplus + objects * size, 2 * DRAINING_BYTES);
     if (slabs > min_size((objects + 1) / 2, 2 + 2 * objects * size / SLAB_SIZE) &&
         min_size(class->surplus, load_relaxed(&class->free_objects) * size) > DRAINING_BYTES)

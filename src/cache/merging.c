@@ -12,6 +12,12 @@
 /* The bytes merged in this period, less those taken since. A hint, with no lock. */
 static _Atomic size_t shrinkage;
 
+static void note_merge(size_t size)
+{
+    if (load_relaxed(&shrinkage) < 2 * SHRINKING_BYTES)
+        counter_add(&shrinkage, min_size(size, SHRINKING_BYTES));
+}
+
 void merging_note_take(size_t size)
 {
     store_relaxed(&shrinkage, sub_or_zero(load_relaxed(&shrinkage), size));
@@ -25,14 +31,14 @@ bool merging_outruns_taking(void)
 void merge_block(struct block *block, tag head)
 {
     census_count(tag_size(head), -1);
-    if (load_relaxed(&shrinkage) < 2 * SHRINKING_BYTES)
-        counter_add(&shrinkage, min_size(tag_size(head), SHRINKING_BYTES));
+    note_merge(tag_size(head));
     allowance_note_free(&main_heap, tag_size(head));
     heap_release(&main_heap, block, spacer_absorb(block, head));
 }
 
 void merge_slab(struct block *block)
 {
+    note_merge(block_size(block));
     slab_unformat(block);
     heap_release(&main_heap, block, load_relaxed(block_head(block)));
 }
@@ -79,6 +85,8 @@ size_t merge_some(size_t bytes, enum drain depth)
     do
         merged = dissolve_one_slab(shard);
     while (merged == 0 && (shard = shard_after(shard)) != nearby);
+    if (merged > 1)
+        note_merge(SLAB_SIZE);
     return merged;
 }
 

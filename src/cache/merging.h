@@ -20,7 +20,7 @@ bool merge_bytes(size_t bytes, size_t max_merges, enum drain depth);
 
 void merge_all(enum drain depth);
 
-/* Whether the bins have lately gained far more blocks than they gave, as when a large structure is
+/* Whether the bins have lately gained far more than they gave, as when a large structure is
  * being freed. Noting a take of SIZE_MAX forgets the past. */
 bool merging_outruns_taking(void);
 void merging_note_take(size_t size);

@@ -3,6 +3,7 @@
 #include "cache/backend.h"
 #include "cache/budget.h"
 #include "cache/central_objects.h"
+#include "cache/merging.h"
 
 static void resize_list(struct thread_cache *cache, unsigned size_class, size_t capacity)
 {
@@ -38,16 +39,22 @@ static void shrink_list(struct thread_cache *cache, unsigned size_class, size_t 
         resize_list(cache, size_class, capacity);
 }
 
+/* Lists can pin no more than has been freed lately, unless they hold the last objects of slabs that
+ * were nearly empty already. Then merging shows it. */
+static bool much_could_be_pinned(void)
+{
+    return load_relaxed(&main_heap.usage.resident) >
+               MAX_BUDGET + load_relaxed(&main_heap.allowance.earned) &&
+           (merging_outruns_taking() || shards_surplus() > MAX_PINNED_BYTES);
+}
+
 /* A listed object keeps its whole slab resident, so long lists of a draining class would keep
- * thousands. That does not matter in a heap so small that all of it may stay. Returns whether it
- * emptied any. */
+ * thousands. Returns whether it emptied any. */
 static bool adjust_lists(struct thread_cache *cache, unsigned size_class, uint64_t draining)
 {
     size_t most = DRAINING_OBJECTS / (unsigned)max_size(load_relaxed(&threads_with_caches), 1);
     size_t capacity = list_capacity(&cache->lists[size_class]);
-    if (!(draining >> size_class & 1) || capacity < most ||
-        load_relaxed(&main_heap.usage.resident) <=
-            MAX_BUDGET + load_relaxed(&main_heap.allowance.earned)) {
+    if (!(draining >> size_class & 1) || capacity < most || !much_could_be_pinned()) {
         cache_grow_list(cache, size_class);
         return false;
     }

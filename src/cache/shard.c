@@ -36,6 +36,14 @@ size_t shards_reclaimable(void)
     return bytes;
 }
 
+size_t shards_surplus(void)
+{
+    size_t bytes = 0;
+    FOR_EACH_SHARD (shard)
+        bytes += load_relaxed(&shard->surplus);
+    return bytes;
+}
+
 void shards_trim_quotas(void)
 {
     FOR_EACH_SHARD (shard) {

@@ -25,8 +25,9 @@ struct shard {
     _Alignas(CACHE_LINE) struct lock lock;
     /* Guarded by lock. */
     counter reclaimable;
-    counter quota; /* its part of the main heap's allowance.cached */
-    size_t lowest; /* of reclaimable, in this period */
+    counter quota;   /* its part of the main heap's allowance.cached */
+    size_t lowest;   /* of reclaimable, in this period */
+    counter surplus; /* as in a slab_class, for all of them, and over a longer time */
     counter block_bytes, empty_bytes, slab_overhead_bytes;
     unsigned next_victim, next_sparse_victim; /* the classes at which reclaiming resumes */
     uint64_t draining;                        /* a bit for each class: see central_objects.h */
@@ -98,6 +99,7 @@ static inline void shard_lose(struct shard *shard, size_t bytes)
 }
 
 size_t shards_reclaimable(void);
+size_t shards_surplus(void);
 
 /* Lowers each quota to what its shard holds. */
 void shards_trim_quotas(void);

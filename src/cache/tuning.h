@@ -38,6 +38,10 @@
  * is more than objects that are freed in order ever leave. */
 #define DRAINING_BYTES (2 * SLAB_SIZE)
 
+/* Lists are left long until this much has been freed in all classes, as by a request's own tables.
+ */
+#define MAX_PINNED_BYTES (3 * MIB)
+
 /* All threads together list this many objects of a draining class. If each kept a slab resident, in
  * every class, that would be MAX_BUDGET. */
 #define DRAINING_OBJECTS 16

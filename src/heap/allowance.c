@@ -13,14 +13,17 @@
 /* Rounds vary, and threads drift in and out of step. So a fault earns room for more than itself. */
 #define EARNINGS_FACTOR 2
 
-/* A program is steady while it stays near the most that it has lately used: within a small share,
- * and what chance does to a few dozen large blocks. */
-#define STEADY_FRACTION 32
-#define MAX_CHANCE (16 * MIB)
+/* Steady churn hardly swings, but leaves holes: a small share of a heap, or half of one that has
+ * only a few dozen blocks. */
+#define CHURN_FRACTION 16
+#define MAX_COARSE_CHURN (16 * MIB)
 
 /* A loop may free this share more than it has earned, and a little besides, and still be one. */
 #define OVERRUN_FRACTION 2
 #define MIN_OVERRUN (2 * MIB)
+
+/* A round over very large blocks may take two periods, in which its history fades to a quarter. */
+#define FADED_FACTOR 4
 
 /* A request that is not this much larger than a freed block may well be a loop's. */
 #define MIN_GROWTH_FRACTION 16
@@ -55,48 +58,71 @@ void allowance_add_dirty(fit_heap *heap, size_t bytes)
         store_relaxed(&allowance->lowest_dirty, dirty);
 }
 
+/* `proven` bytes count as going back for the second time, whatever their past. */
+static void note_gone(struct history *history, size_t bytes, size_t proven)
+{
+    size_t again = min_size(bytes, take_up_to(&history->needed_again, bytes) + proven);
+    add_unless_zero(&history->gone_twice, again);
+    add_unless_zero(&history->gone_once, bytes - again);
+}
+
+/* Returns the bytes that had gone back twice. */
+static size_t note_needed(struct history *history, size_t bytes)
+{
+    size_t again = take_up_to(&history->gone_twice, bytes);
+    add_unless_zero(&history->needed_again, take_up_to(&history->gone_once, bytes - again));
+    return again;
+}
+
+static void forget(struct history *history, size_t bytes)
+{
+    take_up_to(&history->gone_once, bytes);
+    take_up_to(&history->needed_again, bytes);
+    take_up_to(&history->gone_twice, bytes);
+}
+
+static void fade(struct history *history, bool wholly)
+{
+    _Atomic size_t *counts[] = {&history->gone_once, &history->needed_again, &history->gone_twice};
+    for (size_t i = 0; i < sizeof counts / sizeof counts[0]; i++)
+        store_relaxed(counts[i], wholly ? 0 : load_relaxed(counts[i]) / 2);
+}
+
 void allowance_note_purge(fit_heap *heap, size_t bytes)
 {
     struct allowance *allowance = &heap->allowance;
     /* A loop that is known to be one may double in a round. */
     size_t proven =
-        sub_or_zero(load_relaxed(&allowance->earned), load_relaxed(&allowance->purged_twice));
-    size_t again = min_size(bytes, take_up_to(&allowance->refaulted_once, bytes) + proven);
-    add_unless_zero(&allowance->purged_twice, again);
-    add_unless_zero(&allowance->purged_once, bytes - again);
+        sub_or_zero(load_relaxed(&allowance->earned), load_relaxed(&allowance->pages.gone_twice));
+    note_gone(&allowance->pages, bytes, proven);
     size_t crest = sub_or_zero(load_relaxed(&allowance->crest), bytes);
     store_relaxed(&allowance->crest, max_size(crest, allowance_idle(heap)));
 }
 
-static bool is_steady(const fit_heap *heap)
-{
-    size_t highest = load_relaxed(&heap->allowance.highest_use);
-    return sub_or_zero(highest, bytes_in_use(heap)) <=
-           highest / STEADY_FRACTION + min_size(highest / 2, MAX_CHANCE);
-}
-
 /* A buffer that comes and goes while a spike is being freed may be purged and faulted many times.
- * So a program that is shrinking earns only for its swing: what it has taken back in one go. */
-static void earn(fit_heap *heap, size_t bytes)
-{
-    struct allowance *allowance = &heap->allowance;
-    size_t swing = sub_or_zero(counter_add(&allowance->crest, bytes), allowance_idle(heap));
-    size_t room = sub_or_zero(EARNINGS_FACTOR * swing, load_relaxed(&allowance->earned));
-    size_t gain = EARNINGS_FACTOR * bytes;
-    add_unless_zero(&allowance->earned, is_steady(heap) ? gain : min_size(gain, room));
-}
-
+ * So earnings are limited by the swing, which is what the program has taken back in one go. */
 void allowance_note_fault(fit_heap *heap, size_t bytes)
 {
     struct allowance *allowance = &heap->allowance;
-    size_t in_use = bytes_in_use(heap);
-    if (in_use > load_relaxed(&allowance->highest_use))
-        store_relaxed(&allowance->highest_use, in_use);
     take_up_to(&allowance->overrun, bytes);
-    size_t again = take_up_to(&allowance->purged_twice, bytes);
-    if (again != 0)
-        earn(heap, again);
-    add_unless_zero(&allowance->refaulted_once, take_up_to(&allowance->purged_once, bytes - again));
+    size_t again = note_needed(&allowance->pages, bytes);
+    if (again == 0)
+        return;
+    size_t swing = sub_or_zero(counter_add(&allowance->crest, again), allowance_idle(heap));
+    size_t in_use = bytes_in_use(heap);
+    size_t holes = in_use / CHURN_FRACTION + min_size(in_use / 2, MAX_COARSE_CHURN);
+    size_t room = sub_or_zero(EARNINGS_FACTOR * swing + holes, load_relaxed(&allowance->earned));
+    add_unless_zero(&allowance->earned, min_size(EARNINGS_FACTOR * again, room));
+}
+
+void allowance_note_unmap(fit_heap *heap, size_t bytes)
+{
+    note_gone(&heap->allowance.mappings, bytes, 0);
+}
+
+void allowance_note_map(fit_heap *heap, size_t bytes)
+{
+    note_needed(&heap->allowance.mappings, bytes);
 }
 
 /* Buffers that grow by copying free and fault in turn, as a loop does. But a request for more than
@@ -108,9 +134,8 @@ void allowance_note_request(fit_heap *heap, size_t size)
         max_size(load_relaxed(&allowance->largest_freed), load_relaxed(&allowance->largest_before));
     if (size <= max_size(largest + largest / MIN_GROWTH_FRACTION, MIN_BASE))
         return;
-    take_up_to(&allowance->purged_once, size);
-    take_up_to(&allowance->refaulted_once, size);
-    take_up_to(&allowance->purged_twice, size);
+    forget(&allowance->pages, size);
+    forget(&allowance->mappings, size);
 }
 
 bool allowance_is_automatic(void)
@@ -168,15 +193,20 @@ void allowance_note_excess(fit_heap *heap, size_t bytes)
         return;
     store_relaxed(&allowance->earned, 0);
     store_relaxed(&allowance->overrun, 0);
-    counter_add(&allowance->refaulted_once,
+    counter_add(&allowance->pages.needed_again,
                 earned); /* if the loop does go on, a round restores it */
 }
 
-bool allowance_has_earned(const fit_heap *heap, size_t bytes)
+bool allowance_admit(fit_heap *heap, size_t bytes)
 {
-    const struct allowance *allowance = &heap->allowance;
-    return load_relaxed(&settings.purge_delay_ms) != 0 &&
-           load_relaxed(&allowance->earned) + load_relaxed(&allowance->purged_twice) >= bytes;
+    struct allowance *allowance = &heap->allowance;
+    size_t proven = load_relaxed(&allowance->earned) + load_relaxed(&allowance->pages.gone_twice) +
+                    FADED_FACTOR * load_relaxed(&allowance->mappings.gone_twice);
+    if (load_relaxed(&settings.purge_delay_ms) == 0 || proven < bytes)
+        return false;
+    add_unless_zero(&allowance->pages.gone_twice,
+                    take_up_to(&allowance->mappings.gone_twice, SIZE_MAX));
+    return true;
 }
 
 size_t allowance_periods_ended(fit_heap *heap, uint64_t now_ms)
@@ -202,15 +232,11 @@ void allowance_age(fit_heap *heap, size_t periods, size_t cached_unused)
     store_relaxed(&allowance->ceiling, unused != 0 ? sub_or_zero(idle, unused) : SIZE_MAX);
     store_relaxed(&allowance->lowest_dirty, allowance_dirty(heap));
     store_relaxed(&allowance->highest_idle, idle);
-    store_relaxed(&allowance->highest_use, bytes_in_use(heap));
     store_relaxed(&allowance->largest_before,
                   was_quiet ? 0 : load_relaxed(&allowance->largest_freed));
     store_relaxed(&allowance->largest_freed, 0);
-
-    _Atomic size_t *history[] = {&allowance->purged_once, &allowance->refaulted_once,
-                                 &allowance->purged_twice};
-    for (size_t i = 0; i < sizeof history / sizeof history[0]; i++)
-        store_relaxed(history[i], was_quiet ? 0 : load_relaxed(history[i]) / 2);
+    fade(&allowance->pages, was_quiet);
+    fade(&allowance->mappings, was_quiet);
 }
 
 size_t allowance_next_due(fit_heap *heap, uint64_t now_ms)

@@ -7,7 +7,7 @@
  * Memory is earned by being given back and needed again, twice in quick succession. So a spike goes
  * back, and so does a second, but a loop stops faulting from its fourth round:
  *
- *     purged_once --fault--> refaulted_once --purge--> purged_twice --fault--> earned
+ *     gone_once --fault--> needed_again --purge--> gone_twice --fault--> earned
  *
  * It is lost again by lying unused for a period of purge_delay, or by being overrun: a program that
  * frees far more than its loop did has left the loop. Nothing here takes a lock. */
@@ -33,6 +33,11 @@ void allowance_add_dirty(fit_heap *heap, size_t bytes);
 
 void allowance_note_purge(fit_heap *heap, size_t bytes);
 void allowance_note_fault(fit_heap *heap, size_t bytes);
+
+/* Blocks with mappings of their own have a history apart, and earn nothing until admitted. */
+void allowance_note_unmap(fit_heap *heap, size_t bytes);
+void allowance_note_map(fit_heap *heap, size_t bytes);
+
 void allowance_note_request(fit_heap *heap, size_t size);
 
 static inline void allowance_note_free(fit_heap *heap, size_t size)
@@ -49,8 +54,9 @@ size_t allowance_target(const fit_heap *heap);
 /* After `bytes` were purged on the way to that level. */
 void allowance_note_excess(fit_heap *heap, size_t bytes);
 
-/* Whether a block of this size would stay resident, if it were taken now and then freed. */
-bool allowance_has_earned(const fit_heap *heap, size_t bytes);
+/* Whether a loop has earned a block of this size a place in the heap, where its pages would stay.
+ * If so, the caller must not map it. */
+bool allowance_admit(fit_heap *heap, size_t bytes);
 
 /* False if the program has asked for freed memory to stay, however it goes on. */
 bool allowance_is_automatic(void);

@@ -36,6 +36,10 @@ struct usage {
     _Atomic size_t resident, peak;
 };
 
+struct history {
+    _Atomic size_t gone_once, needed_again, gone_twice;
+};
+
 /* See allowance.h. The first two are exact. The rest steer a guess, so a lost update is harmless.
  */
 struct allowance {
@@ -43,9 +47,9 @@ struct allowance {
     _Atomic size_t earned, ceiling;
     _Atomic size_t crest;   /* idle bytes at the last purge, and those faulted in again since */
     _Atomic size_t overrun; /* purged beyond what was earned, and not needed again */
-    _Atomic size_t purged_once, refaulted_once, purged_twice;
+    struct history pages, mappings;
     _Atomic size_t largest_freed, largest_before; /* blocks: in this period, and the last */
-    _Atomic size_t lowest_dirty, highest_idle, highest_use; /* in this period */
+    _Atomic size_t lowest_dirty, highest_idle;    /* in this period */
     _Atomic uint64_t period_start_ms;
 };
 

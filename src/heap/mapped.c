@@ -121,7 +121,7 @@ struct block *mapped_grow(fit_heap *heap, struct block *block, size_t size)
     heap_unlock(heap);
     if (!start)
         return NULL;
-    allowance_note_fault(heap, added);
+    allowance_note_map(heap, added);
     return block;
 }
 
@@ -129,7 +129,7 @@ static void unmap(fit_heap *heap, struct span pages)
 {
     os_unmap(pages.start, span_size(pages));
     usage_release(heap, span_size(pages));
-    allowance_note_purge(heap, span_size(pages));
+    allowance_note_unmap(heap, span_size(pages));
 }
 
 void mapped_shrink(fit_heap *heap, struct block *block, size_t size)

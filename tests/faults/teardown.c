@@ -1,6 +1,7 @@
-/* A spike goes back whatever else the program does while it frees it. */
+/* A spike goes back whatever else the program did before, or does while it frees it. */
 #include "support/isolated.h"
 
+#include <malloc.h>
 #include <string.h>
 
 #define PROMISED_BYTES (16 * MIB)
@@ -21,11 +22,24 @@ static void check_little_is_held(void)
     check_heap();
 }
 
-/* The buffer is the largest free block, so it is purged and faulted in again and again. */
-ISOLATED(a_temporary_buffer_does_not_earn_the_spike, VIA_MAIN | VIA_OS_HEAP, MEASURED)
+ISOLATED(a_loop_of_blocks_that_stay_mapped_earns_nothing_for_a_spike, VIA_MALLOC, MEASURED)
 {
     begin();
-    for (; count < 64 * MIB / TAGGED_SIZE; count++)
+    CHECK(mallopt(M_MMAP_THRESHOLD, 128 * KIB) == 1);
+    for (int i = 0; i < 100; i++) {
+        api->give(api->take(MIB));
+        api->give(api->resize(api->take_zeroed(1, 9 * MIB), 40 * MIB));
+    }
+    chain_give(chain_take(40 * MIB / TAGGED_SIZE, TAGGED_SIZE));
+    check_little_is_held();
+}
+
+/* The buffer is the largest free block, so it is purged and faulted in again and again. */
+ISOLATED(a_temporary_buffer_does_not_earn_the_spike, VIA_MAIN | VIA_OS_HEAP,
+         VALUES(30 * MIB, 64 * MIB), MEASURED)
+{
+    begin();
+    for (; count < value / TAGGED_SIZE; count++)
         blocks[count] = chain_take(1, TAGGED_SIZE);
     shuffle(blocks, count);
     for (size_t i = 0; i < count; i++) {
@@ -75,4 +89,29 @@ ISOLATED(a_large_block_goes_back_though_larger_holes_come_first, VIA_OS_HEAP | V
         api->give(headers[i]);
     api->give(last);
     check_little_is_held();
+}
+
+static void *sleep_for_good(void *unused)
+{
+    block_give(block_take(1));
+    pause();
+    return unused;
+}
+
+/* What keeps a spike out of the threads' lists must not keep a request's table out of them. */
+ISOLATED(small_tables_that_are_freed_in_random_order_take_few_locks, VIA_FIT, MEASURED)
+{
+    enum { SLEEPERS = 20, ENTRIES = 2000, ROUNDS = 200 };
+    chain_take(32, MIB);
+    for (int i = 0; i < SLEEPERS; i++)
+        thread_start(sleep_for_good, NULL);
+    size_t locks = heap_stats().lock_acquisitions;
+    for (int round = 0; round < ROUNDS; round++) {
+        for (count = 0; count < ENTRIES; count++)
+            blocks[count] = api->take(64);
+        shuffle(blocks, count);
+        while (count > 0)
+            api->give(blocks[--count]);
+    }
+    CHECK_AT_MOST(heap_stats().lock_acquisitions - locks, ROUNDS * ENTRIES / 50);
 }
