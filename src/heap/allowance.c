@@ -15,7 +15,7 @@
 
 /* Steady churn hardly swings, but leaves holes: a small share of a heap, or half of one that has
  * only a few dozen blocks. */
-#define CHURN_FRACTION 16
+#define CHURN_FRACTION 8
 #define MAX_COARSE_CHURN (16 * MIB)
 
 /* A loop may free this share more than it has earned, and a little besides, and still be one. */
