@@ -40,7 +40,9 @@ static bool settle_once(size_t freed)
     /* Unmerged blocks can pin several times their size in pages, so they are the first to go. */
     size_t level = allowance_target(&main_heap);
     size_t excess = sub_or_zero(allowance_idle(&main_heap), level);
-    bool has_merged = merge_bytes(2 * excess, MAX_MERGES_PER_CALL, DRAIN_SPARSE_SLABS);
+    size_t surplus = sub_or_zero(shards_reclaimable(), level / UNMERGED_FRACTION);
+    bool has_merged =
+        merge_bytes(min_size(2 * excess, surplus), MAX_MERGES_PER_CALL, DRAIN_SPARSE_SLABS);
     size_t purged = heap_purge_down_to(&main_heap, level, freed);
     allowance_note_excess(&main_heap, purged);
     heap_mend_if_damaged(&main_heap);

@@ -103,6 +103,9 @@
 #define MAX_SLACK_FRACTION 8
 #define MIN_SLACK (256 * KIB)
 
+/* This share of the allowance stays cached, so that a few sparse slabs are never dissolved. */
+#define UNMERGED_FRACTION 4
+
 /* One call merges at most this many cached blocks, which takes under a millisecond. */
 #define MAX_MERGES_PER_CALL 512
 
