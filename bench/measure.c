@@ -1,4 +1,4 @@
-/* Runs a command under an allocator, and writes its time and peak RSS as JSON.
+/* Runs a command under an allocator, and writes its time, peak RSS and faults as JSON.
  *
  * A process inherits its parent's peak RSS across fork and exec, so the parent must be this small
  * and not a Python interpreter. */
@@ -49,8 +49,9 @@ int main(int argc, char **argv)
     FILE *report = fopen(argv[REPORT], "w");
     if (!report)
         die("cannot write %s: %s", argv[REPORT], strerror(errno));
-    fprintf(report, "{\"seconds\": %.6f, \"cpu_seconds\": %.6f, \"rss_kib\": %ld}\n", seconds,
-            to_seconds(usage.ru_utime) + to_seconds(usage.ru_stime), usage.ru_maxrss);
+    fprintf(report, "{\"seconds\": %.6f, \"cpu_seconds\": %.6f, ", seconds,
+            to_seconds(usage.ru_utime) + to_seconds(usage.ru_stime));
+    fprintf(report, "\"rss_kib\": %ld, \"faults\": %ld}\n", usage.ru_maxrss, usage.ru_minflt);
     if (fclose(report) != 0)
         die("cannot write %s: %s", argv[REPORT], strerror(errno));
     return WIFEXITED(status) ? WEXITSTATUS(status) : SIGNAL_STATUS_BASE + WTERMSIG(status);

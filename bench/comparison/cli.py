@@ -7,8 +7,8 @@ from datetime import date
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from . import (chart, heat_map, longest_call, server_report, servers, size_map, surroundings,
-               system, timeline)
+from . import (chart, heat_map, longest_call, overhead, program_report, server_report, servers,
+               size_map, surroundings, system, timeline)
 from .allocators import (PEERS, SUBJECT, Allocator, drop_in, parse_library, parse_variant,
                          verify_preload)
 from .peer_report import add_workloads
@@ -22,10 +22,11 @@ FULL_REPETITIONS = 3
 FORMAT_VERSION = 1
 EXIT_FAILURE = 2
 EXIT_INTERRUPTED = 130
-ALL_WORKLOADS = [*WORKLOADS, *longest_call.WORKLOADS, *surroundings.WORKLOADS, *servers.WORKLOADS]
+ALL_WORKLOADS = [*overhead.WORKLOADS, *WORKLOADS, *longest_call.WORKLOADS, *surroundings.WORKLOADS,
+                 *servers.WORKLOADS]
 NAMES = [*(workload.name for workload in ALL_WORKLOADS), size_map.NAME, *STUDIES]
-REPORTS = [add_workloads, longest_call.add_report, surroundings.add_report, size_map.add_report,
-           server_report.add_report]
+REPORTS = [program_report.add_report, add_workloads, longest_call.add_report,
+           surroundings.add_report, size_map.add_report, server_report.add_report]
 # By the end of the file's name. A script is empty if its part was not measured.
 CHARTS = {".svg": chart.script, "-size-map.svg": heat_map.script, "-servers.svg": timeline.script}
 

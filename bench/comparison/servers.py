@@ -1,11 +1,11 @@
 """The real servers."""
 import json
-import shutil
 
 from . import databases
-from .system import Json, run, scaled
+from .programs import INPUTS, PYTHON
+from .system import NODE_PACKAGES, Json, run, scaled
 from .watch import serve
-from .workloads import INPUTS, PYTHON, Trial, Workload
+from .workloads import Trial, Workload
 
 NAME = "servers"
 
@@ -20,8 +20,6 @@ def scripted(name: str, interpreter: str, script: str, *packages: str) -> Worklo
     return Workload(f"{NAME}/{name}", interpreter, measure, packages)
 
 
-# Debian's package must not replace a Node from elsewhere.
-NODE = scripted("node", "node", "service.js", *([] if shutil.which("node") else ["nodejs"]))
 WORKLOADS = [
     Workload(f"{NAME}/pgbench", databases.POSTGRES, databases.run_pgbench, ("postgresql",)),
     Workload(f"{NAME}/postgres_pool", databases.POSTGRES, databases.run_postgres_pool,
@@ -29,12 +27,13 @@ WORKLOADS = [
     Workload(f"{NAME}/mariadb", databases.MARIADB, databases.run_mariadb,
              ("mariadb-server-core", "mariadb-client-core", "sysbench")),
     scripted("ruby", "ruby", "service.rb", "ruby"),
-    NODE,
+    scripted("node", "node", "service.js", *NODE_PACKAGES),
     scripted("pandas", PYTHON, "report_job.py", "python3-pandas")]
 
 
 def unpackaged_versions(chosen: list[Workload]) -> dict[str, str]:
-    return {"node": run(["node", "--version"]).stdout.strip()} if NODE in chosen else {}
+    return {"node": run(["node", "--version"]).stdout.strip()
+            for each in chosen if each.program == "node"}
 
 
 def measured(workloads: Json) -> Json:

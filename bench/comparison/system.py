@@ -23,6 +23,8 @@ SHOWN_OUTPUT = 2000
 MAX_SCALE = 1000
 BUILD_PACKAGES = ["build-essential", "cmake", "pkg-config", "liburcu-dev", "libcmocka-dev",
                   "libbenchmark-dev", "libjansson-dev", "uthash-dev", "python3"]
+# Debian's package must not replace a Node from elsewhere.
+NODE_PACKAGES: tuple[str, ...] = () if shutil.which("node") else ("nodejs",)
 
 
 class Failure(Exception):

@@ -1,6 +1,5 @@
 """The workloads, and how one of them is run and measured under one allocator."""
 import json
-import os
 import shutil
 import subprocess
 import tempfile
@@ -10,10 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .allocators import Allocator
-from .system import ROOT, TIMEOUT_SECONDS, Command, Failure, Json, environment, find_program, run
+from .programs import PROGRAMS
+from .system import TIMEOUT_SECONDS, Command, Failure, Json, environment, find_program, run
 
-INPUTS = ROOT / "bench/inputs"
-PYTHON = "/usr/bin/python3"
 MILLISECONDS = 1000
 
 MICROBENCHMARKS = [
@@ -96,9 +94,10 @@ def own_program(name: str, program: str, *arguments: str) -> Workload:
     return Workload(name, program, measure)
 
 
-def real_program(name: str, package: str, command: list[str],
-                 env: dict[str, str] | None = None) -> Workload:
-    return Workload(name, command[0], lambda trial: trial.measure(command, env)[0], (package,))
+def real_program(name: str) -> Workload:
+    program = PROGRAMS[name]
+    return Workload(name, program.command[0],
+                    lambda trial: trial.measure(program.command, program.env)[0], program.packages)
 
 
 def run_rocksdb(trial: Trial) -> Json:
@@ -152,12 +151,7 @@ def in_scratch(measure: Callable[[Trial], Json], allocator: Allocator, build: Pa
 SUITE = [
     *map(microbenchmark, MICROBENCHMARKS),
     Workload("redis", "redis-server", run_redis, ("redis-server",)),
-    real_program("python", "python3", [PYTHON, str(INPUTS / "objects.py")],
-                 {"PYTHONMALLOC": "malloc", "PYTHONHASHSEED": "0"}),
-    real_program("lua", "lua5.4", ["lua5.4", str(INPUTS / "tables.lua")]),
-    real_program("z3", "z3", ["z3", str(INPUTS / "proofs.smt2")]),
-    real_program("g++", "g++", ["g++", "-O1", "-S", "-o", os.devnull, "-x", "c++",
-                                str(INPUTS / "templates.cpp.in")]),
+    *map(real_program, ["python", "lua", "z3", "g++"]),
     Workload("rocksdb", "db_bench", run_rocksdb, ("rocksdb-tools",)),
 ]
 LATENCY = microbenchmark("latency/2")
