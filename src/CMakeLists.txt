@@ -105,12 +105,12 @@ fitalloc_objects(fitalloc_core
     base/periodic.c base/settings.c base/writer.c
     os/file.c os/libc.c os/system.c
     sync/gate.c sync/growth.c sync/lock.c sync/rcu.c
-    pages/page_map.c pages/region.c pages/states.c
+    pages/huge.c pages/page_map.c pages/region.c pages/states.c
     block/encoding.c block/misuse.c
     sizeclass/bins.c sizeclass/cache_classes.c sizeclass/classes.c sizeclass/list.c sizeclass/tree.c
     heap/alloc.c heap/allowance.c heap/carve.c heap/check.c heap/damage.c heap/dirty.c heap/free.c
     heap/heap.c heap/huge_pages.c heap/mapped.c heap/merge.c heap/purge.c heap/registry.c
-    heap/design.c
+    heap/density.c heap/design.c
     heap/resize.c heap/segment.c heap/shrink.c heap/stats.c heap/usage.c heap/vacant.c heap/walk.c
     cache/backend.c cache/blocks.c cache/central_blocks.c cache/central_objects.c cache/check.c
     cache/dissolve.c cache/front.c cache/objects.c cache/reclaim.c cache/shard.c cache/slab.c

@@ -10,7 +10,7 @@
 #define PAGES 2
 
 bool dirty[PAGES], busy[PAGES];
-byte dirty_count, purges_under_way;
+byte dirty_count, calls_under_way;
 bool locked, gate_closed;
 bool taken[PAGES];
 bool has_data[PAGES]; /* what the memory holds: not zero */
@@ -54,7 +54,7 @@ inline look_for_free_run() {
 /* Holding the lock. Clears `ok` if any page of the run is being purged. */
 inline look_for_purge() {
     if
-    :: ok && purges_under_way != 0 ->
+    :: ok && calls_under_way != 0 ->
         for (page : first .. last) {
             if
             :: busy[page] -> ok = ok && dirty[page]
@@ -84,9 +84,9 @@ inline purge() {
         }
 #ifdef NO_COUNT_UNDER_LOCK
         locked = false;
-        purges_under_way++;
+        calls_under_way++;
 #else
-        purges_under_way++;
+        calls_under_way++;
         locked = false;
 #endif
         /* The system call, which may stop at a locked page. */
@@ -105,7 +105,7 @@ inline purge() {
             :: d_step { !ok -> dirty[page] = true }
             fi
         }
-        purges_under_way--
+        calls_under_way--
     fi
 }
 
@@ -152,7 +152,7 @@ inline freeze() {
     d_step { !gate_closed -> gate_closed = true }
     !locked;
 #ifndef NO_WAIT_TO_FREEZE
-    purges_under_way == 0;
+    calls_under_way == 0;
 #endif
     d_step { check_at_rest(); gate_closed = false }
 }

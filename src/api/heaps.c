@@ -105,13 +105,14 @@ void *fit_heap_calloc(fit_heap *heap, size_t count, size_t size)
     char *ptr = NULL;
     if (!HAS_CHECKER && bytes >= MIN_PAGE && bytes <= MAX_REQUEST) {
         request.size = block_size_for(bytes);
+        request.paging.purpose = FOR_CALLOC;
         ptr = (char *)heap_alloc(heap, &request);
     }
     if (!ptr) {
         ptr = fit_heap_malloc(heap, bytes);
         return ptr ? memset(ptr, 0, bytes) : NULL;
     }
-    clear_payload((struct span){ptr, ptr + bytes}, request.fresh);
+    clear_payload((struct span){ptr, ptr + bytes}, &request.paging);
     return ptr;
 }
 

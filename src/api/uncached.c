@@ -56,9 +56,10 @@ void *uncached_realloc(fit_heap *heap, void *ptr, size_t size)
             heap_free(heap, rest, load_relaxed(block_head(rest)));
         return ptr;
     }
-    if (size <= MAX_REQUEST && (heap_extend_block(heap, ptr, block_size_for(size)) ||
-                                heap_extend_last_block(heap, ptr, block_size_for(size))))
+    if (size <= MAX_REQUEST && heap_extend_block(heap, ptr, block_size_for(size), true)) {
+        heap_settle(heap, size - usable);
         return ptr;
+    }
     void *moved = uncached_alloc_aligned(heap, size, heap->policy, BLOCK_ALIGNMENT);
     if (moved) {
         memcpy(moved, ptr, usable);

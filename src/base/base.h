@@ -131,6 +131,13 @@ static inline unsigned count_bits(uint64_t word)
     return (unsigned)(((word + (word >> 4)) & 0x0f0f0f0f0f0f0f0fU) * 0x0101010101010101U >> 56);
 }
 
+/* Spreads nearby numbers far apart. */
+static inline uint64_t scramble(uint64_t value)
+{
+    value *= 0x9e3779b97f4a7c15U;
+    return value ^ value >> 32;
+}
+
 static inline size_t round_up(size_t value, size_t power_of_two)
 {
     return (value + power_of_two - 1) & -power_of_two;

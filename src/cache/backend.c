@@ -6,53 +6,77 @@
 #include "cache/merging.h"
 #include "cache/spacer.h"
 #include "cache/thread_cache.h"
-#include "heap/allowance.h"
 #include "heap/damage.h"
 #include "heap/free.h"
 #include "heap/mapped.h"
 #include "heap/resize.h"
-#include "heap/usage.h"
+#include "heap/shrink.h"
 
-/* The most resident memory that the program has needed. A hint, with no lock. */
-static _Atomic size_t peak_demand;
-
-_Atomic size_t claimed_by_threads;
 _Atomic size_t census[CACHE_CLASS_LIMIT];
 
 /* ---- Giving back ---- */
 
-/* The quotas run ahead of what the shards hold, so they are made exact for a second look. */
-static bool is_over_allowance(void)
+static size_t merges_for(size_t bytes)
 {
-    if (LIKELY(!allowance_is_exceeded(&main_heap)))
-        return false;
-    shards_trim_quotas();
-    return allowance_is_exceeded(&main_heap);
+    return MAX_MERGES_PER_CALL + bytes / BYTES_PER_MERGE;
+}
+
+/* Free space that shares pages with cached blocks cannot go back until those are merged. This is
+ * the most that there can be. */
+static size_t pinned_bytes(void)
+{
+    size_t in_shared_pages =
+        sub_or_zero(load_relaxed(&main_heap.usage.resident),
+                    load_relaxed(&main_heap.mapping_bytes) + load_relaxed(&main_heap.taken_bytes) +
+                        heap_dirty(&main_heap));
+    return min_size(in_shared_pages,
+                    load_relaxed(&main_heap.cached_bytes) / GRANULE * 2 * os_page_size());
 }
 
 /* Returns whether another round would do more. */
-static bool settle_once(size_t freed)
+static bool settle_once(size_t extra)
 {
     if (UNLIKELY(load_relaxed(&settings.cache_budget) == 0))
-        merge_bytes(SIZE_MAX, MAX_MERGES_PER_CALL, DRAIN_EMPTY_SLABS);
-    if (LIKELY(!is_over_allowance()))
-        return false;
-    /* Unmerged blocks can pin several times their size in pages, so they are the first to go. */
-    size_t level = allowance_target(&main_heap);
-    size_t excess = sub_or_zero(allowance_idle(&main_heap), level);
-    size_t surplus = sub_or_zero(shards_reclaimable(), level / UNMERGED_FRACTION);
-    bool has_merged =
-        merge_bytes(min_size(2 * excess, surplus), MAX_MERGES_PER_CALL, DRAIN_SPARSE_SLABS);
-    size_t purged = heap_purge_down_to(&main_heap, level, freed);
-    allowance_note_excess(&main_heap, purged);
+        merge_down_to(0, MAX_MERGES_PER_CALL, DRAIN_EMPTY_SLABS);
+    struct limits limits = heap_limits(&main_heap);
+    size_t merges = merges_for(extra);
+    bool has_merged = UNLIKELY(heap_idle(&main_heap) + pinned_bytes() > limits.any) &&
+                      merge_down_to(0, merges, DRAIN_BLOCKS);
+    if (LIKELY(heap_idle(&main_heap) <= limits.whole))
+        return has_merged;
+    /* Merging comes first, as it joins small holes into large ones, which cost less to purge. */
+    has_merged |= merge_down_to(limits.whole / UNMERGED_FRACTION, merges, DRAIN_EMPTY_SLABS);
+    if (heap_idle(&main_heap) > limits.any)
+        has_merged |= merge_down_to(limits.any / UNMERGED_FRACTION, merges, DRAIN_SPARSE_SLABS);
+    size_t purged = heap_purge_down_to(&main_heap, heap_limits(&main_heap), extra);
     heap_mend_if_damaged(&main_heap);
-    return (has_merged || purged != 0) && allowance_is_exceeded(&main_heap);
+    return (has_merged || purged != 0) && heap_idle(&main_heap) > limits.whole;
 }
 
-void backend_settle(size_t freed)
+/* glibc's rule for the top of the heap. What growth has just added is left, as its padding is. */
+static void trim_top(void)
 {
-    if (UNLIKELY(settle_once(freed)))
-        cache_tick_at_next_free();
+    size_t threshold = load_relaxed(&settings.trim_threshold);
+    if (UNLIKELY(threshold != SETTING_AUTO) && heap_idle(&main_heap) > threshold + 2 * HUGE_PAGE) {
+        merge_down_to(threshold + HUGE_PAGE, MAX_MERGES_PER_CALL, DRAIN_EMPTY_SLABS);
+        heap_trim(&main_heap, threshold + 2 * HUGE_PAGE);
+    }
+}
+
+void backend_settle(size_t extra)
+{
+    trim_top();
+    bool has_more = settle_once(extra);
+    struct thread_cache *cache = cache_if_any();
+    if (!cache)
+        return;
+    cache->max_tick_interval = heap_needs_watching(&main_heap) ? WATCHFUL_TICK : CALLS_PER_TICK;
+    if (cache->frees_until_tick >= cache->max_tick_interval)
+        cache->frees_until_tick = 0;
+    if (UNLIKELY(has_more)) {
+        cache->frees_until_tick = 0;
+        cache->last_tick_ms = 0;
+    }
 }
 
 void backend_settle_for_good(void)
@@ -63,66 +87,49 @@ void backend_settle_for_good(void)
 
 void backend_release(struct block *block, tag head)
 {
-    merge_block(block, head);
+    if (tag_state(head) == BLOCK_MAPPED)
+        mapped_free(&main_heap, block);
+    else
+        merge_block(block, head);
     backend_settle(tag_size(head));
-}
-
-tag backend_prepare_resize(struct block *block, tag head)
-{
-    tag whole = tag_state(head) == BLOCK_MAPPED ? head : spacer_absorb(block, head);
-    if (whole != head) {
-        census_count(tag_size(head), -1);
-        census_count(tag_size(whole), 1);
-    }
-    return whole;
 }
 
 void backend_shrink(struct block *block, size_t size)
 {
-    size_t old_size = block_size(block);
-    struct block *rest = heap_split_block(&main_heap, block, size);
-    if (!rest)
-        return;
-    allowance_note_free(&main_heap, old_size);
-    census_count(old_size, -1);
-    census_count(block_size(block), 1);
-    heap_release(&main_heap, rest, load_relaxed(block_head(rest)));
+    tag head = load_relaxed(block_head(block));
+    size_t old_size = tag_size(head);
+    if (tag_state(head) == BLOCK_MAPPED) {
+        mapped_shrink(&main_heap, block, size);
+    } else {
+        spacer_absorb(block, head);
+        struct block *rest = heap_split_block(&main_heap, block, size);
+        census_count(old_size, -1);
+        census_count(block_size(block), 1);
+        if (rest)
+            heap_release(&main_heap, rest, load_relaxed(block_head(rest)));
+    }
     backend_settle(old_size - size);
 }
 
-static void age(uint64_t now_ms)
+void backend_tick(uint64_t now_ms, size_t extra)
 {
     periodic_tick(now_ms);
-    size_t periods = allowance_periods_ended(&main_heap, now_ms);
-    if (UNLIKELY(periods != 0)) {
-        allowance_age(&main_heap, periods, shards_end_period());
-        merging_note_take(SIZE_MAX);
-    }
-}
-
-void backend_tick(uint64_t now_ms)
-{
-    age(now_ms);
-    backend_settle(0);
+    backend_settle(extra + allowance_tick(&main_heap.allowance, heap_holdings(&main_heap), now_ms));
 }
 
 /* ---- Taking ---- */
 
-/* How far the heap would be past its peak demand and the slack, if it took `fresh` bytes for a
- * block of `size`. That is 0 for a slab: any class can use an empty one, so they need little slack.
+/* How far the heap would be past its peak and the central lists' slack, if it took `fresh` bytes
+ * for a block of `size`. That is 0 for a slab: any class can use an empty one, so they need little.
  */
 static size_t past_peak(size_t fresh, size_t size)
 {
-    size_t resident = load_relaxed(&main_heap.usage.resident) + fresh;
-    size_t in_threads = load_relaxed(&claimed_by_threads) / 2; /* a list is half full on average */
-    size_t demand =
-        sub_or_zero(resident, allowance_dirty(&main_heap) + shards_reclaimable() + in_threads);
-    size_t peak = load_relaxed(&peak_demand);
-    if (demand > peak)
-        store_relaxed(&peak_demand, peak = demand);
+    struct holdings now = heap_holdings(&main_heap);
+    size_t peak =
+        max_size(allowance_peak(&main_heap.allowance), sub_or_zero(now.resident, now.idle) + fresh);
     size_t slack =
         min_size(peak / MAX_SLACK_FRACTION, peak / MIN_SLACK_FRACTION + SLACK_BLOCKS * size);
-    return sub_or_zero(resident, peak + slack + MIN_SLACK);
+    return sub_or_zero(now.resident + fresh, peak + slack + MIN_SLACK);
 }
 
 bool backend_has_slack(size_t size)
@@ -130,14 +137,13 @@ bool backend_has_slack(size_t size)
     return past_peak(size, size) == 0;
 }
 
-static struct block *take_after_merging(struct request *request, size_t *merges_left)
+static struct block *take_after_merging(struct request *request)
 {
     struct block *block = NULL;
-    while (!block && *merges_left > 0) {
-        size_t merged = merge_some(request->size, DRAIN_SPARSE_SLABS);
-        if (merged == 0)
+    for (size_t merges = 0, merged; !block && merges < merges_for(request->size);
+         merges += merged) {
+        if ((merged = merge_some(request->size, DRAIN_SPARSE_SLABS)) == 0)
             break;
-        *merges_left = sub_or_zero(*merges_left, merged);
         block = heap_take(&main_heap, request);
     }
     return block;
@@ -145,100 +151,100 @@ static struct block *take_after_merging(struct request *request, size_t *merges_
 
 /* The whole granules of the largest free block. That was too small for the request a moment ago,
  * but another thread may since have freed one of any size. */
-static struct block *take_shorter(const struct request *request, size_t min_size)
+static struct block *take_shorter(struct request *request, size_t min_size)
 {
-    struct request shorter = {.size = min_size,
-                              .alignment = GRANULE,
-                              .policy = FIT_WORST_FIT,
-                              .max_size_wanted = request->size,
-                              .is_slab = true};
-    return min_size < request->size ? heap_take(&main_heap, &shorter) : NULL;
-}
-
-/* After fresh pages were taken past the peak: makes cached memory ready for the next request. */
-static void hold_peak(size_t fresh, size_t size, size_t merges_left)
-{
-    size_t excess = past_peak(0, size);
-    if (excess != 0)
-        merge_bytes(min_size(excess, 2 * fresh), merges_left, DRAIN_SPARSE_SLABS);
-}
-
-static struct block *take_from_bins(struct request *request, size_t min_size)
-{
-    size_t merges_left = MAX_MERGES_PER_CALL;
-    struct block *block = heap_take(&main_heap, request);
-    size_t size = request->is_slab ? 0 : request->size;
-    if (!block && !backend_has_slack(size))
-        block = take_after_merging(request, &merges_left);
-    if (!block && request->is_slab)
-        block = take_shorter(request, min_size);
-    if (!block)
-        block = heap_grow_and_take(&main_heap, request);
-    merging_note_take(request->size);
-    if (request->fresh.bytes != 0)
-        hold_peak(request->fresh.bytes, size, merges_left);
+    struct request shorter = *request;
+    shorter.size = min_size;
+    shorter.policy = FIT_WORST_FIT;
+    shorter.max_size_wanted = request->size;
+    struct block *block = min_size < request->size ? heap_take(&main_heap, &shorter) : NULL;
+    request->paging = shorter.paging;
     return block;
 }
 
-static struct block *take_block(struct request *request)
+/* After fresh pages were taken past the peak, cached memory is made ready for the next request. */
+static void after_taking(size_t fresh, size_t size)
 {
-    size_t spacer = spacer_is_wanted(request) ? SPACER_SIZE : 0;
+    size_t excess = fresh != 0 ? min_size(past_peak(0, size), 2 * fresh) : 0;
+    if (excess != 0)
+        merge_down_to(sub_or_zero(shards_reclaimable(), excess), merges_for(fresh),
+                      DRAIN_SPARSE_SLABS);
+    backend_tick(os_now_ms(), fresh);
+}
+
+struct block *backend_take(struct request *request, size_t min_size)
+{
+    if (!usage_could_allow(request->size))
+        return NULL;
+    request->policy = (fit_policy)load_relaxed(&settings.policy);
+    bool is_slab = request->paging.purpose == FOR_SLAB;
+    size_t size = is_slab ? 0 : request->size;
+    size_t spacer = !is_slab && spacer_is_wanted(request) ? SPACER_SIZE : 0;
     request->size += spacer;
-    struct block *block = take_from_bins(request, request->size);
+    struct block *block = heap_take(&main_heap, request);
+    if (!block && !backend_has_slack(size))
+        block = take_after_merging(request);
+    if (!block && is_slab)
+        block = take_shorter(request, min_size);
+    if (!block)
+        block = heap_grow_and_take(&main_heap, request);
     request->size -= spacer;
     if (!block)
         return NULL;
+    shared_add(&main_heap.taken_bytes, block_size(block));
     if (spacer != 0)
         spacer_split_off(block);
-    census_count(block_size(block), 1);
+    if (!is_slab)
+        census_count(block_size(block), 1);
+    after_taking(request->paging.fresh_bytes, size);
     return block;
 }
 
 bool backend_extend(struct block *block, size_t size)
 {
-    size_t old_size = block_size(block);
-    if (!heap_extend_block(&main_heap, block, size) &&
-        !(backend_has_slack(size - old_size) && heap_extend_last_block(&main_heap, block, size)))
+    tag head = load_relaxed(block_head(block));
+    size_t old_size = tag_size(head), whole = tag_size(spacer_absorb(block, head));
+    if (size > whole &&
+        !heap_extend_block(&main_heap, block, size, backend_has_slack(size - whole))) {
+        if (whole != old_size)
+            spacer_split_off(block);
         return false;
+    }
+    shared_add(&main_heap.taken_bytes, block_size(block) - whole);
     census_count(old_size, -1);
     census_count(block_size(block), 1);
+    backend_settle(block_size(block) - whole);
     return true;
 }
 
-/* A loop over a very large block earns it a place in the heap, where its pages stay. */
-bool backend_should_map(size_t size, bool is_zeroed)
+/* A very large block belongs in the heap only where its pages can stay for the next round. There a
+ * zeroed one has to be cleared, which is worth it only if the program will write it anyway. */
+bool backend_should_map(size_t request, enum purpose purpose)
 {
     size_t threshold = load_relaxed(&settings.map_threshold);
-    bool is_wanted = threshold != SETTING_AUTO
-                         ? size - BLOCK_OVERHEAD >= threshold
-                         : size - BLOCK_OVERHEAD > MAX_CACHED_SIZE &&
-                               (is_zeroed || !allowance_admit(&main_heap, size));
-    return is_wanted &&
-           load_relaxed(&main_heap.mapping_count) < load_relaxed(&settings.max_mappings);
+    if (request < (threshold != SETTING_AUTO ? threshold : MAX_CACHED_SIZE + 1) ||
+        load_relaxed(&main_heap.mapping_count) >= load_relaxed(&settings.max_mappings))
+        return false;
+    return threshold != SETTING_AUTO ||
+           !allowance_expects(&main_heap.allowance, heap_holdings(&main_heap), request) ||
+           (purpose == FOR_CALLOC && !density_expects(&main_heap.density, request, purpose));
 }
 
-static struct block *take_mapped(struct request *request)
+struct block *backend_map(struct request *request)
 {
-    struct block *block = mapped_alloc(&main_heap, request->size, request->alignment);
-    if (!block)
-        return NULL;
-    request->fresh.zero = (struct span){(char *)block, (char *)block + request->size};
-    allowance_note_map(&main_heap, block_size(block));
-    hold_peak(request->size, request->size, MAX_MERGES_PER_CALL);
+    struct block *block =
+        usage_could_allow(request->size)
+            ? mapped_alloc(&main_heap, request->size, request->alignment, &request->paging)
+            : NULL;
+    if (block)
+        after_taking(request->size, request->size);
     return block;
 }
 
-struct block *backend_take(struct request *request, size_t min_size, bool is_zeroed)
+struct block *backend_remap(struct block *block, size_t size)
 {
-    if (!usage_could_allow(request->size))
-        return NULL;
-    age(os_now_ms()); /* first, or after a long pause fresh pages would count as needed soon */
-    allowance_note_request(&main_heap, request->size);
-    request->policy = (fit_policy)load_relaxed(&settings.policy);
-    if (request->is_slab)
-        return take_from_bins(request, min_size);
-    size_t padding = request->alignment > MIN_PAGE ? request->alignment : 0;
-    bool should_map = backend_should_map(request->size + padding, is_zeroed);
-    struct block *block = should_map ? take_mapped(request) : NULL;
-    return block ? block : take_block(request);
+    size_t old_size = block_size(block);
+    if ((block = mapped_grow(&main_heap, block, size)))
+        after_taking(size - old_size, size);
+    return block;
 }

@@ -3,7 +3,6 @@
 #include "cache/backend.h"
 #include "cache/budget.h"
 #include "cache/cached_block.h"
-#include "cache/merging.h"
 
 /* Sends up to `count` of a list's blocks on, without settling. Returns whether that is needed. */
 static bool spill_list(struct thread_cache *cache, unsigned size_class, size_t count)
@@ -24,6 +23,7 @@ static bool spill_list(struct thread_cache *cache, unsigned size_class, size_t c
         batch.bytes += size;
     }
     counter_sub(&cache->block_bytes, batch.bytes);
+    budget_note_given(cache, batch.bytes);
     bool quota_rose = batch.count > 0 && central_put_blocks(shard_nearby(), size_class, &batch);
     if (UNLIKELY(damaged))
         report_damaged_block(damaged);
@@ -65,16 +65,12 @@ void cache_spill_excess(struct thread_cache *cache)
         backend_settle(0);
 }
 
-/* A thread gives back what it holds while the heap shrinks, and when it is ending a job that is too
- * large for its lists to matter: it may be about to sleep. */
-static void after_spilling(struct thread_cache *cache, size_t spilled, size_t freed,
-                           bool quota_rose)
+/* A few large blocks are over long before the next flush, so in a fall the limit falls too. */
+static void after_spilling(struct thread_cache *cache, size_t freed, bool quota_rose)
 {
     if (cache) {
         cache->has_spilled = true;
-        cache->surplus += spilled;
-        if (cache->surplus >= MAX_BUDGET || (quota_rose && merging_outruns_taking())) {
-            cache->surplus = 0;
+        if (heap_is_falling() && cache->block_limit > budget_assured()) {
             budget_set_limits(cache, cache->object_limit, cache->block_limit / 2);
             quota_rose |= spill_down_to(cache, cache->block_limit);
         }
@@ -85,8 +81,8 @@ static void after_spilling(struct thread_cache *cache, size_t spilled, size_t fr
 
 void cache_spill_blocks(struct thread_cache *cache, unsigned size_class, const struct batch *batch)
 {
-    size_t bytes = batch->bytes;
-    after_spilling(cache, bytes, bytes, central_put_blocks(shard_nearby(), size_class, batch));
+    budget_note_given(cache, batch->bytes);
+    after_spilling(cache, batch->bytes, central_put_blocks(shard_nearby(), size_class, batch));
 }
 
 static void raise_block_limit(struct thread_cache *cache, size_t bytes)
@@ -113,17 +109,14 @@ static bool has_slots(struct thread_cache *cache, unsigned size_class, size_t co
 
 bool cache_make_room_for_block(struct thread_cache *cache, unsigned size_class, size_t size)
 {
-    if (!has_room(cache, size) && cache->block_limit + size <= GATHERED_BYTES &&
-        !merging_outruns_taking())
-        raise_block_limit(cache, size);
+    if (cache->block_limit < budget_assured())
+        budget_set_limits(cache, cache->object_limit, budget_assured());
     if (size > cache->block_limit)
         return false;
     if (!has_room(cache, size) || !has_slots(cache, size_class, 1)) {
-        size_t before = load_relaxed(&cache->block_bytes);
         bool quota_rose = spill_list(cache, size_class, list_length(&cache->lists[size_class]));
         quota_rose |= spill_down_to(cache, sub_or_zero(cache->block_limit, size));
-        after_spilling(cache, sub_or_zero(before, load_relaxed(&cache->block_bytes)), size,
-                       quota_rose);
+        after_spilling(cache, size, quota_rose);
     }
     return has_room(cache, size) && has_slots(cache, size_class, 1);
 }
@@ -137,7 +130,6 @@ size_t cache_room_for_blocks(const struct thread_cache *cache, unsigned size_cla
 
 void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, struct batch *batch)
 {
-    cache->surplus = 0;
     raise_block_limit(cache, class_size(size_class) / 2);
     if (batch->count == 0)
         return;
@@ -151,6 +143,11 @@ void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, struct b
         list_add(list, load_relaxed(&list->top), batch->blocks[i]);
     }
     counter_add(&cache->block_bytes, batch->bytes);
+}
+
+bool cache_flush_blocks(struct thread_cache *cache)
+{
+    return spill_down_to(cache, 0);
 }
 
 void cache_decay_blocks(struct thread_cache *cache, size_t halves)

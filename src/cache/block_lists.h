@@ -21,6 +21,9 @@ size_t cache_room_for_blocks(const struct thread_cache *cache, unsigned size_cla
 /* Keeps the blocks of a refill from the central lists, and raises the limit. */
 void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, struct batch *batch);
 
+/* Empties the lists. Returns whether the heap must be settled. */
+bool cache_flush_blocks(struct thread_cache *cache);
+
 /* Empties the lists, and scales their limit by `halves` / 2. The caller must then settle. */
 void cache_decay_blocks(struct thread_cache *cache, size_t halves);
 

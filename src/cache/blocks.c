@@ -3,13 +3,14 @@
 #include "base/settings.h"
 #include "cache/backend.h"
 #include "cache/block_lists.h"
+#include "cache/budget.h"
 #include "cache/cached_block.h"
 #include "cache/decay.h"
+#include "cache/object_lists.h"
 #include "cache/objects.h"
 #include "cache/reclaim.h"
 #include "cache/sampling.h"
 #include "heap/damage.h"
-#include "heap/mapped.h"
 #include "heap/verify.h"
 
 #include <string.h>
@@ -72,6 +73,7 @@ static struct block *take_from_central(struct thread_cache *cache, unsigned size
         if ((shard = shard_after(shard)) == nearby || leaves_others)
             return NULL;
     }
+    budget_note_taken(cache, batch.bytes);
     struct block *block = batch.blocks[--batch.count];
     batch.bytes -= batch.sizes[batch.count];
     if (cache)
@@ -85,37 +87,54 @@ static struct block *take_from_central(struct thread_cache *cache, unsigned size
     return block;
 }
 
-static struct block *take_from_heap(size_t payload, size_t alignment, struct fresh *fresh)
+static struct block *take_once(struct request *request, bool should_map)
+{
+    struct block *block = should_map ? backend_map(request) : NULL;
+    return block ? block : backend_take(request, request->size);
+}
+
+/* The program asked for `asked` bytes, which may have been rounded up to `payload`. With `paging`
+ * the block is for calloc, which needs to know what is zero already. */
+static struct block *take_from_heap(size_t asked, size_t payload, size_t alignment,
+                                    struct paging *paging)
 {
     if (payload > MAX_REQUEST || alignment > MAX_REQUEST)
         return fail(ENOMEM);
-    struct request request = {.size = block_size_for(payload), .alignment = alignment};
-    struct block *block = backend_take(&request, request.size, fresh != NULL);
+    struct request request = {.size = block_size_for(payload),
+                              .alignment = alignment,
+                              .paging.purpose = paging ? FOR_CALLOC : FOR_ANYTHING};
+    bool should_map =
+        backend_should_map(asked + (alignment > MIN_PAGE ? alignment : 0), request.paging.purpose);
+    if (heap_is_falling() && cache_if_any()) /* what the lists pin may lie in this block's way */
+        cache_flush_objects(this_cache);
+    struct block *block = take_once(&request, should_map);
     if (UNLIKELY(!block) && reclaim_for(request.size))
-        block = backend_take(&request, request.size, fresh != NULL);
-    if (fresh)
-        *fresh = request.fresh;
-    return block ? block : fail(ENOMEM);
+        block = take_once(&request, should_map);
+    if (!block)
+        return fail(ENOMEM);
+    if (paging)
+        *paging = request.paging;
+    budget_note_taken(cache_if_any(), request.size);
+    return block;
 }
 
-/* With `fresh`, the block is for calloc, which needs to know what is zero already. */
-ALWAYS_INLINE struct block *take_block(size_t request, struct fresh *fresh)
+ALWAYS_INLINE struct block *take_block(size_t request, struct paging *paging)
 {
     if (request > MAX_CACHED_SIZE || !caching_is_on() ||
         request >= load_relaxed(&settings.map_threshold))
-        return take_from_heap(request, BLOCK_ALIGNMENT, fresh);
+        return take_from_heap(request, request, BLOCK_ALIGNMENT, paging);
     unsigned size_class = block_class_for(request);
     struct thread_cache *cache = cache_get();
     struct list *list = cache ? list_within_reach(cache, size_class) : NULL;
     struct block *block = list ? pop_or_report(cache, list) : take_from_central(cache, size_class);
-    return block ? block : take_from_heap(class_size(size_class), BLOCK_ALIGNMENT, fresh);
+    return block ? block : take_from_heap(request, class_size(size_class), BLOCK_ALIGNMENT, paging);
 }
 
-static NOINLINE void *alloc_slow(size_t request, struct fresh *fresh)
+static NOINLINE void *alloc_slow(size_t request, struct paging *paging)
 {
-    if (!fresh) /* calloc has no fast path that would need it */
+    if (!paging) /* calloc has no fast path that would need it */
         sampling_catch_up();
-    return sampling_count_block(take_block(request, fresh));
+    return sampling_count_block(take_block(request, paging));
 }
 
 void *block_alloc(size_t request)
@@ -156,6 +175,7 @@ static struct block *take_aligned_from_lists(struct thread_cache *cache, size_t 
 
 void *block_alloc_aligned(size_t request, size_t alignment)
 {
+    size_t asked = request;
     /* What a smaller block left of its page would seldom be used, nor could the block be cached. */
     if (alignment > MAX_OBJECT_SIZE && alignment <= MIN_PAGE)
         request = max_size(request, alignment - BLOCK_OVERHEAD);
@@ -163,7 +183,7 @@ void *block_alloc_aligned(size_t request, size_t alignment)
         request = class_size(block_class_for(request));
     struct thread_cache *cache = is_block_class_size(request) ? cache_get() : NULL;
     if (!cache)
-        return take_from_heap(request, alignment, NULL);
+        return take_from_heap(asked, request, alignment, NULL);
     struct block *block = take_aligned_from_lists(cache, request, alignment);
     if (block)
         return block;
@@ -174,24 +194,25 @@ void *block_alloc_aligned(size_t request, size_t alignment)
     unsigned found = central_take_blocks(shard_nearby(), size_class,
                                          1 + cache_room_for_blocks(cache, size_class), &batch);
     if (found) {
+        budget_note_taken(cache, batch.bytes);
         cache_keep_blocks(cache, found, &batch);
         block = take_aligned_from_lists(cache, request, alignment);
         cache_spill_excess(cache);
     }
-    return block ? block : take_from_heap(request, alignment, NULL);
+    return block ? block : take_from_heap(asked, request, alignment, NULL);
 }
 
-void *block_alloc_uncached(size_t request)
+void *block_alloc_uncached(size_t asked, size_t request)
 {
-    return sampling_count_block(take_from_heap(request, BLOCK_ALIGNMENT, NULL));
+    return sampling_count_block(take_from_heap(asked, request, BLOCK_ALIGNMENT, NULL));
 }
 
 void *block_alloc_zeroed(size_t request)
 {
-    struct fresh fresh = {0};
-    char *start = alloc_slow(request, &fresh);
+    struct paging paging = {0};
+    char *start = alloc_slow(request, &paging);
     if (start)
-        clear_payload((struct span){start, start + request}, fresh);
+        clear_payload((struct span){start, start + request}, &paging);
     return start;
 }
 
@@ -265,11 +286,9 @@ void block_free_verified(struct block *block, tag head)
         cache_block(block, head, size_class);
         return;
     }
-    if (tag_state(head) == BLOCK_MAPPED)
-        mapped_free(&main_heap, block);
-    else
-        backend_release(block, head);
     struct thread_cache *cache = cache_if_any();
+    budget_note_given(cache, payload);
+    backend_release(block, head);
     if (cache && --cache->frees_until_tick < 0)
         cache_tick(cache);
     sampling_catch_up();

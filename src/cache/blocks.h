@@ -10,8 +10,8 @@ void *block_alloc(size_t request);
 void *block_alloc_aligned(size_t request, size_t alignment);
 void *block_alloc_zeroed(size_t request);
 
-/* Of just the size, from the bins or a mapping. */
-void *block_alloc_uncached(size_t request);
+/* Of just the size, from the bins or a mapping. The program asked for `asked` bytes of it. */
+void *block_alloc_uncached(size_t asked, size_t request);
 
 /* For any pointer that the thread's cache does not take for an object. The list is its entry's. */
 void block_free(void *ptr, map_entry entry, struct thread_cache *cache, struct list *list);

@@ -1,9 +1,9 @@
 #include "cache/budget.h"
 
 #include "base/settings.h"
-#include "cache/backend.h"
 
 counter threads_with_caches;
+_Atomic size_t claimed_by_threads, fallen_bytes;
 
 static size_t budget(void)
 {
@@ -25,12 +25,6 @@ size_t budget_assured(void)
     return min_size(max_size(share, MIN_ASSURED_BYTES), ASSURED_BYTES);
 }
 
-static size_t budget_for(const struct thread_cache *cache)
-{
-    size_t whole = budget();
-    return cache->ticks >= BUSY_TICKS ? whole : whole - whole / RESERVE_FRACTION;
-}
-
 static size_t beyond_assured(size_t object_limit, size_t block_limit)
 {
     size_t assured = budget_assured();
@@ -44,8 +38,7 @@ bool budget_set_limits(struct thread_cache *cache, size_t object_limit, size_t b
     if (object_limit <= cache->object_limit && block_limit <= cache->block_limit)
         claim = min_size(claim, claimed);
     else if (max_size(object_limit, block_limit) > MAX_THREAD_BYTES ||
-             (claim > claimed &&
-              load_relaxed(&claimed_by_threads) + claim - claimed > budget_for(cache)))
+             (claim > claimed && load_relaxed(&claimed_by_threads) + claim - claimed > budget()))
         return false;
     if (claim != claimed)
         shared_add(&claimed_by_threads, claim - claimed);
@@ -53,4 +46,33 @@ bool budget_set_limits(struct thread_cache *cache, size_t object_limit, size_t b
     cache->object_limit = object_limit;
     cache->block_limit = block_limit;
     return true;
+}
+
+/* A thread adds up small amounts itself, so that it seldom writes the shared count. A lost update
+ * only delays the start or the end of a fall. */
+static void note_flow(struct thread_cache *cache, ptrdiff_t bytes)
+{
+    if (cache) {
+        bytes += cache->flow;
+        cache->flow = bytes > -FLOW_STEP && bytes < FLOW_STEP ? bytes : 0;
+        if (cache->flow != 0)
+            return;
+    }
+    size_t before = load_relaxed(&fallen_bytes);
+    size_t after = bytes < 0 ? sub_or_zero(before, (size_t)-bytes)
+                             : min_size(before + (size_t)bytes, 2 * FALL_BYTES);
+    if (after != before)
+        store_relaxed(&fallen_bytes, after);
+}
+
+/* One large block is no fall. */
+void budget_note_given(struct thread_cache *cache, size_t bytes)
+{
+    note_flow(cache, (ptrdiff_t)min_size(bytes, FALL_BYTES / 4));
+}
+
+/* This counts double, so that steady churn ends a fall. */
+void budget_note_taken(struct thread_cache *cache, size_t bytes)
+{
+    note_flow(cache, -2 * (ptrdiff_t)bytes);
 }

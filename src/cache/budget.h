@@ -1,5 +1,9 @@
 /* What the threads' lists may hold between them. Each thread is assured of a little, and claims the
- * rest from one budget. */
+ * rest from one budget.
+ *
+ * That bounds their bytes, but one listed object can keep a whole slab resident. So while the
+ * program frees far more than it takes, which is a fall, the lists are also emptied every few
+ * frees: a thread may stop for good at any moment. */
 #ifndef FITALLOC_CACHE_BUDGET_H
 #define FITALLOC_CACHE_BUDGET_H
 
@@ -8,10 +12,31 @@
 /* Written under the lock on the list of threads. */
 INTERNAL counter threads_with_caches;
 
+/* Atomic, with no lock. */
+INTERNAL _Atomic size_t claimed_by_threads;
+INTERNAL _Atomic size_t fallen_bytes;
+
 /* For objects, and as much again for blocks. */
 size_t budget_assured(void);
 
 /* Returns false, with nothing changed, if the budget forbids it. Lowering never fails. */
 bool budget_set_limits(struct thread_cache *cache, size_t object_limit, size_t block_limit);
+
+/* A thread has passed these bytes on, or taken them from the central lists or the heap. The cache
+ * may be NULL. */
+void budget_note_given(struct thread_cache *cache, size_t bytes);
+void budget_note_taken(struct thread_cache *cache, size_t bytes);
+
+static inline bool heap_is_falling(void)
+{
+    return load_relaxed(&fallen_bytes) >= FALL_BYTES;
+}
+
+/* During a fall, the frees that each thread may keep in its lists. */
+static inline unsigned budget_frees_in_fall(void)
+{
+    unsigned threads = (unsigned)max_size(load_relaxed(&threads_with_caches), 1);
+    return (unsigned)max_size(FREES_IN_FALL / threads, MIN_FREES_IN_FALL);
+}
 
 #endif

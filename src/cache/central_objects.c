@@ -23,17 +23,6 @@ static struct slab *unlist_next_slab(struct shard *shard, unsigned size_class,
     return slab;
 }
 
-/* A take counts for more than a put, so that steady churn wears each surplus down. */
-static void note_take(struct shard *shard, unsigned size_class, size_t objects)
-{
-    struct slab_class *class = &shard->slabs[size_class];
-    size_t bytes = objects * class_size(size_class);
-    store_relaxed(&shard->surplus, sub_or_zero(load_relaxed(&shard->surplus), bytes + bytes / 8));
-    class->surplus = sub_or_zero(class->surplus, 2 * bytes);
-    if (class->surplus <= DRAINING_BYTES)
-        shard->draining &= ~((uint64_t)1 << size_class);
-}
-
 void central_take_objects(struct shard *shard, unsigned size_class, struct list *list,
                           size_t wanted, struct slab *fresh)
 {
@@ -59,7 +48,6 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
         if (slab->free_count > 0)
             slabs_list_partial(shard, slab, true);
     }
-    note_take(shard, size_class, (size_t)(top - load_relaxed(&list->top)));
     store_release(&list->top, top);
     shard_leave(shard);
     report_findings(findings);
@@ -67,23 +55,9 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
 
 struct put {
     struct findings findings;
-    uint64_t draining;
     size_t stray_count;
     void *strays[MAX_OBJECT_BATCH]; /* their slabs were dissolved while they were in a list */
 };
-
-/* After `objects` were put back into `slabs` slabs. In order, they would have filled whole ones. */
-static void note_put(struct shard *shard, unsigned size_class, size_t objects, size_t slabs)
-{
-    struct slab_class *class = &shard->slabs[size_class];
-    size_t size = class_size(size_class);
-    if (load_relaxed(&shard->surplus) < 2 * MAX_PINNED_BYTES)
-        counter_add(&shard->surplus, objects * size);
-    class->surplus = min_size(class->surplus + objects * size, 2 * DRAINING_BYTES);
-    if (slabs > min_size((objects + 1) / 2, 2 + 2 * objects * size / SLAB_SIZE) &&
-        min_size(class->surplus, load_relaxed(&class->free_objects) * size) > DRAINING_BYTES)
-        shard->draining |= (uint64_t)1 << size_class;
-}
 
 /* Puts back the objects of one shard, and moves the others to the front. Returns how many those
  * are. Only under its shard's lock does a slab's entry stay as it is. */
@@ -91,8 +65,6 @@ static size_t put_in_shard(unsigned index, slot *slots, size_t count, struct put
 {
     struct shard *shard = shard_at(index);
     slot *others = slots;
-    unsigned size_class = 0;
-    size_t slabs = 0;
     shard_enter(shard);
     for (slot *at = slots, *end = slots + count; at < end;) {
         void *object = load_relaxed(at);
@@ -112,17 +84,13 @@ static size_t put_in_shard(unsigned index, slot *slots, size_t count, struct put
             void *freed_twice = slab_put(slab, &at, end);
             if (UNLIKELY(freed_twice))
                 put->findings.freed_twice = freed_twice;
-            size_class = slab->size_class;
-            counter_add(&shard->slabs[size_class].free_objects, slab->free_count - free_before);
-            slabs++;
+            counter_add(&shard->slabs[slab->size_class].free_objects,
+                        slab->free_count - free_before);
             slabs_relist(shard, slab, free_before, &put->findings);
         }
     }
-    size_t left = (size_t)(others - slots);
-    note_put(shard, size_class, count - left, slabs);
-    put->draining |= shard->draining;
     shard_leave(shard);
-    return left;
+    return (size_t)(others - slots);
 }
 
 static COLD void free_stray(struct block *block)
@@ -134,12 +102,12 @@ static COLD void free_stray(struct block *block)
         heap_report_pointer(&main_heap, block, CALL_FREE);
 }
 
-struct put_outcome central_put_objects(slot *slots, size_t count)
+bool central_put_objects(slot *slots, size_t count)
 {
     ASSERT(count <= MAX_OBJECT_BATCH);
     struct put put;
     put.findings = (struct findings){0};
-    put.draining = put.stray_count = 0;
+    put.stray_count = 0;
     while (count > 0) {
         map_entry entry = entry_at(load_relaxed(slots));
         count = put_in_shard(entry_is_slab(entry) ? entry_shard(entry) : 0, slots, count, &put);
@@ -148,7 +116,7 @@ struct put_outcome central_put_objects(slot *slots, size_t count)
     for (size_t i = 0; i < put.stray_count; i++)
         free_stray(put.strays[i]);
     report_findings(put.findings);
-    return (struct put_outcome){put.findings.quota_rose || put.stray_count != 0, put.draining};
+    return put.findings.quota_rose || put.stray_count != 0;
 }
 
 struct block *central_take_empty_slab(struct shard *shard, bool oldest)

@@ -8,15 +8,9 @@
 void central_take_objects(struct shard *shard, unsigned size_class, struct list *list,
                           size_t wanted, struct slab *fresh);
 
-/* A class is draining while its objects come back in random order and few are taken, as when a
- * large table is freed. */
-struct put_outcome {
-    bool quota_rose;   /* so the heap may now be over its allowance */
-    uint64_t draining; /* a bit for each such class, in the shards that the objects went to */
-};
-
-/* Puts up to MAX_OBJECT_BATCH objects back in their slabs. It reorders the slots. */
-struct put_outcome central_put_objects(slot *slots, size_t count);
+/* Puts up to MAX_OBJECT_BATCH objects of any classes back in their slabs. It reorders the slots.
+ * Returns whether the heap may now be over its allowance. */
+bool central_put_objects(slot *slots, size_t count);
 
 /* Returns the block of an empty slab, the newest or the oldest, as a cached block; or NULL. */
 struct block *central_take_empty_slab(struct shard *shard, bool oldest);

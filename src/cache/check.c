@@ -149,7 +149,7 @@ void cache_check(fit_check *result)
     if (check.listed_slabs != 0)
         fail(&check, "a slab with free objects is in no central list", NULL);
     if (check.objects != 0 || check.free_objects != 0 || check.overhead_bytes != 0 ||
-        quotas != load_relaxed(&main_heap.allowance.cached))
+        quotas != load_relaxed(&main_heap.cached_bytes))
         fail(&check, "the counters of the central lists disagree with the slabs", NULL);
     check_own_lists(&check, this_cache);
 }

@@ -2,7 +2,6 @@
 
 #include "cache/backend.h"
 #include "cache/sampling.h"
-#include "heap/mapped.h"
 
 #include <string.h>
 
@@ -30,6 +29,15 @@ void *front_alloc_zeroed(size_t size)
     return object ? memset(object, 0, class_size(size_class)) : NULL;
 }
 
+/* For a realloc that can do without. */
+static void *try_alloc(size_t size)
+{
+    int error = errno;
+    void *ptr = front_alloc(size);
+    errno = error;
+    return ptr;
+}
+
 static bool object_still_suits(size_t old_size, size_t size)
 {
     return size <= old_size && old_size / 2 <= round_up(size, BLOCK_ALIGNMENT);
@@ -46,7 +54,7 @@ static void *realloc_object(void *object, map_entry entry, size_t size)
     size_t old_size = class_size(entry_class(entry));
     if (object_still_suits(old_size, size))
         return object;
-    void *moved = front_alloc(size);
+    void *moved = size <= old_size ? try_alloc(size) : front_alloc(size);
     if (UNLIKELY(!moved))
         return size <= old_size ? object : NULL;
     memcpy(moved, object, min_size(size, old_size));
@@ -55,18 +63,19 @@ static void *realloc_object(void *object, map_entry entry, size_t size)
 }
 
 /* Returns a block with the contents of `block`, which is then gone; or NULL. */
-static void *move_block(struct block *block, tag head, size_t size)
+static void *move_block(struct block *block, tag head, size_t request, size_t size)
 {
-    void *moved = tag_state(head) == BLOCK_MAPPED ? mapped_grow(&main_heap, block, size) : NULL;
+    void *moved = tag_state(head) == BLOCK_MAPPED ? backend_remap(block, size) : NULL;
     if (moved)
         return sampling_count_block(moved);
-    bool is_long = tag_size(head) >= MIN_UNCACHED_COPY;
-    moved =
-        is_long ? block_alloc_uncached(size - BLOCK_OVERHEAD) : front_alloc(size - BLOCK_OVERHEAD);
+    size_t payload = size - BLOCK_OVERHEAD;
+    bool is_long =
+        tag_size(head) >= MIN_UNCACHED_COPY || payload >= load_relaxed(&settings.map_threshold);
+    moved = is_long ? block_alloc_uncached(request, payload) : front_alloc(payload);
     if (!moved)
         return NULL;
     memcpy(moved, block, tag_size(head) - BLOCK_OVERHEAD);
-    if (is_long && tag_state(head) == BLOCK_USED)
+    if (is_long)
         backend_release(block, head);
     else
         block_free_verified(block, head);
@@ -81,14 +90,6 @@ static bool extend_block(struct block *block, size_t old_size, size_t size)
     return (roomy > size && backend_extend(block, roomy)) || backend_extend(block, size);
 }
 
-static void shrink_block(struct block *block, tag head, size_t size)
-{
-    if (tag_state(head) == BLOCK_MAPPED)
-        mapped_shrink(&main_heap, block, size);
-    else
-        backend_shrink(block, size);
-}
-
 /* A sample must move just when the object that it stands for would, or estimates would be biased.
  */
 static void *realloc_sampled_object(struct block *block, tag head, size_t old_size, size_t size)
@@ -96,7 +97,7 @@ static void *realloc_sampled_object(struct block *block, tag head, size_t old_si
     if (object_still_suits(old_size, size))
         return block;
     size_t usable = tag_size(head) - BLOCK_OVERHEAD;
-    void *moved = front_alloc(size);
+    void *moved = size <= usable ? try_alloc(size) : front_alloc(size);
     if (!moved)
         return size <= usable ? block : NULL;
     memcpy(moved, block, min_size(size, usable));
@@ -124,19 +125,20 @@ static NOINLINE void *realloc_block(struct block *block, size_t request)
     }
     if (size <= old_size && old_size - size <= old_size / REALLOC_SLACK_FRACTION)
         return block;
-    head = backend_prepare_resize(block, sampling_forget(block, head));
-    old_size = tag_size(head);
+    head = sampling_forget(block, head);
     if (size <= old_size) {
-        shrink_block(block, head, size);
+        backend_shrink(block, size);
         return sampling_count_block(block);
     }
     /* Once in a mapping of its own, a block is never copied again. */
-    if (tag_state(head) != BLOCK_MAPPED && !backend_should_map(size, false) &&
+    if (tag_state(head) != BLOCK_MAPPED && !backend_should_map(request, FOR_ANYTHING) &&
         extend_block(block, old_size, size))
         return sampling_count_block(block);
     size_t roomy = round_up(old_size + old_size / REALLOC_SLACK_FRACTION, BLOCK_ALIGNMENT);
-    void *moved = roomy > size ? move_block(block, head, roomy) : NULL;
-    if (!moved && !(moved = move_block(block, head, size)))
+    int error = errno;
+    void *moved = roomy > size ? move_block(block, head, request, roomy) : NULL;
+    errno = error;
+    if (!moved && !(moved = move_block(block, head, request, size)))
         sampling_count_block(block);
     return moved;
 }

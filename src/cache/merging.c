@@ -6,39 +6,16 @@
 #include "cache/central_objects.h"
 #include "cache/dissolve.h"
 #include "cache/spacer.h"
-#include "heap/allowance.h"
 #include "heap/free.h"
-
-/* The bytes merged in this period, less those taken since. A hint, with no lock. */
-static _Atomic size_t shrinkage;
-
-static void note_merge(size_t size)
-{
-    if (load_relaxed(&shrinkage) < 2 * SHRINKING_BYTES)
-        counter_add(&shrinkage, min_size(size, SHRINKING_BYTES));
-}
-
-void merging_note_take(size_t size)
-{
-    store_relaxed(&shrinkage, sub_or_zero(load_relaxed(&shrinkage), size));
-}
-
-bool merging_outruns_taking(void)
-{
-    return load_relaxed(&shrinkage) >= SHRINKING_BYTES;
-}
 
 void merge_block(struct block *block, tag head)
 {
     census_count(tag_size(head), -1);
-    note_merge(tag_size(head));
-    allowance_note_free(&main_heap, tag_size(head));
     heap_release(&main_heap, block, spacer_absorb(block, head));
 }
 
 void merge_slab(struct block *block)
 {
-    note_merge(block_size(block));
     slab_unformat(block);
     heap_release(&main_heap, block, load_relaxed(block_head(block)));
 }
@@ -85,18 +62,16 @@ size_t merge_some(size_t bytes, enum drain depth)
     do
         merged = dissolve_one_slab(shard);
     while (merged == 0 && (shard = shard_after(shard)) != nearby);
-    if (merged > 1)
-        note_merge(SLAB_SIZE);
     return merged;
 }
 
-bool merge_bytes(size_t bytes, size_t max_merges, enum drain depth)
+bool merge_down_to(size_t kept, size_t max_merges, enum drain depth)
 {
     size_t merges = 0;
-    size_t held = shards_reclaimable(), kept = sub_or_zero(held, bytes);
+    size_t held = shards_reclaimable();
     for (size_t merged = 1; held > kept && merged != 0 && merges < max_merges;
          held = shards_reclaimable()) {
-        merged = merge_some(held - kept, depth);
+        merged = merge_some(min_size(held - kept, MIB), depth);
         merges += merged;
     }
     shards_trim_quotas();
@@ -106,5 +81,5 @@ bool merge_bytes(size_t bytes, size_t max_merges, enum drain depth)
 /* It ends even if other threads keep adding: no block is smaller than a granule. */
 void merge_all(enum drain depth)
 {
-    merge_bytes(SIZE_MAX, shards_reclaimable() / GRANULE, depth);
+    merge_down_to(0, shards_reclaimable() / GRANULE, depth);
 }

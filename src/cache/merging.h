@@ -15,14 +15,9 @@ enum drain { DRAIN_BLOCKS, DRAIN_EMPTY_SLABS, DRAIN_SPARSE_SLABS };
 /* Merges one batch of about `bytes`, or one slab. Returns the number of blocks. */
 size_t merge_some(size_t bytes, enum drain depth);
 
-/* Returns whether it merged anything. */
-bool merge_bytes(size_t bytes, size_t max_merges, enum drain depth);
+/* Until the central lists hold only `kept` bytes. Returns whether it merged anything. */
+bool merge_down_to(size_t kept, size_t max_merges, enum drain depth);
 
 void merge_all(enum drain depth);
-
-/* Whether the bins have lately gained far more than they gave, as when a large structure is
- * being freed. Noting a take of SIZE_MAX forgets the past. */
-bool merging_outruns_taking(void);
-void merging_note_take(size_t size);
 
 #endif

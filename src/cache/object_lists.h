@@ -13,6 +13,9 @@ bool cache_make_room_for_object(struct thread_cache *cache, unsigned size_class)
 /* Otherwise this puts the free object in its slab. `cache` may be NULL. */
 void cache_pass_object_on(struct thread_cache *cache, unsigned size_class, void *object);
 
+/* Empties the lists. Returns whether the heap must be settled. */
+bool cache_flush_objects(struct thread_cache *cache);
+
 /* Empties the lists, and scales their capacities by `halves` / 2. The caller must then settle. */
 void cache_decay_objects(struct thread_cache *cache, size_t halves);
 

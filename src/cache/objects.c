@@ -1,6 +1,7 @@
 #include "cache/objects.h"
 
 #include "cache/backend.h"
+#include "cache/budget.h"
 #include "cache/central_objects.h"
 #include "cache/decay.h"
 #include "cache/merging.h"
@@ -12,8 +13,10 @@
 static bool refill_from(struct shard *shard, unsigned size_class, struct list *list,
                         struct slab *fresh)
 {
-    size_t batch = min_size((list_capacity(list) + 1) / 2, MAX_OBJECT_BATCH);
+    size_t batch = min_size((list_capacity(list) + 1) / 2,
+                            heap_is_falling() ? REFILL_IN_FALL : MAX_OBJECT_BATCH);
     central_take_objects(shard, size_class, list, sub_or_zero(batch, list_length(list)), fresh);
+    budget_note_taken(cache_if_any(), list_length(list) * class_size(size_class));
     return !list_is_empty(list);
 }
 
@@ -51,11 +54,8 @@ static struct block *new_slab(struct shard *shard, unsigned size_class)
     size_t least = slab_min_size(size_class);
     size_t size = max_size(round_up(in_class / 2, GRANULE), max_size(least, FIRST_SLAB_SIZE));
     struct request request = {
-        .size = min_size(size, SLAB_SIZE), .alignment = GRANULE, .is_slab = true};
-    struct block *block = backend_take(&request, least, false);
-    if (span_size(request.fresh.zero) > os_page_size()) /* formatting would fault on each page */
-        os_populate(request.fresh.zero);
-    return block;
+        .size = min_size(size, SLAB_SIZE), .alignment = GRANULE, .paging.purpose = FOR_SLAB};
+    return backend_take(&request, least);
 }
 
 /* While the heap has slack, a new slab is better than one that two CPUs would share. */
@@ -106,7 +106,7 @@ static NOINLINE void *alloc_object_or_sample(unsigned size_class, bool must_alig
     size_t mean = countdown.mean; /* a misuse handler may change it below */
     struct request request = {.size = block_size_for(size),
                               .alignment = must_align ? size & -size : BLOCK_ALIGNMENT};
-    struct block *block = backend_take(&request, request.size, false);
+    struct block *block = backend_take(&request, request.size);
     if (!block)
         return object_alloc_slow(size_class);
     set_canaries(block, 0);

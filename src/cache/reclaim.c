@@ -1,10 +1,10 @@
 #include "cache/reclaim.h"
 
 #include "cache/backend.h"
+#include "cache/budget.h"
 #include "cache/decay.h"
 #include "cache/merging.h"
 #include "cache/threads.h"
-#include "heap/allowance.h"
 #include "heap/damage.h"
 #include "heap/registry.h"
 #include "heap/shrink.h"
@@ -18,6 +18,7 @@ static void empty_caches(enum drain depth)
     if (cache_if_any())
         cache_empty(this_cache);
     merge_all(depth);
+    store_relaxed(&fallen_bytes, 0);
 }
 
 static void purge_heap(fit_heap *heap, void *purged)
@@ -30,6 +31,7 @@ size_t reclaim_everything(void)
     size_t purged = 0;
     empty_caches(DRAIN_EMPTY_SLABS);
     heaps_visit(purge_heap, &purged);
+    heap_unmap_all(&main_heap, MIN_GAP);
     heap_trim(&main_heap, 0);
     heap_mend_if_damaged(&main_heap);
     return purged;
@@ -45,12 +47,15 @@ static void do_due_work(fit_heap *heap, void *context)
     struct idle_work *work = context;
     if (work->wait_ms == 0) /* one heap's piece is enough for a call */
         return;
-    size_t idle = allowance_idle(heap);
+    size_t idle = heap_idle(heap);
+    allowance_tick(&heap->allowance, heap_holdings(heap), work->now_ms);
     if (heap == &main_heap)
-        backend_tick(work->now_ms);
+        backend_settle(0);
     else
-        heap_tick(heap, work->now_ms);
-    size_t wait_ms = allowance_idle(heap) < idle ? 0 : allowance_next_due(heap, work->now_ms);
+        heap_settle(heap, 0);
+    size_t wait_ms = heap_idle(heap) < idle
+                         ? 0
+                         : allowance_next_due(&heap->allowance, heap_holdings(heap), work->now_ms);
     work->wait_ms = min_size(work->wait_ms, wait_ms);
 }
 
@@ -92,8 +97,10 @@ bool reclaim_for(size_t size)
     if (!could_help(size))
         return false;
     empty_caches(DRAIN_SPARSE_SLABS);
-    if (load_relaxed(&main_heap.bins.bin[LAST_CLASS].blocks) != 0)
-        heap_purge_all(&main_heap); /* which unmaps the largest free blocks */
+    if (bins_next_occupied(&main_heap.bins, fine_class(MIN_GAP_AT_LIMIT)) != NO_CLASS) {
+        heap_purge_all(&main_heap);
+        heap_unmap_all(&main_heap, MIN_GAP_AT_LIMIT);
+    }
     heaps_visit(trim_heap, &size);
     return true;
 }

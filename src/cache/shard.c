@@ -1,5 +1,7 @@
 #include "cache/shard.h"
 
+#include "heap/usage.h"
+
 struct shard first_shard;
 struct shard *_Atomic shards[MAX_SHARDS] = {&first_shard};
 
@@ -23,8 +25,9 @@ struct shard *shard_create(unsigned index)
 void shard_set_quota(struct shard *shard, size_t quota)
 {
     size_t change = quota - load_relaxed(&shard->quota);
-    if (change != 0)
-        shared_add(&main_heap.allowance.cached, change);
+    if ((ptrdiff_t)change > 0) /* use may have risen unseen, from the central lists, until now */
+        allowance_observe(&main_heap.allowance, heap_holdings(&main_heap));
+    shared_add(&main_heap.cached_bytes, change);
     store_relaxed(&shard->quota, quota);
 }
 
@@ -33,14 +36,6 @@ size_t shards_reclaimable(void)
     size_t bytes = 0;
     FOR_EACH_SHARD (shard)
         bytes += load_relaxed(&shard->reclaimable);
-    return bytes;
-}
-
-size_t shards_surplus(void)
-{
-    size_t bytes = 0;
-    FOR_EACH_SHARD (shard)
-        bytes += load_relaxed(&shard->surplus);
     return bytes;
 }
 
@@ -53,19 +48,6 @@ void shards_trim_quotas(void)
         shard_set_quota(shard, load_relaxed(&shard->reclaimable));
         shard_leave(shard);
     }
-}
-
-size_t shards_end_period(void)
-{
-    size_t unused = 0;
-    FOR_EACH_SHARD (shard) {
-        shard_enter(shard);
-        unused += shard->lowest;
-        shard->lowest = load_relaxed(&shard->reclaimable);
-        shard_set_quota(shard, shard->lowest);
-        shard_leave(shard);
-    }
-    return unused;
 }
 
 void shards_for_each_lock(void (*action)(struct lock *))

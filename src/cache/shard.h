@@ -15,7 +15,6 @@ struct slab_class {
     struct slab_list partial; /* longest waiting first: it has had time to gather free objects */
     struct slab_list sparse;  /* used only after those, so that they may empty; oldest last */
     counter objects, free_objects;
-    size_t surplus; /* how far the bytes put back have lately outrun those taken */
 };
 
 /*     reclaimable = block_bytes + empty_bytes + the sizes of the sparse slabs <= quota */
@@ -25,12 +24,10 @@ struct shard {
     _Alignas(CACHE_LINE) struct lock lock;
     /* Guarded by lock. */
     counter reclaimable;
-    counter quota;   /* its part of the main heap's allowance.cached */
-    size_t lowest;   /* of reclaimable, in this period */
-    counter surplus; /* as in a slab_class, for all of them, and over a longer time */
+    counter quota; /* its part of the main heap's cached_bytes */
+    size_t reused; /* taken out of reclaimable, and not yet told to the allowance */
     counter block_bytes, empty_bytes, slab_overhead_bytes;
     unsigned next_victim, next_sparse_victim; /* the classes at which reclaiming resumes */
-    uint64_t draining;                        /* a bit for each class: see central_objects.h */
     struct slab_list empty;                   /* of any class; newest first */
     struct slab_class slabs[OBJECT_CLASS_LIMIT];
     struct block *_Atomic batches[BLOCK_CLASS_COUNT + CLASS_REACH]; /* see central_blocks.c */
@@ -95,17 +92,19 @@ static inline bool shard_gain(struct shard *shard, size_t bytes)
 static inline void shard_lose(struct shard *shard, size_t bytes)
 {
     ASSERT(bytes <= load_relaxed(&shard->reclaimable));
-    shard->lowest = min_size(shard->lowest, counter_sub(&shard->reclaimable, bytes));
+    size_t reclaimable = counter_sub(&shard->reclaimable, bytes);
+    if (load_relaxed(&shard->quota) > reclaimable + 2 * QUOTA_STEP)
+        shard_set_quota(shard, reclaimable + QUOTA_STEP);
+    if ((shard->reused += bytes) >= QUOTA_STEP) {
+        allowance_note_reuse(&main_heap.allowance, shard->reused);
+        shard->reused = 0;
+    }
 }
 
 size_t shards_reclaimable(void);
-size_t shards_surplus(void);
 
 /* Lowers each quota to what its shard holds. */
 void shards_trim_quotas(void);
-
-/* Does that, and returns what has lain unused since the last call. */
-size_t shards_end_period(void);
 
 void shards_for_each_lock(void (*action)(struct lock *));
 

@@ -11,16 +11,16 @@
 
 struct thread_cache {
     struct list lists[CACHE_CLASS_LIMIT + CLASS_REACH]; /* the last few stay empty */
-    int frees_until_tick;
+    int frees_until_tick, tick_interval, max_tick_interval;
+    int frees_in_lists;  /* in a fall, since they were last emptied */
+    ptrdiff_t flow;      /* what it has given, less what it has taken, that fallen_bytes lacks */
     counter block_bytes; /* what the lists of blocks hold */
     size_t block_limit;
     size_t object_limit; /* the capacities of the lists of objects, in bytes */
     counter claimed;     /* the part of those two limits that counts against the budget */
     bool has_spilled;    /* it has sent blocks to the central lists since it last shrank */
-    size_t surplus;      /* the bytes of blocks that it has sent on since it last took any back */
     unsigned victim;     /* the class that gave up blocks last */
     uint64_t open_lists[CLASS_WORDS]; /* a bit for each list of blocks that has a capacity */
-    size_t ticks;                     /* since it last decayed, and half of those before */
     uint64_t last_tick_ms, last_decay_ms;
 
     /* A list that outgrows its array moves to one twice the size, so a thread maps only what it has
@@ -31,6 +31,7 @@ struct thread_cache {
 
     /* Guarded by the lock on the list of threads. */
     struct thread_cache *next, *previous;
+    bool is_inherited;    /* its thread was left behind by a fork, and is not counted */
     pthread_mutex_t life; /* robust, and held by its thread: so the kernel tells of its end */
 };
 
@@ -41,15 +42,6 @@ INTERNAL THREAD_LOCAL struct thread_cache *this_cache;
 static inline struct thread_cache *cache_if_any(void)
 {
     return this_cache != &no_cache ? this_cache : NULL;
-}
-
-static inline void cache_tick_at_next_free(void)
-{
-    struct thread_cache *cache = cache_if_any();
-    if (cache) {
-        cache->frees_until_tick = 0;
-        cache->last_tick_ms = 0;
-    }
 }
 
 /* Returns NULL if there is no memory. */

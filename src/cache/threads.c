@@ -58,7 +58,8 @@ static void retire(struct thread_cache *cache)
         cache->next->previous = cache->previous;
     if (next_to_check == cache)
         next_to_check = cache->next;
-    counter_sub(&threads_with_caches, 1);
+    counter_sub(&threads_with_caches, !cache->is_inherited);
+    cache->is_inherited = false;
     LIBC(pthread_mutex_unlock)(&cache->life);
     bool is_kept = unused_count < MAX_UNUSED_CACHES;
     if (is_kept) {
@@ -197,9 +198,12 @@ void caches_after_fork_in_child(void)
 {
     struct thread_cache *cache = cache_if_any();
     FOR_EACH_CACHE (other) {
-        if (other != cache && load_relaxed(&other->claimed) != 0)
+        if (other != cache && !other->is_inherited) {
+            other->is_inherited = true;
             store_relaxed(&other->claimed, 0);
+        }
     }
+    store_relaxed(&threads_with_caches, cache != NULL);
     store_relaxed(&claimed_by_threads, load_relaxed(&this_cache->claimed));
     if (cache) { /* its mutex names the parent's thread */
         LIBC(pthread_mutex_unlock)(&cache->life);

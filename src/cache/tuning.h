@@ -34,17 +34,20 @@
 #define MAX_OBJECT_BATCH 256
 #define MAX_BLOCK_BATCH 32
 
-/* A class is draining once this much has piled up in its slabs, with little taken meanwhile. That
- * is more than objects that are freed in order ever leave. */
-#define DRAINING_BYTES (2 * SLAB_SIZE)
+/* A fall begins once this much more has been freed than taken. A request's own tables are less. */
+#define FALL_BYTES MIB
+#define FLOW_STEP ((ptrdiff_t)(16 * KIB))
 
-/* Lists are left long until this much has been freed in all classes, as by a request's own tables.
- */
-#define MAX_PINNED_BYTES (3 * MIB)
+/* In a fall, all threads together list what this many frees bring, and each at least the second. If
+ * every one kept a slab resident, that would be MAX_BUDGET. */
+#define FREES_IN_FALL 512
+#define MIN_FREES_IN_FALL 8
 
-/* All threads together list this many objects of a draining class. If each kept a slab resident, in
- * every class, that would be MAX_BUDGET. */
-#define DRAINING_OBJECTS 16
+/* A refill in a fall is soon flushed again, so it is short. */
+#define REFILL_IN_FALL 16
+
+/* While much is idle, one free in this many reads the clock: see heap/usage.h. */
+#define WATCHFUL_TICK 8
 
 /* A request may be served from this many classes above its own, which wastes at most a quarter. */
 #define CLASS_REACH 4
@@ -60,19 +63,6 @@
 #define BUDGET_FRACTION 12
 #define MIN_BUDGET (4 * MIB)
 #define MAX_BUDGET (8 * MIB)
-
-/* Threads that ran briefly and now sleep could hold the whole budget. So this share of it is kept
- * for those that have lately read the clock this often, which is once in 64 frees. */
-#define RESERVE_FRACTION 4
-#define BUSY_TICKS 1024
-
-/* A thread that only frees blocks gathers this much, if the budget has it, so that it sends
- * batches. */
-#define GATHERED_BYTES (256 * KIB)
-
-/* Once the bins have gained this much, threads stop gathering blocks, and halve their limits. Each
- * block that they kept would pin the pages that it touches. */
-#define SHRINKING_BYTES MIB
 
 /* With very many threads, a budget of the program's choosing or purge_delay=0, only this much is
  * assured. */
@@ -106,10 +96,12 @@
 /* This share of the allowance stays cached, so that a few sparse slabs are never dissolved. */
 #define UNMERGED_FRACTION 4
 
-/* One call merges at most this many cached blocks, which takes under a millisecond. */
+/* One call merges at most this many cached blocks, which takes under a millisecond; and one more
+ * for so many of its own bytes, which take longer to fault in. */
 #define MAX_MERGES_PER_CALL 512
+#define BYTES_PER_MERGE (32 * KIB)
 
 /* This many calls' work gives back a full thread cache, even a page at a time. */
-#define MAX_FINAL_ROUNDS 128
+#define MAX_FINAL_ROUNDS 256
 
 #endif

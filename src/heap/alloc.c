@@ -38,15 +38,16 @@ ALWAYS_INLINE unsigned enter_occupied(struct bins *bins, enum mode mode, unsigne
 }
 
 /* Returns the free block that the policy chooses for `sought` bytes, with its bin locked. */
-ALWAYS_INLINE struct block *find_source(struct bins *bins, enum mode mode, size_t sought,
+ALWAYS_INLINE struct block *find_source(fit_heap *heap, enum mode mode, size_t sought,
                                         fit_policy policy, unsigned *found_class, bool *tick)
 {
+    struct bins *bins = &heap->bins;
     for (unsigned size_class = bins_class(bins, mode, sought);; size_class++) {
         *found_class = size_class = enter_occupied(bins, mode, size_class, policy);
         if (size_class == NO_CLASS)
             return NULL;
         struct block *source = bin_find(bins, mode, size_class, sought, policy);
-        *tick |= load_relaxed(&bins->bin[size_class].searches) % CALLS_PER_TICK == 0;
+        *tick |= !(load_relaxed(&bins->bin[size_class].searches) & load_relaxed(&heap->tick_mask));
         if (LIKELY(source))
             return source;
         if (!is_unlocked(mode))
@@ -59,9 +60,9 @@ ALWAYS_INLINE struct block *take_sought(fit_heap *heap, enum mode mode, bool ali
                                         struct request *request, size_t sought, bool *tick)
 {
     struct bins *bins = &heap->bins;
-    for (;; os_nap()) {
-        struct cut cut = {.size = request->size, .is_slab = request->is_slab};
-        cut.source = find_source(bins, mode, sought, request->policy, &cut.source_class, tick);
+    for (;; carve_wait(heap, request->size, &request->paging)) {
+        struct cut cut = {.size = request->size};
+        cut.source = find_source(heap, mode, sought, request->policy, &cut.source_class, tick);
         if (!cut.source)
             return NULL;
         cut.source_size = listed_size(bins, cut.source);
@@ -72,7 +73,7 @@ ALWAYS_INLINE struct block *take_sought(fit_heap *heap, enum mode mode, bool ali
             cut.size = max_size(cut.size, min_size(room, request->max_size_wanted));
         }
         enum carved outcome = cut.gap + cut.size <= cut.source_size
-                                  ? carve(heap, mode, cut, &request->fresh)
+                                  ? carve(heap, mode, cut, &request->paging)
                                   : CARVE_REFUSED;
         if (!is_unlocked(mode))
             bin_leave(bins, cut.source_class);
@@ -105,59 +106,46 @@ ALWAYS_INLINE struct block *take(fit_heap *heap, struct request *request, bool *
     return take_sought(heap, MODE_DEFAULT, false, request, request->size, tick);
 }
 
-/* The clock is read before fresh pages are taken, or after a long pause they would count as needed
- * again soon. Next to a block of this size, that costs nothing. */
-#define ALWAYS_TICK_SIZE (256 * KIB)
-
-static NOINLINE void tick_now(fit_heap *heap)
+/* The main heap's cache keeps that heap within its allowance. */
+static NOINLINE void after_take(fit_heap *heap, struct block *block, struct paging *paging)
 {
+    if (block && !heap_has_buffer(heap))
+        huge_pages_note_block(heap, block, paging);
+    if (heap == &main_heap)
+        return;
     uint64_t now_ms = os_now_ms();
-    heap_tick(heap, now_ms);
+    heap_settle(heap, paging->fresh_bytes +
+                          allowance_tick(&heap->allowance, heap_holdings(heap), now_ms));
     periodic_tick(now_ms);
 }
 
-/* The main heap's cache does this for it. */
-ALWAYS_INLINE void tick_if(fit_heap *heap, bool is_due)
-{
-    if (UNLIKELY(is_due) && heap != &main_heap)
-        tick_now(heap);
-}
-
-ALWAYS_INLINE struct block *finish_take(fit_heap *heap, struct block *block, const bool *tick)
+ALWAYS_INLINE struct block *finish_take(fit_heap *heap, struct block *block, struct paging *paging,
+                                        const bool *tick)
 {
     heap_mend_if_damaged(heap);
-    tick_if(heap, *tick);
+    if (paging->used.start || (UNLIKELY(*tick) && heap != &main_heap))
+        after_take(heap, block, paging);
     return block;
 }
 
 struct block *heap_take(fit_heap *heap, struct request *request)
 {
     bool tick = false;
-    tick_if(heap, request->size >= ALWAYS_TICK_SIZE);
-    return finish_take(heap, take(heap, request, &tick), &tick);
+    return finish_take(heap, take(heap, request, &tick), &request->paging, &tick);
 }
 
 struct block *heap_take_unlocked(fit_heap *heap, size_t size, fit_policy policy)
 {
     struct request request = {.size = size, .policy = policy};
     bool tick = false;
-    tick_if(heap, size >= ALWAYS_TICK_SIZE);
-    return finish_take(heap, take_sought(heap, MODE_UNLOCKED, false, &request, size, &tick), &tick);
+    struct block *block = take_sought(heap, MODE_UNLOCKED, false, &request, size, &tick);
+    return finish_take(heap, block, &request.paging, &tick);
 }
 
 static NOINLINE struct block *take_while_growing(fit_heap *heap, struct request *request)
 {
     bool tick = false;
     return take(heap, request, &tick);
-}
-
-static struct span begin_huge_page(fit_heap *heap)
-{
-    struct span huge_page = huge_pages_next(heap);
-    if (span_is_empty(huge_page) || !segment_fetch_ahead(heap, huge_page.end))
-        return (struct span){NULL, NULL};
-    huge_pages_begin(heap, huge_page);
-    return huge_page;
 }
 
 struct block *heap_grow_and_take(fit_heap *heap, struct request *request)
@@ -170,12 +158,9 @@ struct block *heap_grow_and_take(fit_heap *heap, struct request *request)
         heap_lock(heap);
         while (!(block = take_while_growing(heap, request)) && can_grow &&
                !bins_are_damaged(&heap->bins))
-            can_grow = heap_grow(heap, sure_size(request));
-        struct span huge_page = block ? begin_huge_page(heap) : (struct span){NULL, NULL};
+            can_grow = heap_grow(heap, sure_size(request), &request->paging);
         heap_unlock(heap);
-        huge_pages_finish(huge_page);
     } while (heap_mend_if_damaged(heap) && !block);
-    if (UNLIKELY(periodic_is_on())) /* a heap that only grows has no other tick */
-        periodic_tick(os_now_ms());
+    after_take(heap, block, &request->paging);
     return block;
 }

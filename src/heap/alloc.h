@@ -4,14 +4,14 @@
 
 #include "heap/carve.h"
 #include "heap/purge.h"
+#include "heap/usage.h"
 
 struct request {
     size_t size;      /* of the block, tags included */
     size_t alignment; /* a power of two; up to BLOCK_ALIGNMENT it asks for nothing */
     fit_policy policy;
     size_t max_size_wanted; /* if set, the block takes whole alignments up to this, as fits */
-    bool is_slab;
-    struct fresh fresh; /* part of the answer */
+    struct paging paging;
 };
 
 /* From the free blocks alone, or NULL. */
@@ -42,7 +42,7 @@ ALWAYS_INLINE struct block *heap_take_exact(fit_heap *heap, size_t size)
     struct block *next, *previous;
     tag head = load_relaxed(block_head(block));
     size_t searches = load_relaxed(&bin->searches) + 1;
-    if (UNLIKELY(searches % CALLS_PER_TICK == 0 ||
+    if (UNLIKELY((searches & load_relaxed(&heap->tick_mask)) == 0 ||
                  head != tag_make(bins->key, block, size, BLOCK_FREE) ||
                  !link_decode(node_of(block)->next, &next) ||
                  !link_decode(node_of(block)->previous, &previous)))

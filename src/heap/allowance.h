@@ -1,73 +1,79 @@
-/* How much idle memory a heap may keep resident. Whichever call takes it past that gives the excess
- * back, so a program need make no later call.
+/* The page policy: how much idle memory a heap may keep resident. Idle memory is free pages that
+ * have not been given back, and what the central lists hold. The call that takes it past the
+ * allowance gives the excess back, so a program need make no later call. The allowance is the least
+ * of what three rules permit:
  *
- *     idle      = dirty pages inside free blocks + what the cache in front may hold
- *     allowance = a small base + what has been earned
+ * 1. A quarter of what is in use, or 512 KiB if that is more; plus twice the swing, up to 56 MiB.
+ *    The swing is the largest recent rise in use that only regained an earlier level. A program
+ *    that frees 20 MiB has no swing, so that goes back. If it takes 20 MiB again, that is its
+ *    swing, and its third round finds the pages still there. Each byte that use then falls below
+ *    where the rise began takes a byte off the swing, so a deep fall ends it.
  *
- * Memory is earned by being given back and needed again, twice in quick succession. So a spike goes
- * back, and so does a second, but a loop stops faulting from its fourth round:
+ *    Pieces of huge pages cost several times more to give back and to take again than whole ones,
+ *    and often merge into whole ones as the program goes on freeing. Within the same 56 MiB, they
+ *    are also allowed three times what is in use beyond 2 MiB.
  *
- *     gone_once --fault--> needed_again --purge--> gone_twice --fault--> earned
+ * 2. Only what is being used. If 30 MiB were idle when a period began, and only 10 MiB of idle
+ *    memory were taken during it, 20 MiB go back at its end. A swing that a whole period did not
+ *    repeat is forgotten too.
  *
- * It is lost again by lying unused for a period of purge_delay, or by being overrun: a program that
- * frees far more than its loop did has left the loop. Nothing here takes a lock. */
+ * 3. Nothing that raises the peak. Idle memory and the pages in use may together exceed the most
+ *    that was ever in use by only a sixteenth, and 8 MiB.
+ *
+ * This module only does the arithmetic, on figures that it is given. */
 #ifndef FITALLOC_HEAP_ALLOWANCE_H
 #define FITALLOC_HEAP_ALLOWANCE_H
 
-#include "heap/heap.h"
+#include "base/base.h"
 
-/* Growth takes its clean pages off the count just before it adds all its pages. */
-static inline size_t allowance_dirty(const fit_heap *heap)
-{
-    size_t dirty = load_relaxed(&heap->allowance.dirty);
-    return dirty > PTRDIFF_MAX ? 0 : dirty;
-}
+/* With 8 MiB for the threads' caches, this makes the 64 MiB that the manual promises. */
+#define MAX_SWING_BYTES (56 * MIB)
 
-static inline size_t allowance_idle(const fit_heap *heap)
-{
-    return allowance_dirty(heap) + load_relaxed(&heap->allowance.cached);
-}
+/* A heap's memory at one moment. */
+struct holdings {
+    size_t in_use;   /* the taken blocks in its segments, less those in the central lists */
+    size_t mapped;   /* the blocks that have mappings of their own */
+    size_t idle;     /* resident, and ready to be given back */
+    size_t resident; /* all of it, with the pages that free blocks share with taken ones */
+};
 
-/* The amount may be negative, modulo 2^64. */
-void allowance_add_dirty(fit_heap *heap, size_t bytes);
+/* Private to allowance.c, and all zero to begin with. It is atomic, with no lock. The bounds do not
+ * rest on these fields being in step, so a lost update costs at most a few page faults. */
+struct allowance {
+    _Atomic size_t high, low, swing;        /* of use: swing <= high - low */
+    _Atomic size_t period_high, period_low; /* the extremes of use in this period */
+    _Atomic size_t kept;                    /* idle since this period began, less what was taken */
+    _Atomic size_t ceiling;                 /* while is_overdue, what rule 2 leaves */
+    atomic_bool is_overdue;
+    _Atomic size_t peak; /* of the pages in use */
+    _Atomic uint64_t period_start_ms, last_tick_ms;
+};
 
-void allowance_note_purge(fit_heap *heap, size_t bytes);
-void allowance_note_fault(fit_heap *heap, size_t bytes);
+/* Must see each turning point of use. */
+void allowance_observe(struct allowance *allowance, struct holdings now);
 
-/* Blocks with mappings of their own have a history apart, and earn nothing until admitted. */
-void allowance_note_unmap(fit_heap *heap, size_t bytes);
-void allowance_note_map(fit_heap *heap, size_t bytes);
+/* Idle memory has been taken into use. */
+void allowance_note_reuse(struct allowance *allowance, size_t bytes);
 
-void allowance_note_request(fit_heap *heap, size_t size);
+/* Above `whole` idle bytes, whole huge pages must go back; above `any`, all pages. */
+struct limits {
+    size_t whole, any;
+};
 
-static inline void allowance_note_free(fit_heap *heap, size_t size)
-{
-    if (size > load_relaxed(&heap->allowance.largest_freed))
-        store_relaxed(&heap->allowance.largest_freed, size);
-}
+/* Observes too. */
+struct limits allowance_limits(struct allowance *allowance, struct holdings now);
 
-bool allowance_is_exceeded(fit_heap *heap);
+/* Applies rule 2 if a period has ended. Returns the share of any overdue memory that falls to this
+ * call, so that all of it goes within a second however seldom the calls come. */
+size_t allowance_tick(struct allowance *allowance, struct holdings now, uint64_t now_ms);
 
-/* Once it is exceeded: the level to which the idle memory should now be brought down. */
-size_t allowance_target(const fit_heap *heap);
+/* The milliseconds until a tick may find more to give back, or SIZE_MAX if none will. */
+size_t allowance_next_due(const struct allowance *allowance, struct holdings now, uint64_t now_ms);
 
-/* After `bytes` were purged on the way to that level. */
-void allowance_note_excess(fit_heap *heap, size_t bytes);
+/* Whether a block of this size repeats an earlier rise, and could stay resident once freed. */
+bool allowance_expects(const struct allowance *allowance, struct holdings now, size_t size);
 
-/* Whether a loop has earned a block of this size a place in the heap, where its pages would stay.
- * If so, the caller must not map it. */
-bool allowance_admit(fit_heap *heap, size_t bytes);
-
-/* False if the program has asked for freed memory to stay, however it goes on. */
-bool allowance_is_automatic(void);
-
-/* Returns how many periods have ended, to one caller, who must then call allowance_age. */
-size_t allowance_periods_ended(fit_heap *heap, uint64_t now_ms);
-
-/* `cached_unused` is the least that the cache has held since the last call. */
-void allowance_age(fit_heap *heap, size_t periods, size_t cached_unused);
-
-/* The milliseconds until ageing may find more to give back, or SIZE_MAX if it will not. */
-size_t allowance_next_due(fit_heap *heap, uint64_t now_ms);
+/* The most resident memory that the heap has had in use. */
+size_t allowance_peak(const struct allowance *allowance);
 
 #endif

@@ -1,43 +1,48 @@
 #include "heap/carve.h"
 
-#include "heap/allowance.h"
 #include "heap/usage.h"
 #include "pages/states.h"
 
 #include <string.h>
 
-#define MIN_SCATTERED (16 * KIB) /* faulting this in costs more than a system call */
-
-bool heap_is_purging(fit_heap *heap, struct span pages)
+bool heap_pages_are_busy(fit_heap *heap, struct span pages)
 {
-    return load_acquire(&heap->purges_under_way) != 0 && pages_are_being_purged(pages);
+    return load_acquire(&heap->calls_under_way) != 0 && pages_are_busy(pages);
 }
 
-void heap_use_pages(fit_heap *heap, struct span pages, struct fresh *fresh)
+void heap_use_pages(fit_heap *heap, struct span pages, struct paging *paging)
 {
     if (span_is_empty(pages))
         return;
-    struct page_census census = pages_touch(pages, &fresh->zero);
-    size_t given_back = census.clean + census.locked;
-    allowance_add_dirty(heap, given_back - span_size(pages));
-    if (LIKELY(given_back == 0))
-        return;
-    fresh->bytes += census.clean;
+    struct page_census census = pages_touch(pages, &paging->zero);
+    size_t reused = span_size(pages) - census.clean - census.locked;
+    usage_add_dirty(heap, -reused);
+    allowance_note_reuse(&heap->allowance, reused);
     usage_add_resident(heap, census.clean);
-    allowance_note_fault(heap, given_back);
+    paging->fresh_bytes += census.clean;
+    paging->scattered_bytes = sub_or_zero(census.clean, span_size(paging->zero));
+    paging->used = pages;
+}
+
+void carve_wait(fit_heap *heap, size_t size, struct paging *paging)
+{
+    if (paging->reserved.start)
+        huge_page_resolve(heap, size, paging);
+    else
+        os_nap();
 }
 
 /* Only the longest run of fresh pages is known. If there are many others, the OS clears all. */
-void clear_payload(struct span payload, struct fresh fresh)
+void clear_payload(struct span payload, const struct paging *paging)
 {
     size_t page = os_page_size();
-    struct span zero = span_overlap(fresh.zero, payload);
+    struct span zero = span_overlap(paging->zero, payload);
     struct span pages = {align_up(payload.start, page), align_down(payload.end, page)};
-    size_t scattered = sub_or_zero(fresh.bytes, span_size(fresh.zero));
-    if (scattered >= MIN_SCATTERED && 2 * scattered > span_size(payload) - span_size(zero) &&
-        !span_is_empty(pages) && os_purge(pages))
-        zero = pages;
-    if (span_is_empty(zero))
+    if (!paging->is_dense && !span_is_empty(pages) && pages_are_mostly_fresh(pages, paging)) {
+        huge_pages_withdraw(pages);
+        zero = os_purge(pages) ? pages : zero;
+    }
+    if (span_is_empty(zero) || (!paging->is_mapped && !os_purges_clear()))
         zero = (struct span){payload.end, payload.end};
     memset(payload.start, 0, (size_t)(zero.start - payload.start));
     memset(zero.end, 0, (size_t)(payload.end - zero.end));

@@ -31,20 +31,13 @@ struct cut {
     size_t gap; /* left free at the front: 0, or at least a block's worth */
     /* The source plus the gap; or, for a block that grows, the source's left neighbour. */
     struct block *result;
-    size_t size;  /* of the result, at least */
-    bool is_slab; /* so every page of it will be written */
-};
-
-/* The pages of a taken block that were not resident. */
-struct fresh {
-    size_t bytes;
-    struct span zero; /* some of them, which read as zero */
+    size_t size; /* of the result, at least */
 };
 
 enum carved {
     CARVED,
     CARVE_REFUSED, /* for damage */
-    CARVE_BUSY     /* another thread is purging those pages: unlock, wait and try again */
+    CARVE_BUSY     /* the pages are not ready: unlock, call carve_wait and try again */
 };
 
 /* The pages that stop being purgeable when the result runs up to `end`. */
@@ -56,16 +49,19 @@ static inline struct span pages_lost_to(struct cut cut, const struct block *end)
                                       align_up(block_after(end, sizeof(struct paged_node)), page)});
 }
 
-bool heap_is_purging(fit_heap *heap, struct span pages);
+bool heap_pages_are_busy(fit_heap *heap, struct span pages);
 
 /* For pages that stop being purgeable: makes them dirty, and keeps the accounts. */
-void heap_use_pages(fit_heap *heap, struct span pages, struct fresh *fresh);
+void heap_use_pages(fit_heap *heap, struct span pages, struct paging *paging);
+
+void carve_wait(fit_heap *heap, size_t size, struct paging *paging);
 
 /* For calloc: sets a new block's payload to zero, and makes few fresh pages resident by it. */
-void clear_payload(struct span payload, struct fresh fresh);
+void clear_payload(struct span payload, const struct paging *paging);
 
 /* Leaves the tags unchanged unless it succeeds. */
-ALWAYS_INLINE enum carved carve(fit_heap *heap, enum mode mode, struct cut cut, struct fresh *fresh)
+ALWAYS_INLINE enum carved carve(fit_heap *heap, enum mode mode, struct cut cut,
+                                struct paging *paging)
 {
     struct bins *bins = &heap->bins;
     struct block *source_end = block_after(cut.source, cut.source_size);
@@ -74,8 +70,15 @@ ALWAYS_INLINE enum carved carve(fit_heap *heap, enum mode mode, struct cut cut, 
         rest = 0;
     struct block *end = block_before(source_end, rest);
     bool has_pages = may_have_pages(heap, cut.source_size);
-    if (has_pages && !is_unlocked(mode) && UNLIKELY(heap_is_purging(heap, pages_lost_to(cut, end))))
-        return CARVE_BUSY;
+    struct span pages = {NULL, NULL};
+    if (has_pages) {
+        pages = pages_lost_to(cut, end);
+        struct span last = huge_page_at(pages.end - 1);
+        if ((!is_unlocked(mode) && UNLIKELY(heap_pages_are_busy(heap, pages))) ||
+            (UNLIKELY(last.start >= pages.start) &&
+             huge_page_reserve(heap, cut.source, cut.source_size, last, paging)))
+            return CARVE_BUSY;
+    }
 
     unsigned gap_class = cut.gap ? bins_class(bins, mode, cut.gap) : NO_CLASS;
     unsigned rest_class = rest ? bins_class(bins, mode, rest) : NO_CLASS;
@@ -87,9 +90,7 @@ ALWAYS_INLINE enum carved carve(fit_heap *heap, enum mode mode, struct cut cut, 
     bool is_sound = !bins_are_damaged(bins);
     if (LIKELY(is_sound)) {
         if (has_pages)
-            heap_use_pages(heap, pages_lost_to(cut, end), fresh);
-        if (UNLIKELY(source_end == load_relaxed(&heap->end)))
-            huge_pages_note_use(heap, cut.source_size - rest, cut.size, cut.is_slab);
+            heap_use_pages(heap, pages, paging);
         if (cut.gap)
             publish_free(heap, mode, gap_class, cut.source, cut.gap, dirty);
         protocol_step();

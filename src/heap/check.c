@@ -155,7 +155,7 @@ fit_check heap_check(fit_heap *heap)
     if (check.result.used_bytes + check.result.free_bytes !=
         load_relaxed(&heap->segment_bytes) + load_relaxed(&heap->mapped_block_bytes))
         fail(&check, "the blocks do not add up to the segment size", NULL);
-    if (check.dirty_bytes != load_relaxed(&heap->allowance.dirty))
+    if (check.dirty_bytes != load_relaxed(&heap->dirty_bytes))
         fail(&check, "the count of dirty pages is wrong", NULL);
     return check.result;
 }

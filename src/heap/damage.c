@@ -109,8 +109,7 @@ static bool reinsert(struct piece piece, void *context)
         struct span pages = purgeable_pages(piece.block, piece.size);
         struct page_census census = pages_count(pages);
         dirty_enqueue(bins, size_class, piece.block, piece.size, pages);
-        counter_add(&rebuild->heap->allowance.dirty,
-                    span_size(pages) - census.clean - census.locked);
+        counter_add(&rebuild->heap->dirty_bytes, span_size(pages) - census.clean - census.locked);
     }
     return true;
 }
@@ -138,7 +137,7 @@ void heap_mend(fit_heap *heap)
     if (damage != 0) {
         bins_clear(bins);
         heap->vacancies = NULL;
-        store_relaxed(&heap->allowance.dirty, 0);
+        store_relaxed(&heap->dirty_bytes, 0);
         heap_for_each_piece(heap, reinsert, &rebuild);
         heap_for_each_piece(heap, quarantine, bins);
     }

@@ -13,7 +13,8 @@ ALWAYS_INLINE size_t report_any_misuse(fit_heap *heap, struct block *block, size
 
 void heap_release(fit_heap *heap, struct block *block, tag head)
 {
-    report_any_misuse(heap, block, heap_merge(heap, block, head));
+    if (LIKELY(report_any_misuse(heap, block, heap_merge(heap, block, head))))
+        shared_add(&heap->taken_bytes, -tag_size(head));
 }
 
 ALWAYS_INLINE void finish_free(fit_heap *heap, struct block *block, tag head, size_t merged_size)

@@ -4,11 +4,11 @@
 
 #include "heap/merge.h"
 
-/* Merges a taken block, whose head is `head`, with its free neighbours, puts it in a bin, and
- * reports any misuse. The caller holds no lock. */
+/* Merges a taken block of the main heap, whose head is `head`, with its free neighbours, puts it in
+ * a bin, and reports any misuse. The caller holds no lock. */
 void heap_release(fit_heap *heap, struct block *block, tag head);
 
-/* The same, and then keeps a heap with no cache within its allowance. */
+/* The same for a heap with no cache, which it then keeps within its allowance. */
 void heap_free(fit_heap *heap, struct block *block, tag head);
 
 /* These two are the same again, for bins that are not linear, with no other thread. */

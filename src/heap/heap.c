@@ -52,7 +52,7 @@ void heap_freeze(fit_heap *heap)
     gate_close(&heap->bins.gate, &heap->lock, RANK_HEAP);
     if (heap->newest) /* or no thread has a reason to enter its bins */
         bins_for_each_lock(&heap->bins, lock_drain);
-    while (load_acquire(&heap->purges_under_way) != 0)
+    while (load_acquire(&heap->calls_under_way) != 0)
         os_nap();
 }
 
@@ -68,6 +68,4 @@ void heap_prepare(fit_heap *heap)
         return;
     secrets_choose();
     heap->bins.key = os_random() | 1;
-    store_relaxed(&heap->allowance.period_start_ms, os_now_ms());
-    store_relaxed(&heap->allowance.ceiling, SIZE_MAX);
 }

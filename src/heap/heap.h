@@ -8,6 +8,8 @@
 #define FITALLOC_HEAP_HEAP_H
 
 #include "base/settings.h"
+#include "heap/allowance.h"
+#include "heap/density.h"
 #include "pages/region.h"
 #include "sizeclass/bins.h"
 
@@ -36,23 +38,6 @@ struct usage {
     _Atomic size_t resident, peak;
 };
 
-struct history {
-    _Atomic size_t gone_once, needed_again, gone_twice;
-};
-
-/* See allowance.h. The first two are exact. The rest steer a guess, so a lost update is harmless.
- */
-struct allowance {
-    _Atomic size_t dirty, cached;
-    _Atomic size_t earned, ceiling;
-    _Atomic size_t crest;   /* idle bytes at the last purge, and those faulted in again since */
-    _Atomic size_t overrun; /* purged beyond what was earned, and not needed again */
-    struct history pages, mappings;
-    _Atomic size_t largest_freed, largest_before; /* blocks: in this period, and the last */
-    _Atomic size_t lowest_dirty, highest_idle;    /* in this period */
-    _Atomic uint64_t period_start_ms;
-};
-
 struct fit_heap {
     struct bins bins;
 
@@ -66,12 +51,15 @@ struct fit_heap {
     size_t limit;
     struct span buffer; /* empty if the memory is from the OS */
 
+    /* With no cache, a bin's searches read the clock when these bits of their count are 0. Atomic,
+     * with no lock. */
+    _Atomic size_t tick_mask;
+
     /* Guards the heap's shape, which follows. Others may read the atomic fields without it. */
     _Alignas(CACHE_LINE) struct lock lock;
     _Alignas(CACHE_LINE) struct segment *newest; /* the only segment that grows */
     struct block *_Atomic end;                   /* newest->end */
     struct span trimmed;                         /* what has been cut off the end so far */
-    char *populated_end;                         /* see huge_pages.h */
     struct block *vacancies;                     /* see vacant.h */
     struct mapping *mappings;
     counter segment_count, segment_bytes;
@@ -81,9 +69,13 @@ struct fit_heap {
 
     /* Atomic, with no lock. */
     _Alignas(CACHE_LINE) struct usage usage;
-    _Atomic size_t purges_under_way; /* rises only under a bin's lock */
-    _Atomic size_t dense_credit;     /* see huge_pages.h */
-    struct allowance allowance;
+    _Atomic size_t dirty_bytes;     /* the resident pages that lie wholly inside free blocks */
+    _Atomic size_t taken_bytes;     /* the main heap's blocks that are out of its bins */
+    _Atomic size_t cached_bytes;    /* of those, about what the central lists could give up */
+    _Atomic size_t calls_under_way; /* purges and fills; rises only under a bin's lock */
+    char *_Atomic frontier;         /* the end of the huge page that was filled last */
+    struct density density;
+    _Alignas(CACHE_LINE) struct allowance allowance;
 };
 
 INTERNAL fit_heap main_heap, policy_heap;

@@ -1,64 +1,115 @@
 #include "heap/huge_pages.h"
 
-#include "base/settings.h"
-#include "heap/allowance.h"
+#include "heap/dirty.h"
+#include "heap/usage.h"
 #include "pages/states.h"
 
 /* A heap's last huge page is half empty on average. From here on that is a small share. */
-#define MIN_HEAP_SIZE (16 * MIB)
+#define MIN_HEAP_SIZE (8 * MIB)
+
+/* A block that is written only this far is common, and gets no huge page on trust. */
+#define UNTRUSTED_FRONT (512 * KIB)
 
 /* Kernels with larger pages have huge ones that no call could afford to clear. */
-#define MAX_HUGE_PAGE (2 * MIB)
-
-/* Dense blocks earn credit, and others spend it four times as fast. So in the long run, at most a
- * fifth of what lands in huge pages is not known to be used. */
-#define SPARSE_WEIGHT 4
-#define MIN_CREDIT (8 * MIB)
-#define MAX_CREDIT (12 * MIB)
-
-#define LOOKAHEAD (256 * KIB) /* no dense block, nor the main heap's step, is larger */
-
-void huge_pages_note_use(fit_heap *heap, size_t bytes, size_t size, bool is_slab)
+static bool are_automatic(const fit_heap *heap)
 {
-    size_t credit = load_relaxed(&heap->dense_credit);
-    bool is_dense = is_slab || size <= MIN_PAGE + BLOCK_OVERHEAD;
-    store_relaxed(&heap->dense_credit, is_dense ? min_size(credit + bytes, MAX_CREDIT)
-                                                : sub_or_zero(credit, bytes * SPARSE_WEIGHT));
+    return load_relaxed(&settings.huge_pages) == HUGE_PAGES_AUTO && !heap_has_buffer(heap) &&
+           os_huge_page_size() == HUGE_PAGE;
 }
 
-bool huge_pages_are_wanted(const fit_heap *heap)
+/* Most of a new huge page is idle at first, so the allowance must have room for that. */
+static bool are_possible(fit_heap *heap, size_t size)
 {
-    return load_relaxed(&heap->dense_credit) >= MIN_CREDIT && !heap_has_buffer(heap) &&
-           load_relaxed(&heap->segment_bytes) >= MIN_HEAP_SIZE &&
-           os_huge_page_size() <= MAX_HUGE_PAGE &&
-           load_relaxed(&settings.huge_pages) == HUGE_PAGES_AUTO;
+    struct holdings now = heap_holdings(heap);
+    return density_is_possible(&heap->density) && are_automatic(heap) &&
+           max_size(now.resident + size, load_relaxed(&heap->usage.peak)) >= MIN_HEAP_SIZE &&
+           allowance_limits(&heap->allowance, now).whole >= sub_or_zero(HUGE_PAGE, size);
 }
 
-struct span huge_pages_next(const fit_heap *heap)
+bool huge_pages_are_wanted(fit_heap *heap, size_t size, struct paging *paging)
 {
-    struct span none = {NULL, NULL};
-    size_t size = os_huge_page_size();
-    if (!huge_pages_are_wanted(heap))
-        return none;
-    char *end = (char *)heap->newest->end;
-    char *start = align_up(end, size);
-    return start < end + LOOKAHEAD && start + size != heap->populated_end
-               ? (struct span){start, start + size}
-               : none;
+    if (!paging->is_judged)
+        paging->is_dense =
+            are_possible(heap, size) && density_expects(&heap->density, size, paging->purpose);
+    paging->is_judged = true;
+    return paging->is_dense;
 }
 
-void huge_pages_begin(fit_heap *heap, struct span huge_page)
+static void fill(fit_heap *heap, struct span page, struct paging *paging)
 {
-    struct span zero = {NULL, NULL};
-    heap->populated_end = huge_page.end;
-    allowance_note_fault(heap, pages_touch(huge_page, &zero).clean);
-    os_advise_huge_pages(huge_page, true);
+    huge_page_fill(page);
+    store_relaxed(&heap->frontier, page.end);
+    paging->fresh_bytes += HUGE_PAGE;
 }
 
-void huge_pages_finish(struct span huge_page)
+void huge_page_enter(fit_heap *heap, struct span page, struct paging *paging)
 {
-    if (span_is_empty(huge_page))
+    fill(heap, page, paging);
+    pages_touch(page, &(struct span){NULL, NULL});
+}
+
+bool huge_page_reserve(fit_heap *heap, struct block *block, size_t size, struct span page,
+                       struct paging *paging)
+{
+    if ((paging->is_judged ? !paging->is_dense : !density_is_possible(&heap->density)) ||
+        page.end > purgeable_pages(block, size).end || !are_automatic(heap) ||
+        pages_count(page).clean <= HUGE_PAGE / 2 || pages_are_busy(page))
+        return false;
+    paging->reserved = page;
+    if (!paging->is_judged)
+        return true;
+    unsigned size_class = class_of(heap->bins.scheme, size);
+    struct span dirty = dirty_dequeue(&heap->bins, size_class, block, size);
+    dirty_enqueue(&heap->bins, size_class, block, size, span_hull(dirty, page));
+    size_t clean = pages_begin_call(page).clean;
+    usage_add_dirty(heap, clean);
+    usage_add_resident(heap, clean);
+    atomic_fetch_add(&heap->calls_under_way, 1);
+    return true;
+}
+
+/* The kernel gives a huge page only where there is no table of small ones. Purging the whole page
+ * frees that table, from Linux 6.14. */
+void huge_page_resolve(fit_heap *heap, size_t size, struct paging *paging)
+{
+    struct span page = paging->reserved;
+    paging->reserved = (struct span){NULL, NULL};
+    if (!paging->is_judged) {
+        huge_pages_are_wanted(heap, size, paging);
         return;
-    os_populate(huge_page);
-    os_advise_huge_pages(huge_page, false);
+    }
+    os_purge(page);
+    fill(heap, page, paging);
+    protocol_step();
+    pages_end_call(page, PAGES_DIRTY);
+    atomic_fetch_sub(&heap->calls_under_way, 1);
+}
+
+static void offer(fit_heap *heap, struct span block, struct paging *paging)
+{
+    struct span pages = huge_pages_within(span_overlap(paging->used, block));
+    if (span_is_empty(pages) || paging->fresh_bytes < HUGE_PAGE || !are_automatic(heap))
+        return;
+    if (!huge_pages_are_wanted(heap, span_size(block), paging)) {
+        if (span_size(block) <= MAX_UNTRUSTED_SIZE || paging->purpose == FOR_CALLOC)
+            return;
+        pages = span_overlap(pages, (struct span){block.start + UNTRUSTED_FRONT, block.end});
+    }
+    if (!pages_are_mostly_fresh(pages, paging))
+        pages = span_overlap(pages, paging->zero);
+    pages = huge_pages_within(pages);
+    if (span_is_empty(pages))
+        return;
+    if (os_purge(pages) && span_size(pages) > span_size(paging->zero))
+        paging->zero = pages;
+    huge_pages_offer(pages);
+}
+
+void huge_pages_note_block(fit_heap *heap, struct block *block, struct paging *paging)
+{
+    size_t size = block_size(block);
+    struct span payload = {(char *)block, (char *)block + size - BLOCK_OVERHEAD};
+    offer(heap, payload, paging);
+    density_note_take(&heap->density, payload, max_size(size, span_size(paging->used)),
+                      paging->purpose);
 }

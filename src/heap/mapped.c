@@ -1,7 +1,6 @@
 #include "heap/mapped.h"
 
 #include "block/misuse.h"
-#include "heap/allowance.h"
 #include "heap/usage.h"
 #include "sync/growth.h"
 
@@ -46,24 +45,36 @@ static struct span delist(fit_heap *heap, struct block *block)
     counter_sub(&heap->mapping_count, 1);
     counter_sub(&heap->mapping_bytes, span_size(mapping->span));
     counter_sub(&heap->mapped_block_bytes, block_size(block));
-    allowance_note_free(heap, block_size(block));
     return mapping->span;
 }
 
-/* Maps enough for any alignment, and gives back the pages on either side. */
-static struct block *map_aligned(size_t size, size_t alignment, struct span *span)
+/* Maps enough for any alignment, and gives back the pages on either side. A very large block starts
+ * `lead` bytes into a huge page. */
+static struct block *map_aligned(size_t size, size_t alignment, size_t lead, struct span *span)
 {
-    size_t page = os_page_size();
-    size_t length = round_up(round_up(MAPPING_OVERHEAD, alignment) + size, page);
+    size_t page = os_page_size(), unit = size > MAX_UNTRUSTED_SIZE ? HUGE_PAGE : page;
+    size_t length = round_up(round_up(MAPPING_OVERHEAD, alignment) + size, page) + unit - page;
     char *start = os_map(NULL, length);
     if (!start)
         return NULL;
-    struct block *block = (struct block *)align_up(start + MAPPING_OVERHEAD, alignment);
+    char *first = start + ((lead - (uintptr_t)start) & (unit - page));
+    struct block *block = (struct block *)align_up(first + MAPPING_OVERHEAD, alignment);
     span->start = align_down(mapping_of(block), page);
     span->end = align_up(block_after(block, size), page);
     os_unmap(start, (size_t)(span->start - start));
     os_unmap(span->end, (size_t)(start + length - span->end));
     return block;
+}
+
+/* One advice covers the whole mapping, or mremap would refuse it. A zeroed block that may be sparse
+ * is left to the system's default, as it is by glibc. */
+static void advise(struct span span, const struct paging *paging)
+{
+    size_t setting = load_relaxed(&settings.huge_pages);
+    bool is_trusted = paging->purpose != FOR_CALLOC && span_size(span) > MAX_UNTRUSTED_SIZE &&
+                      os_huge_page_size() == HUGE_PAGE;
+    if (setting != HUGE_PAGES_AUTO || paging->is_dense || is_trusted)
+        os_advise_huge_pages(span, setting != HUGE_PAGES_OFF);
 }
 
 static bool cover(struct block *block)
@@ -76,17 +87,20 @@ static bool cover(struct block *block)
     return is_covered;
 }
 
-struct block *mapped_alloc(fit_heap *heap, size_t size, size_t alignment)
+struct block *mapped_alloc(fit_heap *heap, size_t size, size_t alignment, struct paging *paging)
 {
+    /* Starting a page late keeps the tags, and a block that is barely used, out of a huge page. */
+    bool is_dense = size >= HUGE_PAGE && huge_pages_are_wanted(heap, size, paging);
+    size_t lead = is_dense ? 0 : os_page_size();
     struct span span;
-    struct block *block = map_aligned(size, max_size(alignment, BLOCK_ALIGNMENT), &span);
+    struct block *block = map_aligned(size, max_size(alignment, BLOCK_ALIGNMENT), lead, &span);
     if (!block)
         return NULL;
     if (!cover(block) || !usage_reserve(heap, span_size(span))) {
         os_unmap(span.start, span_size(span));
         return NULL;
     }
-    region_advise(span);
+    advise(span, paging);
     /* The page faults come here, outside the lock. */
     store_relaxed(block_head(block), 0);
     store_relaxed(block_left_foot((struct block *)span.end), 0);
@@ -94,7 +108,18 @@ struct block *mapped_alloc(fit_heap *heap, size_t size, size_t alignment)
     heap_prepare(heap);
     enlist(heap, block, span);
     heap_unlock(heap);
+    paging->is_mapped = true;
+    paging->zero = span;
+    paging->fresh_bytes = span_size(span);
+    huge_pages_note_block(heap, block, paging);
     return block;
+}
+
+static void unmap(fit_heap *heap, struct span pages)
+{
+    density_before_release(&heap->density, pages);
+    os_unmap(pages.start, span_size(pages));
+    usage_release(heap, span_size(pages));
 }
 
 struct block *mapped_grow(fit_heap *heap, struct block *block, size_t size)
@@ -102,7 +127,7 @@ struct block *mapped_grow(fit_heap *heap, struct block *block, size_t size)
     heap_lock(heap);
     struct span span = delist(heap, block);
     size_t offset = (size_t)((char *)block - span.start);
-    size_t length = round_up(offset + size, os_page_size());
+    size_t length = round_up(offset + size, os_page_size()) + os_page_size();
     size_t added = length - span_size(span);
     char *start = NULL;
     if (usage_reserve(heap, added)) {
@@ -116,20 +141,12 @@ struct block *mapped_grow(fit_heap *heap, struct block *block, size_t size)
         growth_unlock();
         if (!start)
             usage_release(heap, added);
+        else if (is_aligned(span.end, HUGE_PAGE)) /* or the foot would fault in a whole huge page */
+            unmap(heap, (struct span){span.end -= os_page_size(), start + length});
     }
     enlist(heap, block, span);
     heap_unlock(heap);
-    if (!start)
-        return NULL;
-    allowance_note_map(heap, added);
-    return block;
-}
-
-static void unmap(fit_heap *heap, struct span pages)
-{
-    os_unmap(pages.start, span_size(pages));
-    usage_release(heap, span_size(pages));
-    allowance_note_unmap(heap, span_size(pages));
+    return start ? block : NULL;
 }
 
 void mapped_shrink(fit_heap *heap, struct block *block, size_t size)
@@ -139,6 +156,8 @@ void mapped_shrink(fit_heap *heap, struct block *block, size_t size)
     struct span span = delist(heap, block);
     enlist(heap, block, (struct span){span.start, end});
     heap_unlock(heap);
+    if (end < span.end)
+        os_split_huge_page(end);
     unmap(heap, (struct span){end, span.end});
 }
 

@@ -3,10 +3,10 @@
 #ifndef FITALLOC_HEAP_MAPPED_H
 #define FITALLOC_HEAP_MAPPED_H
 
-#include "heap/heap.h"
+#include "heap/huge_pages.h"
 
 /* The payload is zero. Returns NULL if there is no memory. */
-struct block *mapped_alloc(fit_heap *heap, size_t size, size_t alignment);
+struct block *mapped_alloc(fit_heap *heap, size_t size, size_t alignment, struct paging *paging);
 
 /* Returns the block, which may have moved; or NULL, with the block intact. */
 struct block *mapped_grow(fit_heap *heap, struct block *block, size_t size);

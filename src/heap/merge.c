@@ -1,6 +1,6 @@
 #include "heap/merge.h"
 
-#include "heap/allowance.h"
+#include "heap/usage.h"
 #include "pages/states.h"
 
 /* A block, and the sizes of its free neighbours: 0 for one that is taken. */
@@ -52,7 +52,7 @@ static NOINLINE struct span count_new_pages(fit_heap *heap, struct merge merge)
     struct span right = purgeable_pages(block_after(merge.block, merge.size), merge.right);
     pages.start += span_size(left);
     pages.end -= span_size(right);
-    allowance_add_dirty(heap, span_size(pages));
+    usage_add_dirty(heap, span_size(pages));
     return pages;
 }
 
@@ -142,7 +142,7 @@ void heap_merge_new(fit_heap *heap, struct block *block, size_t size)
 {
     if (may_have_pages(heap, size)) {
         struct page_census census = pages_count(purgeable_pages(block, size));
-        shared_add(&heap->allowance.dirty, -(census.clean + census.locked));
+        usage_add_dirty(heap, -(census.clean + census.locked));
     }
     block_set_tags(heap->bins.key, block, size, BLOCK_USED);
     /* A damaged tag on the left stops the merge. The block is then put aside until the rebuild. */

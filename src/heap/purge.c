@@ -3,130 +3,170 @@
  * made with no lock held. A thread that would cut those very pages waits for that one call. */
 #include "heap/purge.h"
 
-#include "heap/allowance.h"
 #include "heap/carve.h"
 #include "heap/shrink.h"
 #include "heap/usage.h"
 #include "pages/states.h"
 
-/* What one call may do besides its own block. Each system call interrupts every other core that
- * runs the process, so a small hole costs far more than its share of the bytes. */
+/* What one call may do of its own accord. Each system call interrupts every other core that runs
+ * the process, so a small hole costs far more than its share of the bytes. */
 #define CALL_BYTES (2 * MIB)
-#define CALL_HOLES 8
-#define BYTES_PER_HOLE (32 * KIB) /* filling this much of a block cost more than a system call */
+#define CALL_HOLES 4
+#define BYTES_PER_HOLE (16 * KIB) /* filling this much of a block costs more than a system call */
 #define UNMAP_COST (512 * KIB)    /* the bytes that could be purged in the same time */
 
-#define MAX_STEP (2 * MIB) /* the most that another thread may have to wait for */
-#define MAX_SCAN GIB       /* of clean pages in one step: 4,096 words */
+#define MAX_STEP (8 * MIB)  /* the most that another thread may have to wait for */
+#define MAX_SCAN (32 * MIB) /* how far from its end a block is searched in one step */
+#define MAX_TRIES 8         /* blocks of one bin that are passed over */
 
-/* Best fit comes to the largest blocks last, and they take the fewest system calls. Returns the
- * class, locked, or NO_CLASS. */
-static unsigned enter_largest_dirty_bin(struct bins *bins)
+/* The rest of the huge page that the heap has just entered is about to be used. */
+static bool is_frontier(fit_heap *heap, struct span dirty)
 {
-    unsigned lowest = class_of(bins->scheme, MIN_PAGE);
-    for (unsigned i = bins_last_occupied(bins) + 1; i-- > lowest && !bins_are_damaged(bins);) {
-        if (!load_relaxed(&bins->bin[i].oldest_dirty))
-            continue;
-        bin_enter(bins, i);
-        if (load_relaxed(&bins->bin[i].oldest_dirty) && !bins_are_damaged(bins))
-            return i;
-        bin_leave(bins, i);
-    }
-    return NO_CLASS;
+    return span_size(dirty) <= HUGE_PAGE &&
+           align_up(dirty.end, HUGE_PAGE) == load_relaxed(&heap->frontier);
 }
 
-/* Takes up to `most` bytes off the dirty span of a bin's oldest block. They come from its end, as
- * blocks are cut from the front. The result may be empty. */
-static struct span choose_pages(fit_heap *heap, unsigned size_class, size_t most)
+/* The last dirty pages of `within`: about `most` bytes, back to the start of a huge page. */
+static struct span last_dirty_pages(struct span within, size_t most)
+{
+    char *end = pages_dirty_end(within);
+    char *start = align_down(end - min_size(most, (size_t)(end - within.start)), HUGE_PAGE);
+    return span_overlap(within, (struct span){start, end});
+}
+
+/* How far a purge may go. Each includes those before it. */
+enum reach { REACH_WHOLE_PAGES, REACH_PIECES, REACH_FRONTIER };
+
+enum choice { CHOSEN, NOTHING_THERE, PAGES_BUSY };
+
+/* Chooses pages of a bin's oldest block, from its end, as blocks are cut from the front. Whole huge
+ * pages come first. The choice may be empty, if it only found that some pages are clean. */
+static enum choice choose_pages(fit_heap *heap, unsigned size_class, enum reach reach, size_t most,
+                                struct span *pages)
 {
     struct bins *bins = &heap->bins;
     struct block *block = load_relaxed(&bins->bin[size_class].oldest_dirty);
-    size_t size = listed_size(bins, block);
+    size_t size = block && !bins_are_damaged(bins) ? listed_size(bins, block) : 0;
     if (size == 0)
-        return (struct span){NULL, NULL};
+        return NOTHING_THERE;
     struct span dirty = dirty_span(block, size);
     struct span scanned = {dirty.end - min_size(span_size(dirty), MAX_SCAN), dirty.end};
-    char *end = pages_dirty_end(scanned);
-    size_t length = min_size(round_up(most, os_page_size()), (size_t)(end - scanned.start));
-    /* Two purges must not overlap. The last page is dirty, so it is no one else's. */
-    while (heap_is_purging(heap, (struct span){end - length, end}))
-        length = round_up(length / 2, os_page_size());
+    *pages = last_dirty_pages(huge_pages_within(scanned), most);
+    bool is_whole = !span_is_empty(*pages);
+    /* The piece at the end of a long span goes too, or the rest could never be reached. */
+    if (!is_whole && scanned.start == dirty.start &&
+        (reach == REACH_WHOLE_PAGES || (reach == REACH_PIECES && is_frontier(heap, dirty)))) {
+        dirty_enqueue(bins, size_class, block, size, dirty_dequeue(bins, size_class, block, size));
+        return NOTHING_THERE;
+    }
+    if (!is_whole)
+        *pages = last_dirty_pages(scanned, 1);
+    if (heap_pages_are_busy(heap, (struct span){pages->start, dirty.end}))
+        return PAGES_BUSY;
 
-    dirty.end = end - length;
+    if (pages_dirty_end((struct span){pages->end, dirty.end}) == pages->end)
+        dirty.end = pages->start;
     paged_node_of(block)->dirty = dirty;
     if (span_is_empty(dirty)) {
         dirty_dequeue(bins, size_class, block, size);
         dirty_enqueue(bins, size_class, block, size, dirty);
     }
-    return (struct span){end - length, end};
+    return CHOSEN;
 }
 
-/* Makes at most one system call. Returns the dirty bytes that it dealt with, or SIZE_MAX if no
- * block has any; and adds those that the OS took to `*purged`. */
-static size_t purge_step(fit_heap *heap, size_t most, size_t *purged)
+/* Best fit comes to the largest blocks last, and they take the fewest system calls. Returns the
+ * class of the chosen pages, locked, or NO_CLASS. */
+static unsigned find_pages(fit_heap *heap, enum reach reach, size_t most, struct span *pages)
 {
-    unsigned size_class = enter_largest_dirty_bin(&heap->bins);
+    struct bins *bins = &heap->bins;
+    unsigned lowest = class_of(bins->scheme, reach == REACH_WHOLE_PAGES ? HUGE_PAGE : MIN_PAGE);
+    for (unsigned i = bins_last_occupied(bins) + 1; i-- > lowest;) {
+        for (size_t tries = 0; load_relaxed(&bins->bin[i].oldest_dirty) &&
+                               tries < min_size(load_relaxed(&bins->bin[i].blocks), MAX_TRIES);) {
+            bin_enter(bins, i);
+            enum choice choice = choose_pages(heap, i, reach, most, pages);
+            if (choice == CHOSEN)
+                return i;
+            bin_leave(bins, i);
+            if (choice == PAGES_BUSY)
+                os_nap();
+            else
+                tries++;
+        }
+    }
+    return reach == REACH_PIECES ? find_pages(heap, REACH_FRONTIER, most, pages) : NO_CLASS;
+}
+
+static bool release(fit_heap *heap, struct span pages)
+{
+    density_before_release(&heap->density, pages);
+    huge_pages_withdraw(pages);
+    return os_purge(pages);
+}
+
+/* Purges one run of pages. Returns the dirty bytes that it dealt with, or SIZE_MAX if no block has
+ * any; and adds those that the OS took to `*purged`. */
+static size_t purge_step(fit_heap *heap, enum reach reach, size_t most, size_t *purged)
+{
+    struct span pages;
+    unsigned size_class = find_pages(heap, reach, min_size(most, MAX_STEP), &pages);
     if (size_class == NO_CLASS)
         return SIZE_MAX;
-    struct span pages = choose_pages(heap, size_class, min_size(most, MAX_STEP));
-    struct page_census census = pages_begin_purge(pages);
+    struct page_census census = pages_begin_call(pages);
     size_t dirty = span_size(pages) - census.clean - census.locked;
-    allowance_add_dirty(heap, -dirty);
-    atomic_fetch_add(&heap->purges_under_way, 1);
+    usage_add_resident(heap, -(dirty + census.locked));
+    usage_add_dirty(heap, -dirty);
+    atomic_fetch_add(&heap->calls_under_way, 1);
     bin_leave(&heap->bins, size_class);
 
-    bool is_done = span_is_empty(pages) || os_purge(pages);
+    bool is_done = span_is_empty(pages) || release(heap, pages);
     protocol_step();
-    usage_add_resident(heap, is_done ? census.clean - span_size(pages) : census.clean);
-    pages_end_purge(pages, is_done);
-    atomic_fetch_sub(&heap->purges_under_way, 1);
+    usage_add_resident(heap, is_done ? 0 : span_size(pages));
+    pages_end_call(pages, is_done ? PAGES_CLEAN : PAGES_LOCKED);
+    atomic_fetch_sub(&heap->calls_under_way, 1);
     *purged += is_done ? dirty + census.locked : 0;
     return dirty;
 }
 
-size_t heap_purge_down_to(fit_heap *heap, size_t level, size_t freed)
+size_t heap_purge_down_to(fit_heap *heap, struct limits limits, size_t extra)
 {
     size_t purged = 0;
-    size_t budget = CALL_BYTES + freed;
-    for (size_t holes = 0; budget > 0 && allowance_idle(heap) > level;) {
-        /* Larger holes with a few dirty pages may come first, but must not keep the block out. */
-        if (holes >= CALL_HOLES + sub_or_zero(freed, purged) / BYTES_PER_HOLE)
+    size_t budget = CALL_BYTES + extra;
+    for (size_t holes = 0, idle; budget > 0 && (idle = heap_idle(heap)) > limits.whole;) {
+        /* Larger holes with a few dirty pages may come first, but must not keep the extra out. */
+        if (holes >= CALL_HOLES + sub_or_zero(extra, purged) / BYTES_PER_HOLE)
             break;
-        size_t wanted = min_size(max_size(sub_or_zero(allowance_idle(heap), level), 1), budget);
-        size_t bytes = purge_step(heap, wanted, &purged);
+        size_t most = min_size(idle - limits.whole, budget);
+        size_t bytes = purge_step(heap, REACH_WHOLE_PAGES, most, &purged);
+        if (bytes == SIZE_MAX && idle > limits.any)
+            bytes = purge_step(heap, REACH_PIECES, most, &purged);
         if (bytes == SIZE_MAX)
             break;
-        allowance_note_purge(heap, bytes);
         budget = sub_or_zero(budget, bytes);
-        holes += bytes < MAX_STEP;
+        holes += bytes < HUGE_PAGE;
     }
-    for (budget += UNMAP_COST; budget >= UNMAP_COST && heap_unmap_some(heap);)
+    for (budget += UNMAP_COST; purged != 0 && budget >= UNMAP_COST && heap_unmap_some(heap);)
         budget -= UNMAP_COST;
     return purged;
 }
 
-void heap_settle(fit_heap *heap, size_t freed)
+void heap_settle(fit_heap *heap, size_t extra)
 {
-    if (UNLIKELY(allowance_is_exceeded(heap)))
-        allowance_note_excess(heap, heap_purge_down_to(heap, allowance_target(heap), freed));
-}
-
-void heap_tick(fit_heap *heap, uint64_t now_ms)
-{
-    size_t periods = allowance_periods_ended(heap, now_ms);
-    if (UNLIKELY(periods != 0))
-        allowance_age(heap, periods, 0);
-    heap_settle(heap, 0);
+    struct limits limits = heap_limits(heap);
+    if (UNLIKELY(heap_idle(heap) > limits.whole))
+        heap_purge_down_to(heap, limits, extra);
+    size_t mask = heap_needs_watching(heap) ? 0 : CALLS_PER_TICK - 1;
+    if (UNLIKELY(load_relaxed(&heap->tick_mask) != mask))
+        store_relaxed(&heap->tick_mask, mask);
 }
 
 size_t heap_purge_all(fit_heap *heap)
 {
     size_t purged = 0;
     /* Twice what is there now, so that busy threads cannot keep it going for ever. */
-    for (size_t left = 2 * allowance_dirty(heap); left > 0;) {
-        size_t bytes = purge_step(heap, MAX_STEP, &purged);
+    for (size_t left = 2 * heap_dirty(heap); left > 0;) {
+        size_t bytes = purge_step(heap, REACH_FRONTIER, MAX_STEP, &purged);
         left = sub_or_zero(left, bytes);
     }
-    heap_unmap_all(heap);
     return purged;
 }

@@ -34,7 +34,7 @@ static size_t free_size_after(const fit_heap *heap, const struct block *block, t
     return tag_is_valid(heap->bins.key, right, *head) ? tag_free_size(*head) : 0;
 }
 
-static bool absorb_right(fit_heap *heap, struct block *block, size_t size)
+static bool absorb_right(fit_heap *heap, struct block *block, size_t size, struct paging *paging)
 {
     struct bins *bins = &heap->bins;
     struct block *right = block_after(block, block_size(block));
@@ -44,27 +44,19 @@ static bool absorb_right(fit_heap *heap, struct block *block, size_t size)
         if (block_size(block) + room < size)
             return false;
 
-        struct cut cut = {right, room, class_of(bins->scheme, room), 0, block, size, false};
-        struct fresh fresh = {0};
+        struct cut cut = {right, room, class_of(bins->scheme, room), 0, block, size};
         bin_enter(bins, cut.source_class);
         bool is_unchanged = load_relaxed(block_head(right)) == head;
-        enum carved outcome = is_unchanged ? carve(heap, MODE_ANY, cut, &fresh) : CARVE_BUSY;
+        enum carved outcome = is_unchanged ? carve(heap, MODE_ANY, cut, paging) : CARVE_BUSY;
         bin_leave(bins, cut.source_class);
         if (outcome != CARVE_BUSY)
             return outcome == CARVED;
         if (is_unchanged)
-            os_nap();
+            carve_wait(heap, size, paging);
     }
 }
 
-bool heap_extend_block(fit_heap *heap, struct block *block, size_t size)
-{
-    bool is_extended = absorb_right(heap, block, size);
-    heap_mend_if_damaged(heap);
-    return is_extended;
-}
-
-bool heap_extend_last_block(fit_heap *heap, struct block *block, size_t size)
+static bool extend_last(fit_heap *heap, struct block *block, size_t size, struct paging *paging)
 {
     tag head;
     size_t room = free_size_after(heap, block, &head);
@@ -73,9 +65,19 @@ bool heap_extend_last_block(fit_heap *heap, struct block *block, size_t size)
         return false;
     heap_lock(heap);
     bool is_extended = reach == load_relaxed(&heap->end) &&
-                       heap_grow_in_place(heap, size - block_size(block)) &&
-                       absorb_right(heap, block, size);
+                       heap_grow_in_place(heap, size - block_size(block), paging) &&
+                       absorb_right(heap, block, size, paging);
     heap_unlock(heap);
+    return is_extended;
+}
+
+bool heap_extend_block(fit_heap *heap, struct block *block, size_t size, bool may_grow)
+{
+    struct paging paging = {0};
+    bool is_extended = absorb_right(heap, block, size, &paging) ||
+                       (may_grow && extend_last(heap, block, size, &paging));
     heap_mend_if_damaged(heap);
+    if (is_extended && paging.fresh_bytes != 0)
+        huge_pages_note_block(heap, block, &paging);
     return is_extended;
 }

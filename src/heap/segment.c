@@ -1,8 +1,6 @@
 #include "heap/segment.h"
 
 #include "base/settings.h"
-#include "heap/allowance.h"
-#include "heap/huge_pages.h"
 #include "heap/merge.h"
 #include "heap/usage.h"
 #include "heap/vacant.h"
@@ -62,18 +60,12 @@ static bool fetch_up_to(fit_heap *heap, char *end)
     return true;
 }
 
-bool segment_fetch_ahead(fit_heap *heap, char *end)
-{
-    return !is_measured_by_break(heap) && fetch_up_to(heap, end);
-}
-
 bool segment_shrink_region(fit_heap *heap, struct segment *segment, char *end)
 {
     size_t bytes = (size_t)(segment->region.span.end - end);
     if (bytes != 0 && !region_shrink(&segment->region, end, heap->entry))
         return false;
     counter_sub(&heap->region_bytes, bytes);
-    heap->populated_end = NULL;
     return true;
 }
 
@@ -97,16 +89,17 @@ void segment_set_end(fit_heap *heap, struct block *end)
     block_set_state(heap->bins.key, end, 0, BLOCK_USED);
 }
 
-/* Moves the upper fence up. Returns the bytes of the new pages that stay clean: those that will
- * hold neither tags nor links, unless they are in a huge page. */
-static size_t advance_end(fit_heap *heap, size_t bytes)
+/* Moves the upper fence up, for a free block that will start at `last`. Returns the bytes of the
+ * new pages that stay clean: those that will hold neither tags nor links, unless in a huge page. */
+static size_t advance_end(fit_heap *heap, struct block *last, size_t bytes)
 {
     struct block *old_end = heap->newest->end;
     struct block *end = block_after(old_end, bytes);
     size_t clean = 0;
     if (!heap_has_buffer(heap)) {
         size_t page = os_page_size();
-        touch(old_end, block_after(old_end, min_size(bytes, sizeof(struct paged_node))));
+        touch(last,
+              block_after(last, min_size(block_distance(last, end), sizeof(struct paged_node))));
         touch(block_left_foot(end), end);
         clean = pages_count((struct span){align_up(old_end, page), align_up(end, page)}).clean;
     }
@@ -128,7 +121,7 @@ size_t segment_last_free_size(const fit_heap *heap, tag *foot)
 static void append_block(fit_heap *heap, size_t size)
 {
     struct block *block = heap->newest->end;
-    advance_end(heap, size);
+    advance_end(heap, block, size);
     heap_merge_new(heap, block, size);
 }
 
@@ -145,10 +138,10 @@ static bool lengthen_last(fit_heap *heap, tag foot, size_t bytes)
     bool is_unchanged = load_relaxed(block_foot(last, old_size)) == foot;
     if (is_unchanged) {
         struct span dirty = withdraw_free(heap, MODE_ANY, old_class, last, old_size);
-        size_t clean = advance_end(heap, bytes);
+        size_t clean = advance_end(heap, last, bytes);
         struct span added = {purgeable_pages(last, old_size).end, purgeable_pages(last, size).end};
         if (may_have_pages(heap, size))
-            allowance_add_dirty(heap, span_size(added) - clean);
+            usage_add_dirty(heap, span_size(added) - clean);
         publish_free(heap, MODE_ANY, size_class, last, size, span_hull(dirty, added));
         bin_count_out(bins, MODE_ANY, old_class, old_size);
     }
@@ -194,12 +187,30 @@ static void use_up_region(fit_heap *heap)
 static size_t growth_step(const fit_heap *heap)
 {
     size_t step = load_relaxed(&heap->segment_bytes) / STEP_FRACTION;
-    if (heap->min_growth == 0 || huge_pages_are_wanted(heap))
-        return heap->min_growth;
-    return max_size(heap->min_growth, min_size(step & -MIN_PAGE, MAX_STEP));
+    return heap->min_growth ? max_size(heap->min_growth, min_size(step & -MIN_PAGE, MAX_STEP)) : 0;
 }
 
-bool heap_grow_in_place(fit_heap *heap, size_t size)
+/* Growing by `bytes` would write the fence in a huge page. If that is a new one, and wanted, this
+ * fills it first. Returns the bytes to grow by: the main heap takes the whole page, so that the
+ * allowance counts it. */
+static size_t enter_huge_page(fit_heap *heap, size_t bytes, size_t size, struct paging *paging)
+{
+    char *end = (char *)heap->newest->end;
+    struct span page = huge_page_at(end + bytes - 1);
+    if (LIKELY(page.start < end) || is_measured_by_break(heap) ||
+        !huge_pages_are_wanted(heap, size, paging))
+        return bytes;
+    size_t whole = (size_t)(page.end - end);
+    if (!own_limit_allows(heap, whole) || !usage_reserve(heap, whole))
+        return bytes;
+    usage_release(heap, whole);
+    if (!fetch_up_to(heap, page.end))
+        return bytes;
+    huge_page_enter(heap, page, paging);
+    return heap->min_growth != 0 ? whole : bytes;
+}
+
+bool heap_grow_in_place(fit_heap *heap, size_t size, struct paging *paging)
 {
     tag foot;
     size_t have = segment_last_free_size(heap, &foot);
@@ -211,7 +222,7 @@ bool heap_grow_in_place(fit_heap *heap, size_t size)
         return true;
     }
     size_t lack = max_size(size, MIN_BLOCK_SIZE) - have;
-    size_t bytes = max_size(lack, growth_step(heap));
+    size_t bytes = enter_huge_page(heap, max_size(lack, growth_step(heap)), size, paging);
     if (!make_room(heap, bytes) && (bytes == lack || !make_room(heap, bytes = lack)))
         return false;
     add_to_end(heap, have, foot, bytes);
@@ -256,11 +267,12 @@ static bool start_segment(fit_heap *heap, size_t size)
     return true;
 }
 
-bool heap_grow(fit_heap *heap, size_t size)
+bool heap_grow(fit_heap *heap, size_t size, struct paging *paging)
 {
     heap_prepare(heap);
-    bool has_grown = heap_refill_vacant(heap, size) ||
-                     (heap->newest && heap_grow_in_place(heap, size)) || start_segment(heap, size);
+    bool has_grown = heap_refill_vacant(heap, size, paging) ||
+                     (heap->newest && heap_grow_in_place(heap, size, paging)) ||
+                     start_segment(heap, size);
     /* Part of a page for each of many threads would add up. */
     if (has_grown && heap != &policy_heap && is_measured_by_break(heap))
         use_up_region(heap);

@@ -2,15 +2,14 @@
 #ifndef FITALLOC_HEAP_SEGMENT_H
 #define FITALLOC_HEAP_SEGMENT_H
 
-#include "heap/heap.h"
+#include "heap/huge_pages.h"
 
 /* Each makes a free block of at least `size` bytes, though another thread may take it at once. The
  * second only ever adds to the end of the newest segment. */
-bool heap_grow(fit_heap *heap, size_t size);
-bool heap_grow_in_place(fit_heap *heap, size_t size);
+bool heap_grow(fit_heap *heap, size_t size, struct paging *paging);
+bool heap_grow_in_place(fit_heap *heap, size_t size, struct paging *paging);
 
-/* Makes sure that the newest segment's region reaches `end`, for the sake of a huge page. */
-bool segment_fetch_ahead(fit_heap *heap, char *end);
+/* Unmaps what has been fetched ahead of the newest segment. */
 void segment_drop_ahead(fit_heap *heap);
 
 /* The size of the last block if it is free, with its tag in `*foot`; else 0. */

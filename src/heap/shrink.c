@@ -1,15 +1,11 @@
 #include "heap/shrink.h"
 
-#include "heap/allowance.h"
 #include "heap/merge.h"
 #include "heap/segment.h"
 #include "heap/usage.h"
 #include "heap/vacant.h"
 #include "pages/states.h"
 
-/* Each gap splits a mapping, so a heap has at most 68 for each GiB. Only the last bin has blocks
- * this large. */
-#define MIN_GAP (15 * MIB)
 #define MAX_GAP (64 * MIB) /* in one step */
 
 #define MAX_BLOCKS_TRIED 16
@@ -28,7 +24,7 @@ static struct tail detach_tail(fit_heap *heap, struct block *block, size_t size,
     struct span pages = purgeable_pages(block, size);
     struct span leaving = {start, pages.end};
     struct span edge = span_overlap(pages, (struct span){start - os_page_size(), start});
-    if (heap_is_purging(heap, span_hull(edge, leaving)))
+    if (heap_pages_are_busy(heap, span_hull(edge, leaving)))
         return (struct tail){.is_busy = true};
 
     size_t kept = span_is_empty(edge) ? 0 : (size_t)(start - BLOCK_LEAD - (char *)block);
@@ -39,10 +35,9 @@ static struct tail detach_tail(fit_heap *heap, struct block *block, size_t size,
     struct span dirty = withdraw_free(heap, MODE_ANY, size_class, block, size);
     struct tail tail = {0};
     if (!bins_are_damaged(bins)) {
-        struct fresh fresh = {0};
-        heap_use_pages(heap, edge, &fresh);
+        heap_use_pages(heap, edge, &(struct paging){0});
         struct page_census census = pages_count(leaving);
-        allowance_add_dirty(heap, census.clean + census.locked - span_size(leaving));
+        usage_add_dirty(heap, census.clean + census.locked - span_size(leaving));
         tail = (struct tail){.block = block_after(block, kept), .size = size - kept};
         if (kept)
             publish_free(heap, MODE_ANY, kept_class, block, kept, dirty);
@@ -73,6 +68,7 @@ static bool cut_off(fit_heap *heap, struct tail tail)
 
 struct search {
     struct bins *bins;
+    size_t least;
     unsigned tried;
     struct block *block; /* the answer, with its size and where the gap would start */
     size_t size;
@@ -88,7 +84,7 @@ static bool try_block(struct block *block, void *context)
     struct span clean = purgeable_pages(block, size), dirty = dirty_span(block, size);
     if (!span_is_empty(dirty))
         clean.start = dirty.end;
-    if (span_size(clean) < MIN_GAP)
+    if (span_size(clean) < search->least)
         return ++search->tried < MAX_BLOCKS_TRIED;
     search->block = block;
     search->size = size;
@@ -96,15 +92,21 @@ static bool try_block(struct block *block, void *context)
     return false;
 }
 
-static struct tail detach_long_tail(fit_heap *heap)
+static struct tail detach_long_tail(fit_heap *heap, size_t least)
 {
-    struct search search = {.bins = &heap->bins};
+    struct bins *bins = &heap->bins;
+    struct search search = {.bins = bins, .least = least};
     struct tail tail = {0};
-    bin_enter(&heap->bins, LAST_CLASS);
-    bin_for_each(&heap->bins, LAST_CLASS, try_block, &search);
-    if (search.block)
-        tail = detach_tail(heap, search.block, search.size, search.start);
-    bin_leave(&heap->bins, LAST_CLASS);
+    /* Only blocks that are well over the least are sure to have enough whole pages. */
+    for (unsigned i = fine_class(least) + 2;
+         !search.block && (i = bins_next_occupied(bins, i)) != NO_CLASS; i++) {
+        bin_enter(bins, i);
+        search.tried = 0;
+        bin_for_each(bins, i, try_block, &search);
+        if (search.block)
+            tail = detach_tail(heap, search.block, search.size, search.start);
+        bin_leave(bins, i);
+    }
     return tail;
 }
 
@@ -127,13 +129,13 @@ static struct tail detach_bridge(fit_heap *heap, struct block *vacant)
     return tail;
 }
 
-static struct tail unmap_tail(fit_heap *heap)
+static struct tail unmap_tail(fit_heap *heap, size_t least)
 {
-    if (heap != &main_heap || (load_relaxed(&heap->bins.bin[LAST_CLASS].blocks) == 0 &&
+    if (heap != &main_heap || (bins_next_occupied(&heap->bins, fine_class(least)) == NO_CLASS &&
                                load_relaxed(&heap->vacant_edge_bytes) == 0))
         return (struct tail){0};
     heap_lock(heap);
-    struct tail tail = detach_long_tail(heap);
+    struct tail tail = detach_long_tail(heap, least);
     for (int i = 0; i < MAX_BLOCKS_TRIED && !tail.block && !tail.is_busy && heap_next_vacant(heap);
          i++)
         tail = detach_bridge(heap, heap->vacancies);
@@ -145,12 +147,12 @@ static struct tail unmap_tail(fit_heap *heap)
 
 bool heap_unmap_some(fit_heap *heap)
 {
-    return unmap_tail(heap).block != NULL;
+    return unmap_tail(heap, MIN_GAP).block != NULL;
 }
 
-void heap_unmap_all(fit_heap *heap)
+void heap_unmap_all(fit_heap *heap, size_t least)
 {
-    for (struct tail tail; (tail = unmap_tail(heap)).block || tail.is_busy;) {
+    for (struct tail tail; (tail = unmap_tail(heap, least)).block || tail.is_busy;) {
         if (tail.is_busy)
             os_nap();
         let_waiters_in(&heap->lock.waiters);

@@ -18,7 +18,52 @@ bool usage_could_allow(size_t bytes);
 bool usage_reserve(const fit_heap *heap, size_t bytes);
 void usage_release(const fit_heap *heap, size_t bytes);
 
-/* The amount may be negative, modulo 2^64. */
+/* These amounts may be negative, modulo 2^64. */
 void usage_add_resident(fit_heap *heap, size_t bytes);
+
+static inline void usage_add_dirty(fit_heap *heap, size_t bytes)
+{
+    if (bytes != 0)
+        shared_add(&heap->dirty_bytes, bytes);
+}
+
+/* Growth takes its clean pages off the count just before it adds all its pages. */
+static inline size_t heap_dirty(const fit_heap *heap)
+{
+    size_t dirty = load_relaxed(&heap->dirty_bytes);
+    return dirty > PTRDIFF_MAX ? 0 : dirty;
+}
+
+static inline size_t heap_idle(const fit_heap *heap)
+{
+    return heap_dirty(heap) + load_relaxed(&heap->cached_bytes);
+}
+
+/* A heap with no cache does not count its taken bytes, so its pages in use stand in for them. */
+static inline struct holdings heap_holdings(const fit_heap *heap)
+{
+    struct holdings now = {.mapped = load_relaxed(&heap->mapping_bytes),
+                           .idle = heap_idle(heap),
+                           .resident = load_relaxed(&heap->usage.resident)};
+    now.in_use = heap == &main_heap ? sub_or_zero(load_relaxed(&heap->taken_bytes),
+                                                  load_relaxed(&heap->cached_bytes))
+                                    : sub_or_zero(now.resident, now.idle);
+    return now;
+}
+
+static inline struct limits heap_limits(fit_heap *heap)
+{
+    return allowance_limits(&heap->allowance, heap_holdings(heap));
+}
+
+/* Calls read the clock this seldom, which costs nothing. But with much idle memory they read it
+ * more often, so that a program that makes only a few calls a second still gives that back. */
+#define CALLS_PER_TICK 64
+#define MIN_WATCHED_BYTES (4 * MIB)
+
+static inline bool heap_needs_watching(const fit_heap *heap)
+{
+    return heap_idle(heap) >= MIN_WATCHED_BYTES;
+}
 
 #endif

@@ -4,7 +4,7 @@
 #include "heap/usage.h"
 #include "pages/states.h"
 
-#define MIN_REFILL MIB /* so that system calls are few */
+#define MAX_REFILL_TRIES 16
 
 /* NULL once there is damage, as a block may then have left the ring without being unlinked. */
 static struct block *follow_ring(fit_heap *heap, struct block *block, encoded_link link)
@@ -102,32 +102,45 @@ static bool map_gap(fit_heap *heap, struct span gap)
     return true;
 }
 
-bool heap_refill_vacant(fit_heap *heap, size_t size)
+/* Maps the front of the ring's first block, up to the end of a huge page. */
+static bool refill_first(fit_heap *heap, size_t size, struct paging *paging)
 {
     struct block *block = heap->vacancies;
-    size_t whole = block ? heap_vacant_size(heap, block) : 0;
-    if (whole == 0)
+    size_t whole = heap_vacant_size(heap, block);
+    if (whole < size)
         return false;
-    size_t page = os_page_size();
     struct span gap = purgeable_pages(block, whole);
-    size_t wanted = round_up(max_size(size + BLOCK_LEAD, MIN_REFILL), page);
-    bool is_split = wanted + MIN_REFILL <= span_size(gap);
+    char *end = align_up(gap.start + size + BLOCK_LEAD, HUGE_PAGE);
+    bool is_split = end + HUGE_PAGE <= gap.end;
     if (is_split)
-        gap.end = gap.start + wanted;
-    if (whole < size || !map_gap(heap, gap)) {
-        heap_next_vacant(heap); /* another may do better next time */
+        gap.end = end;
+    if (!map_gap(heap, gap))
         return false;
-    }
 
     delist(heap, block, whole);
-    size = whole;
+    size_t refilled = whole;
     if (is_split) {
-        struct span zero = {NULL, NULL};
-        usage_add_resident(heap, pages_touch((struct span){gap.end - page, gap.end}, &zero).clean);
-        size = (size_t)(gap.end - BLOCK_LEAD - (char *)block);
-        enlist(heap, block_after(block, size), whole - size);
+        struct span last = {end - os_page_size(), end}, page = huge_page_at(last.start);
+        if (page.start >= gap.start && huge_pages_are_wanted(heap, size, paging))
+            huge_page_enter(heap, last = page, paging);
+        pages_touch(last, &(struct span){NULL, NULL});
+        usage_add_resident(heap, span_size(last));
+        refilled = (size_t)(end - BLOCK_LEAD - (char *)block);
+        enlist(heap, block_after(block, refilled), whole - refilled);
     }
-    counter_add(&heap->segment_bytes, size);
-    heap_merge_new(heap, block, size);
+    counter_add(&heap->segment_bytes, refilled);
+    heap_merge_new(heap, block, refilled);
     return true;
+}
+
+bool heap_refill_vacant(fit_heap *heap, size_t size, struct paging *paging)
+{
+    struct block *first = heap->vacancies;
+    for (int tries = 0; heap->vacancies && tries < MAX_REFILL_TRIES; tries++) {
+        if (refill_first(heap, size, paging))
+            return true;
+        if (heap_next_vacant(heap) == first)
+            break;
+    }
+    return false;
 }

@@ -5,6 +5,7 @@
 #define FITALLOC_HEAP_VACANT_H
 
 #include "heap/dirty.h"
+#include "heap/huge_pages.h"
 
 /* A block that starts this far before a page has all the rest of its pages purgeable. */
 #define BLOCK_LEAD round_up(sizeof(struct paged_node), BLOCK_ALIGNMENT)
@@ -21,6 +22,6 @@ struct block *heap_next_vacant(fit_heap *heap);
 void heap_vacate(fit_heap *heap, struct block *block, size_t size);
 
 /* Frees at least `size` bytes from the front of a vacant block, if that can be done. */
-bool heap_refill_vacant(fit_heap *heap, size_t size);
+bool heap_refill_vacant(fit_heap *heap, size_t size, struct paging *paging);
 
 #endif

@@ -14,12 +14,7 @@
 #define HAS_RSEQ 1
 #endif
 
-#ifndef MADV_POPULATE_WRITE
-#define MADV_POPULATE_WRITE 23 /* Linux 5.14; an older one refuses it */
-#endif
-
 #define NAP_NS 10000 /* the kernel's timer slack adds about 50 microseconds */
-#define GOLDEN_RATIO 0x9e3779b97f4a7c15U
 
 static void restore_errno(const int *saved)
 {
@@ -64,7 +59,8 @@ char *os_move_break(ptrdiff_t distance)
 {
     KEEP_ERRNO;
     void *old = LIBC(sbrk)(distance);
-    return old == (void *)-1 ? NULL : old;
+    /* Under a low RLIMIT_DATA the kernel will not lower the break, and glibc does not notice. */
+    return old == (void *)-1 || (distance < 0 && LIBC(sbrk)(0) == old) ? NULL : old;
 }
 
 static bool advise(struct span pages, int advice)
@@ -82,14 +78,44 @@ void os_unmap(void *start, size_t size)
         os_purge((struct span){start, (char *)start + size});
 }
 
+/* Atomic, with no lock. The purges that have succeeded, and how many of those are known to have
+ * cleared their pages. */
+static _Atomic size_t purges_made, purges_proven;
+
 bool os_purge(struct span pages)
 {
-    return advise(pages, MADV_DONTNEED);
+    if (!advise(pages, MADV_DONTNEED))
+        return false;
+    atomic_fetch_add(&purges_made, 1);
+    return true;
 }
 
-void os_populate(struct span pages)
+/* A filter may come into force at any time, but never ends. So if a purge works now, all earlier
+ * ones did. A single page is also what an emulator on a host with larger pages would ignore. */
+bool os_purges_clear(void)
 {
-    advise(pages, MADV_POPULATE_WRITE);
+    static char *_Atomic trial_page; /* mapped once; a second thread's write only fails a trial */
+    size_t made = atomic_load(&purges_made);
+    if (LIKELY(made == load_relaxed(&purges_proven)))
+        return true;
+    char *page = load_acquire(&trial_page), *none = NULL;
+    if (!page && !(page = os_map(NULL, os_page_size())))
+        return false;
+    if (!atomic_compare_exchange_strong(&trial_page, &none, page) && none != page) {
+        os_unmap(page, os_page_size());
+        page = none;
+    }
+    store_relaxed((_Atomic char *)page, 1);
+    if (!advise((struct span){page, page + os_page_size()}, MADV_DONTNEED) ||
+        load_relaxed((_Atomic char *)page) != 0)
+        return false;
+    store_relaxed(&purges_proven, made);
+    return true;
+}
+
+void os_split_huge_page(char *page)
+{
+    advise((struct span){page, page + os_page_size()}, MADV_COLD);
 }
 
 void os_advise_huge_pages(struct span pages, bool wanted)
@@ -131,8 +157,7 @@ uint64_t os_random(void)
     if (LIBC(syscall)(SYS_getrandom, &value, sizeof value, GRND_NONBLOCK) == sizeof value)
         return value;
     /* Early in boot, or in a sandbox. The checks need variety more than secrecy. */
-    value = (os_now_ns() ^ (uintptr_t)&value) * GOLDEN_RATIO;
-    return value ^ value >> 29;
+    return scramble(os_now_ns() ^ (uintptr_t)&value);
 }
 
 /* Only on x86-64 is sched_getcpu sure to make no system call. Elsewhere the address of the thread's
@@ -143,7 +168,7 @@ static NOINLINE unsigned current_cpu_without_rseq(void)
 #if defined(__x86_64__)
     return (unsigned)LIBC(sched_getcpu)();
 #else
-    return (unsigned)((uintptr_t)&errno * GOLDEN_RATIO >> 60);
+    return (unsigned)(scramble((uintptr_t)&errno) >> 60);
 #endif
 }
 
@@ -173,6 +198,21 @@ void os_wait(_Atomic uint32_t *word, uint32_t value)
 void os_wake(_Atomic uint32_t *word)
 {
     futex(word, FUTEX_WAKE_PRIVATE, INT_MAX, NULL);
+}
+
+/* A wait that is already over compares the word with zero and returns. Unlike a load it cannot
+ * fault, and unlike mincore it is a call that sandboxes allow. */
+bool os_word_is_set(const void *word)
+{
+    KEEP_ERRNO;
+    checker_look_away();
+    long result = LIBC(syscall)(SYS_futex, word, FUTEX_WAIT_BITSET_PRIVATE, 0,
+                                &(struct timespec){0, 0}, NULL, FUTEX_BITSET_MATCH_ANY);
+    bool is_set = result != 0 && errno == EAGAIN;
+    if (result == 0) /* the word is a futex, and the wake-up was meant for someone else */
+        os_wake((_Atomic uint32_t *)word);
+    checker_look_back();
+    return is_set;
 }
 
 /* A wait that no one ends, as some sandboxes allow neither sched_yield nor nanosleep. */

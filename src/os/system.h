@@ -6,6 +6,7 @@
 #include "base/base.h"
 
 #define MIN_PAGE (4 * KIB)
+#define HUGE_PAGE (2 * MIB) /* of the kernels that have MIN_PAGE */
 
 INTERNAL _Atomic size_t os_known_page_size; /* every writer stores the same value */
 size_t os_learn_page_size(void);
@@ -32,11 +33,18 @@ void *os_map_sparse(size_t size);
 
 void os_unmap(void *start, size_t size);
 
-/* On success the pages read as zero. Fails on locked pages. */
+/* Fails on locked pages. */
 bool os_purge(struct span pages);
 
-/* Faults pages in, without reading or writing them. Harmless if they are no longer mapped. */
-void os_populate(struct span pages);
+/* Whether all pages that have been purged read as zero. An emulator or a filter may only pretend.
+ */
+bool os_purges_clear(void);
+
+/* Splits the huge page, if any, that this page is a part of. */
+void os_split_huge_page(char *page);
+
+/* Whether four aligned bytes at any address can be read, and are not all zero. */
+bool os_word_is_set(const void *word);
 
 void os_advise_huge_pages(struct span pages, bool wanted);
 

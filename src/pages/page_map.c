@@ -65,7 +65,8 @@ void page_map_set(struct span span, map_entry entry)
 static bool purge_entries(struct span pages)
 {
     char *first = (char *)entry_address(pages.start);
-    return os_purge((struct span){first, first + span_size(pages) / GRANULE * sizeof(map_entry)});
+    char *end = first + span_size(pages) / GRANULE * sizeof(map_entry);
+    return os_purge((struct span){first, end}) && os_purges_clear();
 }
 
 void page_map_clear(struct span pages)

@@ -47,6 +47,8 @@ struct leaf {
     /* Written by whoever holds the granule's memory. */
     _Atomic map_entry entries[LEAF_SPAN / GRANULE];
     struct state_word states[LEAF_SPAN / MIN_PAGE / 64];
+    _Atomic uint32_t
+        huge_pages; /* a bit for each that may be huge; written under the growth lock */
     /* Constant. */
     uintptr_t key;
     struct leaf *next; /* another leaf of the same slot */

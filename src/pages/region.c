@@ -2,6 +2,7 @@
 
 #include "base/checker.h"
 #include "base/settings.h"
+#include "pages/huge.h"
 #include "pages/states.h"
 #include "sync/growth.h"
 
@@ -82,13 +83,6 @@ static char *fetch_by_mapping(char *required, size_t size)
     return NULL;
 }
 
-/* One advice for all of a heap keeps it one mapping, and keeps the kernel from filling in what is
- * untouched or purged where the system's default is "always". */
-void region_advise(struct span pages)
-{
-    os_advise_huge_pages(pages, load_relaxed(&settings.huge_pages) == HUGE_PAGES_ALWAYS);
-}
-
 /* Returns an empty span on failure. */
 static struct span fetch(bool from_break, char *required, size_t least, size_t wanted,
                          map_entry entry)
@@ -106,7 +100,9 @@ static struct span fetch(bool from_break, char *required, size_t least, size_t w
     if (!start)
         return (struct span){NULL, NULL};
     struct span span = {start, start + size};
-    region_advise(span);
+    /* Where the system's default is "always", the kernel would fill in what is untouched or purged.
+     */
+    os_advise_huge_pages(span, load_relaxed(&settings.huge_pages) == HUGE_PAGES_ALWAYS);
     page_map_set(span, entry);
     return span;
 }
@@ -158,6 +154,7 @@ bool region_shrink(struct region *region, char *end, map_entry entry)
 {
     struct span cut = {end, region->span.end};
     bool from_break = region->from_break;
+    huge_pages_withdraw(cut);
     if (from_break && !lower_break(cut, entry))
         return false;
     region->span.end = end; /* the region may describe itself, so this precedes the unmapping */

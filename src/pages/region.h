@@ -35,7 +35,4 @@ bool region_shrink(struct region *region, char *end, map_entry entry);
 void region_unmap_gap(struct span pages);
 bool region_map_gap(struct span pages, map_entry entry);
 
-/* Applies the huge_pages option to fresh memory. */
-void region_advise(struct span pages);
-
 #endif

@@ -95,11 +95,10 @@ struct page_census pages_touch(struct span pages, struct span *zero)
     return census;
 }
 
-bool pages_are_being_purged(struct span pages)
+bool pages_are_busy(struct span pages)
 {
     FOR_EACH_PART (part, pages) {
-        uint64_t busy = busy_bits(part);
-        if (busy & ~dirty_bits(part))
+        if (busy_bits(part))
             return true;
     }
     return false;
@@ -117,7 +116,7 @@ char *pages_dirty_end(struct span pages)
     return pages.start;
 }
 
-struct page_census pages_begin_purge(struct span pages)
+struct page_census pages_begin_call(struct span pages)
 {
     struct page_census census = pages_count(pages);
     FOR_EACH_PART (part, pages) {
@@ -127,13 +126,13 @@ struct page_census pages_begin_purge(struct span pages)
     return census;
 }
 
-void pages_end_purge(struct span pages, bool is_done)
+void pages_end_call(struct span pages, enum page_state state)
 {
     FOR_EACH_PART (part, pages) {
-        if (is_done)
-            clear_bits(&part.word->busy, part.mask);
-        else
+        if (state != PAGES_CLEAN)
             set_bits(&part.word->dirty, part.mask);
+        if (state != PAGES_LOCKED)
+            clear_bits(&part.word->busy, part.mask);
     }
 }
 

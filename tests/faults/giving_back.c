@@ -7,7 +7,7 @@
 #include <sys/resource.h>
 
 #define SPIKE_BYTES (64 * MIB)
-#define LOOP_BYTES (64 * MIB)
+#define LOOP_BYTES (48 * MIB)
 #define PROMISED_BYTES (16 * MIB)
 #define PAGE (4 * KIB)
 #define MIXED 0 /* as a size: any from 16 bytes to 1 KiB */
@@ -72,15 +72,27 @@ ISOLATED(a_spike_goes_back_when_freed_in_random_order, VIA_MAIN, SPIKE_SIZES, ME
     check_little_is_held(0);
 }
 
-ISOLATED(a_second_spike_goes_back_too, VIA_MAIN, VALUES(100, TAGGED_SIZE, MAPPED_SIZE), MEASURED)
+ISOLATED(a_second_spike_goes_back_too_if_it_comes_periods_later, VIA_MAIN | VIA_OS_HEAP,
+         VALUES(100, TAGGED_SIZE, MAPPED_SIZE), MEASURED)
 {
     size_t before = resident_bytes() + sizeof blocks;
     for (int i = 0; i < 2; i++) {
+        CHECK(fit_set_options("purge_delay=50") == 0);
+        usleep(120 * 1000);
         take_spike(SPIKE_BYTES / 2);
         free_every(0, 1);
     }
     start = before;
     check_little_is_held(0);
+}
+
+ISOLATED(a_loop_of_any_size_leaves_at_most_64_mib, VIA_USUAL, VALUES(256, 5000, MAPPED_SIZE),
+         MEASURED)
+{
+    start = resident_bytes();
+    for (int i = 0; i < 3; i++)
+        chain_give(chain_take(140 * MIB / value, value));
+    CHECK_AT_MOST(resident_growth_since(start), 64 * MIB);
 }
 
 ISOLATED(buffers_that_grew_by_copying_go_back, VIA_MAIN, VALUES(1, 4), MEASURED)
@@ -227,15 +239,15 @@ ISOLATED(aligned_requests_do_not_fill_a_thread_with_blocks_that_they_pass_over, 
     CHECK_AT_MOST(heap_stats().cached_bytes, 5 * MIB);
 }
 
-ISOLATED(beside_a_large_live_heap_an_eighth_of_that_is_the_most, VIA_MAIN, VALUES(100, 1100),
-         MEASURED)
+ISOLATED(beside_a_large_live_heap_a_spike_leaves_at_most_64_mib_and_a_quarter_of_that, VIA_MAIN,
+         VALUES(100, 1100), MEASURED)
 {
-    const size_t live = 256 * MIB;
+    const size_t live = 64 * MIB;
     chain_take(live / MIB, MIB);
-    take_spike(SPIKE_BYTES);
+    take_spike(value == 100 ? 96 * MIB : 2 * SPIKE_BYTES);
     shuffle(blocks, count);
     free_every(0, 1);
-    CHECK_AT_MOST(resident_growth_since(start), live / 8);
+    CHECK_AT_MOST(resident_growth_since(start), 64 * MIB + live / 4);
 }
 
 static void loop_once(void)
@@ -246,11 +258,11 @@ static void loop_once(void)
 
 /* Huge pages are off, or they would hide all but one fault in 512. The long delay keeps a slow
  * machine from making the rounds far apart. */
-ISOLATED(a_loop_stops_faulting_after_three_rounds, VIA_USUAL,
+ISOLATED(a_loop_stops_faulting_after_two_rounds, VIA_USUAL,
          VALUES(256, 5000, LARGE_SIZE, MAPPED_SIZE), MEASURED,
          .options = "huge_pages=off,purge_delay=1000000")
 {
-    for (int i = 0; i < 3; i++)
+    for (int i = 0; i < 2; i++)
         loop_once();
     size_t faults = page_faults();
     for (int i = 0; i < 5; i++)
@@ -258,11 +270,11 @@ ISOLATED(a_loop_stops_faulting_after_three_rounds, VIA_USUAL,
     CHECK_AT_MOST(page_faults() - faults, LOOP_BYTES / PAGE / 16);
 }
 
-/* The holes of one phase cannot serve the other, so both must stay. */
+/* The holes of one phase cannot serve the other, so both must stay. They fit in the slack. */
 ISOLATED(a_loop_of_two_phases_stops_faulting_too, VIA_MAIN, MEASURED,
          .options = "huge_pages=off,purge_delay=1000000")
 {
-    for (count = 0; count < 16 * MIB / TAGGED_SIZE; count++) {
+    for (count = 0; count < 4 * MIB / TAGGED_SIZE; count++) {
         blocks[count] = chain_take(1, TAGGED_SIZE);
         chain_take(1, TAGGED_SIZE);
     }
@@ -271,9 +283,9 @@ ISOLATED(a_loop_of_two_phases_stops_faulting_too, VIA_MAIN, MEASURED,
     for (int round = 0; round < 8; round++) {
         faults = round == 5 ? page_faults() : faults;
         chain_give(chain_take(count, TAGGED_SIZE));
-        chain_give(chain_take(16, MIB));
+        chain_give(chain_take(4, MIB));
     }
-    CHECK_AT_MOST(page_faults() - faults, 16 * MIB / PAGE / 16);
+    CHECK_AT_MOST(page_faults() - faults, 4 * MIB / PAGE / 16);
 }
 
 ISOLATED(a_spike_after_a_smaller_loop_goes_back_even_as_small_holes, VIA_MAIN, VALUES(1000, 5000),

@@ -148,7 +148,7 @@ ISOLATED(free_keeps_errno_when_its_system_call_fails, VIA_USUAL, .options = "pur
     check_heap();
 }
 
-/* Each hole has a page or two, and takes a system call of its own. */
+/* Each hole has a page or two, and takes a system call of its own. They all fall due at once. */
 ISOLATED(no_free_makes_more_than_a_few_system_calls, VIA_USUAL)
 {
     enum { HOLES = 3000, SIZE = 10 * 1024, MOST_CALLS = 32 };
@@ -159,6 +159,8 @@ ISOLATED(no_free_makes_more_than_a_few_system_calls, VIA_USUAL)
     }
     size_t start = kernel_calls();
     for (size_t i = 0; i < HOLES; i++) {
+        if (i == HOLES / 4)
+            CHECK(fit_set_options("purge_delay=0") == 0);
         size_t before = kernel_calls();
         api->give(holes[i]);
         CHECK_AT_MOST(kernel_calls() - before, MOST_CALLS);

@@ -109,24 +109,24 @@ static bool every_page_goes_back_at_once(void)
 }
 OPTION("purge_delay=0", every_page_goes_back_at_once, VIA_MAIN | VIA_FF)
 
-static bool has_huge_pages_after_filling_blocks_of(size_t size)
-{
-    skip_without_huge_pages();
-    chain_take(64 * MIB / size, size);
-    return huge_page_bytes() > 0;
-}
-
 static bool huge_pages_are_refused(void)
 {
-    return !has_huge_pages_after_filling_blocks_of(256);
+    skip_without_huge_pages();
+    chain_take(32 * MIB / 256, 256);
+    chain_take(1, 32 * MIB);
+    return huge_page_bytes() == 0;
 }
 OPTION("huge_pages=off", huge_pages_are_refused, EITHER_LIBRARY | VIA_FF)
 
-static bool large_blocks_get_huge_pages(void)
+static bool sparse_blocks_get_huge_pages(void)
 {
-    return has_huge_pages_after_filling_blocks_of(api->id == VIA_FF ? MIB : 32 * MIB);
+    skip_without_huge_pages();
+    size_t size = api->id == VIA_FF ? MIB : 32 * MIB;
+    for (size_t taken = 0; taken < 64 * MIB; taken += size)
+        ((char *)(api->id == VIA_FF ? api->take(size) : api->take_zeroed(1, size)))[size / 2] = 1;
+    return huge_page_bytes() > 0;
 }
-OPTION("huge_pages=always", large_blocks_get_huge_pages, EITHER_LIBRARY | VIA_FF)
+OPTION("huge_pages=always", sparse_blocks_get_huge_pages, EITHER_LIBRARY | VIA_FF)
 
 static bool the_break_stays(void)
 {

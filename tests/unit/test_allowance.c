@@ -1,133 +1,246 @@
-/* How much a heap keeps, with the clock in the test's hands. */
+/* The page policy apart from any heap. A model heap gives back at once what the policy tells it to,
+ * and counts what it has to fault in. */
+#include "base/settings.h"
 #include "heap/allowance.h"
-#include "heap/purge.h"
 #include "unit.h"
 
-#define DELAY_MS 1000
-#define LOOP_BYTES (8 * MIB)
-#define SMALL_BYTES (256 * KIB) /* within the base of the allowance */
+#include <stdlib.h>
+#include <string.h>
 
-static fit_heap *heap;
+#define PERIOD_MS ((size_t)1000)
+#define BASE (512 * KIB)
+#define STEP (256 * KIB)
 
-/* The heap's clock is set far ahead, so that only let_pass ages it. */
-static int make_heap(__attribute__((unused)) void **state)
+static struct allowance allowance;
+static struct holdings heap;
+static size_t faulted, most_in_use, most_resident;
+static uint64_t now_ms;
+
+static int reset(__attribute__((unused)) void **state)
 {
-    heap = fit_heap_create(NULL, NULL);
-    if (!fit_heap_malloc(heap, 1))
-        return 1;
-    store_relaxed(&heap->allowance.period_start_ms, UINT64_MAX / 2);
+    memset(&allowance, 0, sizeof allowance);
+    heap = (struct holdings){0};
+    faulted = most_in_use = most_resident = 0;
+    now_ms = 1000 * PERIOD_MS;
+    allowance_tick(&allowance, heap, now_ms);
+    store_relaxed(&settings.trim_threshold, SETTING_AUTO);
     return 0;
 }
 
-static int destroy_heap(__attribute__((unused)) void **state)
+static bool has_only_pieces; /* so it need not give back until the higher limit */
+
+static void settle(void)
 {
-    int error = fit_heap_check(heap, NULL);
-    fit_heap_destroy(heap);
-    return error;
+    heap.resident = heap.in_use + heap.mapped + heap.idle;
+    struct limits limits = allowance_limits(&allowance, heap);
+    assert_true(limits.whole <= limits.any);
+    heap.idle = min_size(heap.idle, has_only_pieces ? limits.any : limits.whole);
+    heap.resident = heap.in_use + heap.mapped + heap.idle;
+    most_in_use = max_size(most_in_use, heap.in_use + heap.mapped);
+    most_resident = max_size(most_resident, heap.resident);
 }
 
-/* With enough calls to do all that falls due. */
+/* Unless it `fits`, none of the idle memory can serve. */
+static void take(size_t bytes, bool fits)
+{
+    size_t reused = fits ? min_size(bytes, heap.idle) : 0;
+    allowance_note_reuse(&allowance, reused);
+    heap.idle -= reused;
+    heap.in_use += bytes;
+    faulted += bytes - reused;
+    settle();
+}
+
+static void give(size_t bytes)
+{
+    heap.in_use -= bytes;
+    heap.idle += bytes;
+    settle();
+}
+
+static void go_to(size_t level)
+{
+    while (heap.in_use < level)
+        take(min_size(STEP, level - heap.in_use), true);
+    while (heap.in_use > level)
+        give(min_size(STEP, heap.in_use - level));
+}
+
+static void round_of(size_t bytes)
+{
+    size_t level = heap.in_use;
+    go_to(level + bytes);
+    go_to(level);
+}
+
+/* With a call every 100 ms. */
 static void let_pass(uint64_t milliseconds)
 {
-    uint64_t now_ms = load_relaxed(&heap->allowance.period_start_ms) + milliseconds;
-    for (int i = 0; i < 8; i++)
-        heap_tick(heap, now_ms);
+    for (uint64_t end_ms = now_ms + milliseconds; now_ms < end_ms;) {
+        allowance_tick(&allowance, heap, now_ms += 100);
+        settle();
+    }
 }
 
-/* Returns what stays resident afterwards. */
-static size_t use(size_t bytes)
+TEST(one_spike_goes_back_and_a_third_round_does_not_fault)
 {
-    void *blocks[4 * LOOP_BYTES / SMALL_BYTES];
-    for (size_t i = 0; i < bytes / SMALL_BYTES; i++)
-        assert_non_null(blocks[i] = fit_heap_malloc(heap, SMALL_BYTES));
-    for (size_t i = 0; i < bytes / SMALL_BYTES; i++)
-        fit_heap_free(heap, blocks[i]);
-    return allowance_dirty(heap);
+    round_of(20 * MIB);
+    assert_in_range(heap.idle, 0, BASE);
+    round_of(20 * MIB);
+    faulted = 0;
+    round_of(20 * MIB);
+    assert_int_equal(faulted, 0);
 }
 
-static void loop_until_earned(void)
+TEST(a_loop_that_grows_a_little_faults_only_its_growth)
 {
-    assert_in_range(use(LOOP_BYTES), 0, MIB);
-    assert_in_range(use(LOOP_BYTES), 0, MIB);
-    assert_in_range(use(LOOP_BYTES), LOOP_BYTES - MIB / 4, LOOP_BYTES + MIB);
+    round_of(20 * MIB);
+    round_of(20 * MIB);
+    faulted = 0;
+    for (size_t size = 21 * MIB; size <= 40 * MIB; size += MIB)
+        round_of(size);
+    assert_int_equal(faulted, 20 * MIB);
 }
 
-TEST(two_spikes_go_back_and_a_third_is_kept)
+TEST(a_loop_after_a_larger_spike_stops_faulting)
 {
-    loop_until_earned();
+    round_of(200 * MIB);
+    round_of(10 * MIB);
+    faulted = 0;
+    round_of(10 * MIB);
+    assert_int_equal(faulted, 0);
 }
 
-TEST(spikes_that_are_far_apart_earn_nothing)
+TEST(a_deep_fall_ends_the_swing_of_the_buffers_that_come_and_go_in_it)
 {
-    for (int i = 0; i < 6; i++) {
-        assert_in_range(use(LOOP_BYTES), 0, MIB);
-        let_pass(2 * DELAY_MS);
+    for (go_to(100 * MIB); heap.in_use > 0; go_to(heap.in_use - MIB))
+        round_of(MIB);
+    assert_in_range(heap.idle, 0, BASE + 2 * MIB);
+}
+
+TEST(a_spike_far_beyond_a_loop_goes_back_whole)
+{
+    for (int i = 0; i < 3; i++)
+        round_of(8 * MIB);
+    round_of(32 * MIB);
+    assert_in_range(heap.idle, 0, BASE);
+}
+
+TEST(spikes_that_are_far_apart_are_no_loop)
+{
+    for (int i = 0; i < 4; i++) {
+        round_of(20 * MIB);
+        assert_in_range(heap.idle, 0, BASE);
+        let_pass(2 * PERIOD_MS);
     }
 }
 
 TEST(a_loop_keeps_its_pages_from_period_to_period)
 {
-    loop_until_earned();
-    for (int i = 0; i < 6; i++) {
-        let_pass(DELAY_MS);
-        assert_in_range(allowance_dirty(heap), LOOP_BYTES - MIB / 4, LOOP_BYTES + MIB);
-        use(LOOP_BYTES);
+    round_of(20 * MIB);
+    round_of(20 * MIB);
+    faulted = 0;
+    for (int i = 0; i < 20; i++) {
+        let_pass(PERIOD_MS / 2);
+        round_of(20 * MIB);
+    }
+    assert_int_equal(faulted, 0);
+}
+
+/* The count of idle bytes never falls, but the holes are not the same ones. */
+TEST(the_holes_of_steady_churn_are_not_taken_for_unused)
+{
+    go_to(110 * MIB);
+    go_to(100 * MIB);
+    for (int i = 0; i < 100; i++) {
+        for (int turn = 0; turn < 10; turn++)
+            round_of(STEP);
+        let_pass(PERIOD_MS / 10);
+    }
+    assert_int_equal(heap.idle, 10 * MIB);
+}
+
+TEST(overdue_memory_is_shared_out_over_a_second_of_calls)
+{
+    go_to(4 * GIB);
+    go_to(3 * GIB);
+    allowance_tick(&allowance, heap, now_ms += 2 * PERIOD_MS);
+    size_t shares = 0;
+    for (int i = 0; i < 4; i++)
+        shares += allowance_tick(&allowance, heap, now_ms += 250);
+    assert_in_range(shares, heap.idle, heap.idle + MAX_SWING_BYTES);
+}
+
+TEST(a_trim_threshold_stays_for_any_time)
+{
+    store_relaxed(&settings.trim_threshold, 30 * MIB);
+    round_of(100 * MIB);
+    let_pass(5 * PERIOD_MS);
+    assert_int_equal(heap.idle, 30 * MIB);
+}
+
+static void random_step(unsigned *seed)
+{
+    size_t bytes = (size_t)rand_r(seed) % (MIB << rand_r(seed) % 9);
+    switch (rand_r(seed) % 8) {
+    case 0:
+        go_to(bytes);
+        break;
+    case 1:
+        for (int rounds = rand_r(seed) % 4; rounds > 0; rounds--)
+            round_of(bytes);
+        break;
+    case 2:
+        heap.mapped = heap.mapped != 0 ? 0 : bytes;
+        settle();
+        break;
+    case 3:
+        allowance_tick(&allowance, heap, now_ms += (unsigned)rand_r(seed) % PERIOD_MS);
+        break;
+    case 4:
+    case 5:
+        take(bytes, rand_r(seed) % 2);
+        break;
+    default:
+        give(min_size(bytes, heap.in_use));
     }
 }
 
-TEST(a_round_that_overruns_a_little_loses_only_its_excess)
+TEST(no_history_breaks_a_bound)
 {
-    loop_until_earned();
-    size_t earned = load_relaxed(&heap->allowance.earned);
-    assert_in_range(use(earned + earned / 4), earned - MIB, earned + MIB);
+    for (unsigned history = 0, seed = 1; history < 300; history++) {
+        reset(NULL);
+        has_only_pieces = history % 2;
+        for (unsigned step = 0; step < history; step++) {
+            random_step(&seed);
+            assert_in_range(heap.idle, 0, 56 * MIB + max_size(heap.in_use / 4, BASE));
+            assert_in_range(most_resident, 0, most_in_use + most_in_use / 16 + 8 * MIB);
+        }
+        let_pass(2 * PERIOD_MS + 100);
+        assert_int_equal(heap.idle, 0);
+        size_t in_use = heap.in_use;
+        has_only_pieces = false;
+        round_of(300 * MIB);
+        assert_in_range(heap.idle, 0, max_size(in_use / 4, BASE));
+    }
 }
 
-TEST(a_spike_far_beyond_the_loop_takes_what_that_earned_with_it)
-{
-    loop_until_earned();
-    assert_in_range(use(4 * LOOP_BYTES), 0, MIB);
-}
-
-TEST(what_a_loop_earned_lapses_while_its_memory_stays_in_use)
-{
-    loop_until_earned();
-    void *kept = fit_heap_malloc(heap, LOOP_BYTES);
-    let_pass(DELAY_MS);
-    let_pass(DELAY_MS);
-    fit_heap_free(heap, kept);
-    assert_in_range(allowance_dirty(heap), 0, MIB);
-}
-
-TEST(pages_go_back_after_lying_unused_for_a_whole_period)
-{
-    loop_until_earned();
-    let_pass(DELAY_MS);
-    let_pass(DELAY_MS - 1);
-    assert_true(allowance_dirty(heap) >= LOOP_BYTES - MIB / 4);
-    let_pass(DELAY_MS);
-    assert_int_equal(allowance_dirty(heap), 0);
-}
-
-TEST(after_a_long_quiet_even_the_base_goes_back)
-{
-    assert_true(use(SMALL_BYTES) > 0);
-    let_pass(2 * DELAY_MS);
-    assert_int_equal(allowance_dirty(heap), 0);
-}
-
-#define WITH_HEAP(test) cmocka_unit_test_setup_teardown(test, make_heap, destroy_heap)
+#define AFRESH(test) cmocka_unit_test_setup(test, reset)
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        WITH_HEAP(two_spikes_go_back_and_a_third_is_kept),
-        WITH_HEAP(spikes_that_are_far_apart_earn_nothing),
-        WITH_HEAP(a_loop_keeps_its_pages_from_period_to_period),
-        WITH_HEAP(a_round_that_overruns_a_little_loses_only_its_excess),
-        WITH_HEAP(a_spike_far_beyond_the_loop_takes_what_that_earned_with_it),
-        WITH_HEAP(what_a_loop_earned_lapses_while_its_memory_stays_in_use),
-        WITH_HEAP(pages_go_back_after_lying_unused_for_a_whole_period),
-        WITH_HEAP(after_a_long_quiet_even_the_base_goes_back),
+        AFRESH(one_spike_goes_back_and_a_third_round_does_not_fault),
+        AFRESH(a_loop_that_grows_a_little_faults_only_its_growth),
+        AFRESH(a_loop_after_a_larger_spike_stops_faulting),
+        AFRESH(a_deep_fall_ends_the_swing_of_the_buffers_that_come_and_go_in_it),
+        AFRESH(a_spike_far_beyond_a_loop_goes_back_whole),
+        AFRESH(spikes_that_are_far_apart_are_no_loop),
+        AFRESH(a_loop_keeps_its_pages_from_period_to_period),
+        AFRESH(the_holes_of_steady_churn_are_not_taken_for_unused),
+        AFRESH(overdue_memory_is_shared_out_over_a_second_of_calls),
+        AFRESH(a_trim_threshold_stays_for_any_time),
+        AFRESH(no_history_breaks_a_bound),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

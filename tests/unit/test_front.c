@@ -1,4 +1,4 @@
-#include "cache/backend.h"
+#include "cache/budget.h"
 #include "cache/front.h"
 #include "my_malloc.h"
 #include "unit.h"

@@ -105,7 +105,7 @@ TEST(the_check_finds_a_broken_queue)
 TEST(the_check_finds_a_wrong_count_of_dirty_pages)
 {
     free_a_block_with_pages();
-    counter_add(&heap->allowance.dirty, os_page_size());
+    counter_add(&heap->dirty_bytes, os_page_size());
     assert_check_finds("the count of dirty pages is wrong", NULL);
 }
 

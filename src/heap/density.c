@@ -1,0 +1,76 @@
+#include "heap/density.h"
+
+#include "os/system.h"
+
+/* Not a power of two, so that the samples do not keep in step with the blocks. */
+#define SAMPLE_INTERVAL (2 * MIB - 148 * KIB)
+#define SPARSE_INTERVAL (8 * SAMPLE_INTERVAL) /* at the lowest score, as finding zeros is slow */
+
+#define MAX_SELF_WRITTEN (6 * KIB) /* tags lie on two thirds of the pages of such blocks */
+
+/* One unwritten sample stops huge pages, and a sparse phase is forgotten after nine written ones.
+ */
+#define UNWRITTEN_WEIGHT 4
+#define MAX_SCORE 4
+#define MIN_SCORE (-8)
+
+#define TRUST_FACTOR 2
+#define MIN_LARGE_BLOCK MIB /* being wrong about a smaller block wastes less than one huge page */
+
+static void add_to_score(struct density *density, bool is_written)
+{
+    int score = load_relaxed(&density->score) + (is_written ? 1 : -UNWRITTEN_WEIGHT);
+    store_relaxed(&density->score, score > MAX_SCORE   ? MAX_SCORE
+                                   : score < MIN_SCORE ? MIN_SCORE
+                                                       : score);
+}
+
+/* The witness is a whole number of pages from the start of its block, where a program that only
+ * touches each page will write. The address makes the choice among them arbitrary. */
+void density_sample(struct density *density, struct span block, enum purpose purpose)
+{
+    size_t size = span_size(block), left = load_relaxed(&density->until_sample);
+    store_relaxed(&density->until_sample,
+                  load_relaxed(&density->score) == MIN_SCORE ? SPARSE_INTERVAL : SAMPLE_INTERVAL);
+    if (purpose == FOR_SLAB || size <= MAX_SELF_WRITTEN) {
+        add_to_score(density, true);
+        return;
+    }
+    size_t page = scramble((uintptr_t)block.start + left) % (size / MIN_PAGE);
+    store_relaxed(&density->witness_size, size);
+    store_relaxed(&density->witness_is_zeroed, purpose == FOR_CALLOC);
+    store_relaxed(&density->witness, block.start + page * MIN_PAGE);
+}
+
+/* Data has zeros too, such as the low half of a round number in floating point. */
+static bool is_written(const char *page)
+{
+    return os_word_is_set(page) || os_word_is_set(page + 4) || os_word_is_set(page + 1000) ||
+           os_word_is_set(page + 3004);
+}
+
+static void judge(struct density *density)
+{
+    const char *witness =
+        load_relaxed(&density->witness) ? atomic_exchange(&density->witness, NULL) : NULL;
+    if (!witness)
+        return;
+    bool verdict = is_written(witness);
+    add_to_score(density, verdict);
+    store_relaxed(&density->trusted_sizes[load_relaxed(&density->witness_is_zeroed)],
+                  verdict ? TRUST_FACTOR * load_relaxed(&density->witness_size) : 0);
+}
+
+bool density_expects(struct density *density, size_t size, enum purpose purpose)
+{
+    judge(density);
+    return load_relaxed(&density->score) > 0 &&
+           (size < MIN_LARGE_BLOCK ||
+            size <= load_relaxed(&density->trusted_sizes[purpose == FOR_CALLOC]));
+}
+
+void density_before_release(struct density *density, struct span pages)
+{
+    if (span_holds(pages, load_relaxed(&density->witness)))
+        judge(density);
+}

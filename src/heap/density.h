@@ -1,0 +1,59 @@
+/* Whether the program writes the memory that it takes. Huge pages are four times cheaper to fault
+ * in than small ones, but they make untouched memory resident, so only dense memory gets them.
+ *
+ * About one byte in each 2 MiB that a heap hands out is a sample. In a slab or a small block it
+ * counts as written, as the allocator itself writes those pages. In a larger block it becomes the
+ * witness, and is looked at when a decision is next needed. A written sample adds one to a score,
+ * and an unwritten one takes four away, so the score stays positive only while four fifths of the
+ * memory are written. A large block must also be at most twice the size of the last block of its
+ * kind that was found written. */
+#ifndef FITALLOC_HEAP_DENSITY_H
+#define FITALLOC_HEAP_DENSITY_H
+
+#include "base/base.h"
+
+/* What a block is for. */
+enum purpose {
+    FOR_ANYTHING,
+    FOR_CALLOC, /* tables from calloc are the blocks that are most often sparse */
+    FOR_SLAB
+};
+
+/* Private to density.c, and all zero to begin with. These are hints, atomic with no lock. */
+struct density {
+    _Atomic size_t until_sample;
+    const char *_Atomic witness;
+    _Atomic size_t witness_size;
+    atomic_bool witness_is_zeroed;
+    _Atomic int score;
+    _Atomic size_t trusted_sizes[2]; /* by whether the block is zeroed */
+};
+
+void density_sample(struct density *density, struct span block, enum purpose purpose);
+
+/* The last `bytes` of the block have just been taken. Makes no system call. */
+static inline void density_note_take(struct density *density, struct span block, size_t bytes,
+                                     enum purpose purpose)
+{
+    size_t left = load_relaxed(&density->until_sample);
+    if (LIKELY(bytes <= left))
+        store_relaxed(&density->until_sample, left - bytes);
+    else
+        density_sample(density, block, purpose);
+}
+
+/* A quick test. If it fails, so would density_expects. */
+static inline bool density_is_possible(const struct density *density)
+{
+    return load_relaxed(&density->score) > 0 || load_relaxed(&density->witness);
+}
+
+/* The next two may make a few system calls. */
+
+/* Whether a new block of this size will probably be written, with what is taken around it. */
+bool density_expects(struct density *density, size_t size, enum purpose purpose);
+
+/* For pages whose contents are about to be lost. */
+void density_before_release(struct density *density, struct span pages);
+
+#endif
