@@ -33,24 +33,37 @@ static size_t pinned_bytes(void)
                     load_relaxed(&main_heap.cached_bytes) / GRANULE * 2 * os_page_size());
 }
 
-/* Returns whether another round would do more. */
+/* Merges the excess over a limit, and enough besides to complete a huge page. */
+static bool merge_for_purge(size_t limit, size_t merges, enum drain depth)
+{
+    size_t excess = sub_or_zero(heap_idle(&main_heap), limit);
+    size_t kept = sub_or_zero(shards_reclaimable(), excess + 2 * HUGE_PAGE);
+    return excess != 0 && merge_down_to(max_size(kept, limit / UNMERGED_FRACTION), merges, depth);
+}
+
+/* Returns whether it gave anything up. */
 static bool settle_once(size_t extra)
 {
     if (UNLIKELY(load_relaxed(&settings.cache_budget) == 0))
         merge_down_to(0, MAX_MERGES_PER_CALL, DRAIN_EMPTY_SLABS);
-    struct limits limits = heap_limits(&main_heap);
-    size_t merges = merges_for(extra);
-    bool has_merged = UNLIKELY(heap_idle(&main_heap) + pinned_bytes() > limits.any) &&
-                      merge_down_to(0, merges, DRAIN_BLOCKS);
-    if (LIKELY(heap_idle(&main_heap) <= limits.whole))
+    struct holdings now = heap_holdings(&main_heap);
+    struct limits limits = allowance_limits(&main_heap.allowance, now);
+    size_t merges = merges_for(extra), pinned = pinned_bytes();
+    bool has_merged =
+        UNLIKELY(now.idle + pinned > limits.any) &&
+        pinned > min_size(limits.any / 2, MAX_PINNED_BYTES) + now.in_use / PINNED_FRACTION &&
+        merge_down_to(0, merges, DRAIN_BLOCKS);
+    if (LIKELY(now.idle <= limits.whole))
         return has_merged;
+    size_t cached = shards_reclaimable();
+    shards_trim_quotas();
     /* Merging comes first, as it joins small holes into large ones, which cost less to purge. */
-    has_merged |= merge_down_to(limits.whole / UNMERGED_FRACTION, merges, DRAIN_EMPTY_SLABS);
-    if (heap_idle(&main_heap) > limits.any)
-        has_merged |= merge_down_to(limits.any / UNMERGED_FRACTION, merges, DRAIN_SPARSE_SLABS);
+    has_merged |= merge_for_purge(limits.whole, merges, DRAIN_EMPTY_SLABS);
+    has_merged |= merge_for_purge(limits.any, merges, DRAIN_SPARSE_SLABS);
+    allowance_note_cost(&main_heap.allowance, now, sub_or_zero(cached, shards_reclaimable()));
     size_t purged = heap_purge_down_to(&main_heap, heap_limits(&main_heap), extra);
     heap_mend_if_damaged(&main_heap);
-    return (has_merged || purged != 0) && heap_idle(&main_heap) > limits.whole;
+    return has_merged || purged != 0;
 }
 
 /* glibc's rule for the top of the heap. What growth has just added is left, as its padding is. */
@@ -63,20 +76,19 @@ static void trim_top(void)
     }
 }
 
-void backend_settle(size_t extra)
+bool backend_settle(size_t extra)
 {
     trim_top();
-    bool has_more = settle_once(extra);
+    bool has_given = settle_once(extra);
     struct thread_cache *cache = cache_if_any();
     if (!cache)
-        return;
+        return has_given;
     cache->max_tick_interval = heap_needs_watching(&main_heap) ? WATCHFUL_TICK : CALLS_PER_TICK;
-    if (cache->frees_until_tick >= cache->max_tick_interval)
+    if (has_given || cache->frees_until_tick >= cache->max_tick_interval)
         cache->frees_until_tick = 0;
-    if (UNLIKELY(has_more)) {
-        cache->frees_until_tick = 0;
+    if (has_given) /* the next free looks for more */
         cache->last_tick_ms = 0;
-    }
+    return has_given;
 }
 
 void backend_settle_for_good(void)

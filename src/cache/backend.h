@@ -28,8 +28,8 @@ void backend_shrink(struct block *block, size_t size);
 void backend_release(struct block *block, tag head);
 
 /* Brings the heap towards its allowance, as far as one call may, and by `extra` bytes more. The
- * thread's next free goes on with any rest. */
-void backend_settle(size_t extra);
+ * thread's next free goes on with any rest. Returns whether it gave anything up. */
+bool backend_settle(size_t extra);
 
 /* The same, after doing what is due by the clock. */
 void backend_tick(uint64_t now_ms, size_t extra);

@@ -65,18 +65,16 @@ void cache_spill_excess(struct thread_cache *cache)
         backend_settle(0);
 }
 
-/* A few large blocks are over long before the next flush, so in a fall the limit falls too. */
+/* A fall of a few large blocks is over before the next flush. So while the heap has to give memory
+ * back, the limit falls too. */
 static void after_spilling(struct thread_cache *cache, size_t freed, bool quota_rose)
 {
-    if (cache) {
+    if (cache)
         cache->has_spilled = true;
-        if (heap_is_falling() && cache->block_limit > budget_assured()) {
-            budget_set_limits(cache, cache->object_limit, cache->block_limit / 2);
-            quota_rose |= spill_down_to(cache, cache->block_limit);
-        }
+    if (quota_rose && backend_settle(freed) && cache && heap_is_falling()) {
+        budget_set_limits(cache, cache->object_limit, cache->block_limit / 2);
+        cache_spill_excess(cache);
     }
-    if (quota_rose)
-        backend_settle(freed);
 }
 
 void cache_spill_blocks(struct thread_cache *cache, unsigned size_class, const struct batch *batch)

@@ -25,6 +25,12 @@ size_t budget_assured(void)
     return min_size(max_size(share, MIN_ASSURED_BYTES), ASSURED_BYTES);
 }
 
+static size_t budget_for(const struct thread_cache *cache)
+{
+    size_t whole = budget();
+    return cache->recent_frees >= BUSY_FREES ? whole : whole - whole / RESERVE_FRACTION;
+}
+
 static size_t beyond_assured(size_t object_limit, size_t block_limit)
 {
     size_t assured = budget_assured();
@@ -38,7 +44,7 @@ bool budget_set_limits(struct thread_cache *cache, size_t object_limit, size_t b
     if (object_limit <= cache->object_limit && block_limit <= cache->block_limit)
         claim = min_size(claim, claimed);
     else if (max_size(object_limit, block_limit) > MAX_THREAD_BYTES ||
-             (claim > claimed && load_relaxed(&claimed_by_threads) + claim - claimed > budget()))
+             (claim > claimed && load_relaxed(&claimed_by_threads) + claim - claimed > budget_for(cache)))
         return false;
     if (claim != claimed)
         shared_add(&claimed_by_threads, claim - claimed);

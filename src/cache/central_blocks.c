@@ -28,6 +28,13 @@ static counter *count_of(struct shard *shard, unsigned size_class)
     return &shard->block_counts[size_class - OBJECT_CLASS_LIMIT];
 }
 
+static void set_stack(struct shard *shard, unsigned size_class, struct block *top)
+{
+    uint64_t *word = &shard->stocked[size_class / 64], bit = (uint64_t)1 << size_class % 64;
+    *word = top ? *word | bit : *word & ~bit;
+    store_relaxed(stack_of(shard, size_class), top);
+}
+
 bool central_put_blocks(struct shard *shard, unsigned size_class, const struct batch *batch)
 {
     ASSERT(batch->count > 0 && batch->count <= MAX_BLOCK_BATCH);
@@ -38,7 +45,7 @@ bool central_put_blocks(struct shard *shard, unsigned size_class, const struct b
 
     shard_enter(shard);
     carrier->next = link_encode(load_relaxed(stack_of(shard, size_class)));
-    store_relaxed(stack_of(shard, size_class), batch->blocks[0]);
+    set_stack(shard, size_class, batch->blocks[0]);
     counter_add(&shard->block_bytes, batch->bytes);
     counter_add(count_of(shard, size_class), batch->count);
     bool has_grown = shard_gain(shard, batch->bytes);
@@ -91,7 +98,7 @@ static void add_size(struct block *block, size_t size, void *sum)
 static COLD void abandon(struct shard *shard, unsigned size_class)
 {
     size_t kept = 0;
-    store_relaxed(stack_of(shard, size_class), NULL);
+    set_stack(shard, size_class, NULL);
     store_relaxed(count_of(shard, size_class), 0);
     for (unsigned i = OBJECT_CLASS_LIMIT; i < CACHE_CLASS_LIMIT; i++)
         central_visit_blocks(shard, i, add_size, &kept);
@@ -116,7 +123,7 @@ static bool pop_from_top(struct shard *shard, unsigned size_class, size_t wanted
         bytes += batch->sizes[i] = (uint32_t)cargo->size;
     }
     if (taken == count)
-        store_relaxed(stack_of(shard, size_class), next);
+        set_stack(shard, size_class, next);
     else
         carrier->count = (count - taken) * secrets.link;
     batch->count += taken;
@@ -172,11 +179,11 @@ bool central_evict_blocks(struct shard *shard, size_t bytes, struct batch *batch
     if (load_relaxed(&shard->block_bytes) == 0)
         return false;
     shard_enter(shard);
-    unsigned victim = shard->next_victim;
-    for (unsigned tries = 1; tries < BLOCK_CLASS_COUNT && !load_relaxed(&shard->batches[victim]);
-         tries++)
-        victim = (victim + 1) % BLOCK_CLASS_COUNT;
-    shard->next_victim = (victim + 1) % BLOCK_CLASS_COUNT;
-    unsigned size_class = OBJECT_CLASS_LIMIT + victim;
+    unsigned size_class = class_after(shard->stocked, shard->last_victim);
+    if (size_class == 0) {
+        shard_leave(shard);
+        return false;
+    }
+    shard->last_victim = size_class;
     return pop_and_leave(shard, size_class, 1 + bytes / class_size(size_class), batch);
 }

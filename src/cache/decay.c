@@ -7,6 +7,7 @@
 
 void cache_empty(struct thread_cache *cache)
 {
+    cache->recent_frees = 0;
     cache_decay_objects(cache, 0);
     cache_decay_blocks(cache, 0);
 }
@@ -15,6 +16,7 @@ size_t cache_decay(struct thread_cache *cache, uint64_t now_ms)
 {
     if (now_ms - cache->last_decay_ms >= DECAY_INTERVAL_MS) {
         cache->last_decay_ms = now_ms;
+        cache->recent_frees /= 2;
         cache_decay_objects(cache, 1);
         cache_decay_blocks(cache, 1);
     }
@@ -47,6 +49,7 @@ void cache_tick(struct thread_cache *cache)
 #if FITALLOC_LOCK_PROFILE
     atomic_fetch_add(&profiled_frees, (size_t)cache->tick_interval);
 #endif
+    cache->recent_frees += (size_t)cache->tick_interval;
     cache->frees_until_tick = CALLS_PER_TICK; /* a misuse handler may free meanwhile */
     int most = heap_is_falling() ? follow_fall(cache) : CALLS_PER_TICK;
     uint64_t now_ms = os_now_ms();

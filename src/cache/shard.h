@@ -27,7 +27,8 @@ struct shard {
     counter quota; /* its part of the main heap's cached_bytes */
     size_t reused; /* taken out of reclaimable, and not yet told to the allowance */
     counter block_bytes, empty_bytes, slab_overhead_bytes;
-    unsigned next_victim, next_sparse_victim; /* the classes at which reclaiming resumes */
+    unsigned last_victim, next_sparse_victim; /* the classes at which reclaiming resumes */
+    uint64_t stocked[CLASS_WORDS];            /* a bit for each class that has batches */
     struct slab_list empty;                   /* of any class; newest first */
     struct slab_class slabs[OBJECT_CLASS_LIMIT];
     struct block *_Atomic batches[BLOCK_CLASS_COUNT + CLASS_REACH]; /* see central_blocks.c */
@@ -79,13 +80,18 @@ static inline void shard_leave(struct shard *shard)
 /* These three need the shard's lock. */
 void shard_set_quota(struct shard *shard, size_t quota);
 
+static inline size_t quota_step(size_t reclaimable)
+{
+    return max_size(QUOTA_STEP, reclaimable / QUOTA_FRACTION);
+}
+
 /* Returns whether the quota rose, in which case the heap may now be over its allowance. */
 static inline bool shard_gain(struct shard *shard, size_t bytes)
 {
     size_t reclaimable = counter_add(&shard->reclaimable, bytes);
     if (LIKELY(reclaimable <= load_relaxed(&shard->quota)))
         return false;
-    shard_set_quota(shard, reclaimable + QUOTA_STEP);
+    shard_set_quota(shard, reclaimable + quota_step(reclaimable));
     return true;
 }
 
@@ -93,9 +99,9 @@ static inline void shard_lose(struct shard *shard, size_t bytes)
 {
     ASSERT(bytes <= load_relaxed(&shard->reclaimable));
     size_t reclaimable = counter_sub(&shard->reclaimable, bytes);
-    if (load_relaxed(&shard->quota) > reclaimable + 2 * QUOTA_STEP)
-        shard_set_quota(shard, reclaimable + QUOTA_STEP);
-    if ((shard->reused += bytes) >= QUOTA_STEP) {
+    if (load_relaxed(&shard->quota) > reclaimable + 2 * quota_step(reclaimable))
+        shard_set_quota(shard, reclaimable + quota_step(reclaimable));
+    if ((shard->reused += bytes) >= quota_step(reclaimable)) {
         allowance_note_reuse(&main_heap.allowance, shard->reused);
         shard->reused = 0;
     }

@@ -7,8 +7,6 @@
 
 #include <pthread.h>
 
-#define CLASS_WORDS ((CACHE_CLASS_LIMIT + 63) / 64)
-
 struct thread_cache {
     struct list lists[CACHE_CLASS_LIMIT + CLASS_REACH]; /* the last few stay empty */
     int frees_until_tick, tick_interval, max_tick_interval;
@@ -21,6 +19,7 @@ struct thread_cache {
     bool has_spilled;    /* it has sent blocks to the central lists since it last shrank */
     unsigned victim;     /* the class that gave up blocks last */
     uint64_t open_lists[CLASS_WORDS]; /* a bit for each list of blocks that has a capacity */
+    size_t recent_frees; /* since it last decayed, and half of those before */
     uint64_t last_tick_ms, last_decay_ms;
 
     /* A list that outgrows its array moves to one twice the size, so a thread maps only what it has

@@ -64,6 +64,11 @@
 #define MIN_BUDGET (4 * MIB)
 #define MAX_BUDGET (8 * MIB)
 
+/* Threads that ran briefly and now sleep could hold the whole budget, which makes a busy one six
+ * times slower. So this share is kept for those that have lately made this many frees. */
+#define RESERVE_FRACTION 4
+#define BUSY_FREES 65536
+
 /* With very many threads, a budget of the program's choosing or purge_delay=0, only this much is
  * assured. */
 #define MIN_ASSURED_BYTES (16 * KIB)
@@ -82,8 +87,10 @@
 
 #define MAX_SHARDS 256 /* further CPUs share them */
 
-/* A shard tells the heap what it holds in steps of this, so that it seldom writes a shared line. */
+/* A shard tells the heap what it holds in steps of this, or of this share, so that it seldom writes a
+ * shared line. */
 #define QUOTA_STEP (64 * KIB)
+#define QUOTA_FRACTION 8
 
 /* Before the heap passes its peak demand by more than a slack, the central lists are merged into
  * the bins. The lists must cover chance swings in each class, which is a few hundred blocks in all,
@@ -95,6 +102,11 @@
 
 /* This share of the allowance stays cached, so that a few sparse slabs are never dissolved. */
 #define UNMERGED_FRACTION 4
+
+/* Cached blocks may keep this much resident beyond the allowance, in pages that they share; and this
+ * share of what is in use. */
+#define MAX_PINNED_BYTES MIB
+#define PINNED_FRACTION 8
 
 /* One call merges at most this many cached blocks, which takes under a millisecond; and one more
  * for so many of its own bytes, which take longer to fault in. */

@@ -15,10 +15,15 @@
 #define PIECES_FACTOR 3
 #define MIN_USE_FOR_PIECES (2 * MIB)
 
-/* With less slack, a heap that is at its peak trades one hole's pages for another's all the time.
- */
-#define SLACK_FRACTION 16
-#define MIN_SLACK (8 * MIB)
+/* The least slack must hold the huge page that a growing heap has just entered. */
+#define MIN_SLACK (4 * MIB)
+#define SLACK_FRACTION 32
+#define MAX_SLACK_FRACTION 4
+
+/* The slack gains this share of what it has cost, and loses this multiple of each rise of the peak. So
+ * neither a change of phase nor a structure that keeps growing gains much. */
+#define SLACK_GAIN_FRACTION 8
+#define SLACK_LOSS_FACTOR 4
 
 #define MS_PER_SECOND 1000
 
@@ -47,8 +52,13 @@ void allowance_observe(struct allowance *allowance, struct holdings now)
     update(&allowance->high, max_size(high, use));
     update(&allowance->period_low, min_size(load_relaxed(&allowance->period_low), use));
     update(&allowance->period_high, max_size(load_relaxed(&allowance->period_high), use));
-    update(&allowance->peak,
-           max_size(load_relaxed(&allowance->peak), sub_or_zero(now.resident, now.idle)));
+
+    size_t rise = sub_or_zero(sub_or_zero(now.resident, now.idle), allowance_peak(allowance));
+    if (rise != 0) {
+        store_relaxed(&allowance->peak, now.resident - now.idle);
+        update(&allowance->extra_slack,
+               sub_or_zero(load_relaxed(&allowance->extra_slack), SLACK_LOSS_FACTOR * rise));
+    }
 }
 
 void allowance_note_reuse(struct allowance *allowance, size_t bytes)
@@ -91,8 +101,17 @@ static size_t by_age(struct allowance *allowance, struct holdings now)
 static size_t by_peak(const struct allowance *allowance, struct holdings now)
 {
     size_t peak = allowance_peak(allowance);
-    return sub_or_zero(peak + peak / SLACK_FRACTION + MIN_SLACK,
-                       sub_or_zero(now.resident, now.idle));
+    size_t slack = min_size(peak / SLACK_FRACTION + load_relaxed(&allowance->extra_slack),
+                            peak / MAX_SLACK_FRACTION);
+    return sub_or_zero(peak + slack + MIN_SLACK, sub_or_zero(now.resident, now.idle));
+}
+
+void allowance_note_cost(struct allowance *allowance, struct holdings before, size_t bytes)
+{
+    size_t forced = before.idle > by_peak(allowance, before) ? bytes : 0;
+    update(&allowance->extra_slack,
+           min_size(load_relaxed(&allowance->extra_slack) + forced / SLACK_GAIN_FRACTION,
+                    allowance_peak(allowance) / MAX_SLACK_FRACTION));
 }
 
 /* What the program has asked to stay, whatever the rules say. */
@@ -172,4 +191,9 @@ bool allowance_expects(const struct allowance *allowance, struct holdings now, s
 size_t allowance_peak(const struct allowance *allowance)
 {
     return load_relaxed(&allowance->peak);
+}
+
+size_t allowance_swing(const struct allowance *allowance)
+{
+    return load_relaxed(&allowance->swing);
 }

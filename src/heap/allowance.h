@@ -18,7 +18,9 @@
  *    repeat is forgotten too.
  *
  * 3. Nothing that raises the peak. Idle memory and the pages in use may together exceed the most
- *    that was ever in use by only a sixteenth, and 8 MiB.
+ *    that was ever in use by only a slack: a thirty-second, and 4 MiB. Steady churn of large blocks
+ *    needs more holes than that, or it would trade one's pages for another's for ever. So while the
+ *    peak stands still and this rule keeps biting, the thirty-second grows to at most a quarter.
  *
  * This module only does the arithmetic, on figures that it is given. */
 #ifndef FITALLOC_HEAP_ALLOWANCE_H
@@ -45,7 +47,7 @@ struct allowance {
     _Atomic size_t kept;                    /* idle since this period began, less what was taken */
     _Atomic size_t ceiling;                 /* while is_overdue, what rule 2 leaves */
     atomic_bool is_overdue;
-    _Atomic size_t peak; /* of the pages in use */
+    _Atomic size_t peak, extra_slack; /* of the pages in use */
     _Atomic uint64_t period_start_ms, last_tick_ms;
 };
 
@@ -54,6 +56,9 @@ void allowance_observe(struct allowance *allowance, struct holdings now);
 
 /* Idle memory has been taken into use. */
 void allowance_note_reuse(struct allowance *allowance, size_t bytes);
+
+/* So many bytes have been merged or purged because of the limits. */
+void allowance_note_cost(struct allowance *allowance, struct holdings before, size_t bytes);
 
 /* Above `whole` idle bytes, whole huge pages must go back; above `any`, all pages. */
 struct limits {
@@ -75,5 +80,7 @@ bool allowance_expects(const struct allowance *allowance, struct holdings now, s
 
 /* The most resident memory that the heap has had in use. */
 size_t allowance_peak(const struct allowance *allowance);
+
+size_t allowance_swing(const struct allowance *allowance);
 
 #endif

@@ -132,6 +132,7 @@ size_t heap_purge_down_to(fit_heap *heap, struct limits limits, size_t extra)
 {
     size_t purged = 0;
     size_t budget = CALL_BYTES + extra;
+    struct holdings before = heap_holdings(heap);
     for (size_t holes = 0, idle; budget > 0 && (idle = heap_idle(heap)) > limits.whole;) {
         /* Larger holes with a few dirty pages may come first, but must not keep the extra out. */
         if (holes >= CALL_HOLES + sub_or_zero(extra, purged) / BYTES_PER_HOLE)
@@ -145,7 +146,10 @@ size_t heap_purge_down_to(fit_heap *heap, struct limits limits, size_t extra)
         budget = sub_or_zero(budget, bytes);
         holes += bytes < HUGE_PAGE;
     }
-    for (budget += UNMAP_COST; purged != 0 && budget >= UNMAP_COST && heap_unmap_some(heap);)
+    allowance_note_cost(&heap->allowance, before, purged);
+    if (purged == 0 || allowance_swing(&heap->allowance) >= MIN_GAP) /* a loop needs its addresses */
+        return purged;
+    for (budget += UNMAP_COST; budget >= UNMAP_COST && heap_unmap_some(heap);)
         budget -= UNMAP_COST;
     return purged;
 }

@@ -67,4 +67,17 @@ static inline bool class_holds(unsigned size_class, size_t size)
     return size - class_size(size_class) < class_size(size_class + 1) - class_size(size_class);
 }
 
+/* A set of classes has a bit for each. */
+#define CLASS_WORDS ((CACHE_CLASS_LIMIT + 63) / 64)
+
+/* The next class in the set, going round; or 0 if it is empty. */
+static inline unsigned class_after(const uint64_t set[CLASS_WORDS], unsigned size_class)
+{
+    unsigned word = size_class / 64;
+    uint64_t bits = set[word] & ~(uint64_t)1 << size_class % 64;
+    for (unsigned tries = 0; bits == 0 && tries < CLASS_WORDS; tries++)
+        bits = set[word = (word + 1) % CLASS_WORDS];
+    return bits != 0 ? word * 64 + lowest_bit(bits) : 0;
+}
+
 #endif

@@ -34,7 +34,9 @@ static void settle(void)
     heap.resident = heap.in_use + heap.mapped + heap.idle;
     struct limits limits = allowance_limits(&allowance, heap);
     assert_true(limits.whole <= limits.any);
-    heap.idle = min_size(heap.idle, has_only_pieces ? limits.any : limits.whole);
+    size_t excess = sub_or_zero(heap.idle, has_only_pieces ? limits.any : limits.whole);
+    allowance_note_cost(&allowance, heap, excess);
+    heap.idle -= excess;
     heap.resident = heap.in_use + heap.mapped + heap.idle;
     most_in_use = max_size(most_in_use, heap.in_use + heap.mapped);
     most_resident = max_size(most_resident, heap.resident);
@@ -160,6 +162,37 @@ TEST(the_holes_of_steady_churn_are_not_taken_for_unused)
     assert_int_equal(heap.idle, 10 * MIB);
 }
 
+TEST(idle_pages_make_way_for_a_block_that_they_cannot_serve)
+{
+    for (int i = 0; i < 3; i++)
+        round_of(256 * MIB);
+    take(256 * MIB, false);
+    assert_in_range(most_resident, 256 * MIB, 256 * MIB * 33 / 32 + 4 * MIB);
+}
+
+/* Replaces a block with one that fits none of the idle memory. */
+static void replace(size_t old_size, size_t size)
+{
+    take(size, false);
+    give(old_size);
+}
+
+TEST(a_buffer_that_keeps_growing_gains_no_slack)
+{
+    go_to(20 * MIB);
+    for (size_t size = 20 * MIB; size < 50 * MIB; size += MIB)
+        replace(size, size + MIB);
+    assert_in_range(most_resident, 0, most_in_use + most_in_use / 16 + 4 * MIB);
+}
+
+TEST(churn_at_a_steady_peak_gains_room_for_its_holes)
+{
+    go_to(200 * MIB);
+    for (int i = 0; i < 1000; i++)
+        replace(4 * MIB, 4 * MIB);
+    assert_in_range(heap.idle, 50 * MIB, 60 * MIB);
+}
+
 TEST(overdue_memory_is_shared_out_over_a_second_of_calls)
 {
     go_to(4 * GIB);
@@ -214,7 +247,7 @@ TEST(no_history_breaks_a_bound)
         for (unsigned step = 0; step < history; step++) {
             random_step(&seed);
             assert_in_range(heap.idle, 0, 56 * MIB + max_size(heap.in_use / 4, BASE));
-            assert_in_range(most_resident, 0, most_in_use + most_in_use / 16 + 8 * MIB);
+            assert_in_range(most_resident, 0, most_in_use + most_in_use / 4 + 4 * MIB);
         }
         let_pass(2 * PERIOD_MS + 100);
         assert_int_equal(heap.idle, 0);
@@ -238,6 +271,9 @@ int main(void)
         AFRESH(spikes_that_are_far_apart_are_no_loop),
         AFRESH(a_loop_keeps_its_pages_from_period_to_period),
         AFRESH(the_holes_of_steady_churn_are_not_taken_for_unused),
+        AFRESH(idle_pages_make_way_for_a_block_that_they_cannot_serve),
+        AFRESH(a_buffer_that_keeps_growing_gains_no_slack),
+        AFRESH(churn_at_a_steady_peak_gains_room_for_its_holes),
         AFRESH(overdue_memory_is_shared_out_over_a_second_of_calls),
         AFRESH(a_trim_threshold_stays_for_any_time),
         AFRESH(no_history_breaks_a_bound),
