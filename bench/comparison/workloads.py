@@ -16,8 +16,9 @@ MILLISECONDS = 1000
 
 MICROBENCHMARKS = [
     "pairs/1", "pairs/2", "batches/1", "batches/2", "churn/1", "churn/2", "trees/1", "trees/2",
-    "larson/8", "producer_consumer/2", "sessions/64", "short_threads/8", "false_sharing/2",
-    "medium_churn/2", "buffers/1", "realloc_growth/1", "aligned/1", "shifting_sizes/1"]
+    "teardown/1", "larson/8", "producer_consumer/2", "sessions/64", "short_threads/8",
+    "false_sharing/2", "medium_churn/2", "buffers/1", "realloc_growth/1", "aligned/1",
+    "shifting_sizes/1"]
 
 # (tests, value bytes, requests, distinct keys). The keys overlap, so values change size.
 REDIS_LOADS = [("set,lpush,hset,sadd", 24, 60000, 100000), ("set,get", 300, 60000, 100000),

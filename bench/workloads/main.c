@@ -19,6 +19,7 @@ static const workload workloads[] = {
     {"churn", 2, .each_thread = churn},
     {"trees", 1, .each_thread = trees},
     {"trees", 2, .each_thread = trees},
+    {"teardown", 1, .each_thread = teardown},
     {"larson", 8, .team = larson},
     {"producer_consumer", 2, .team = producer_consumer},
     {"sessions", 64, .team = sessions},

@@ -40,6 +40,26 @@ void churn(size_t index, void *shared)
     release_slots(slots, LIVE);
 }
 
+/* A table of about 80 MiB is built, and freed in no order of addresses, as a hash table is. */
+void teardown(size_t index, void *shared)
+{
+    (void)shared;
+    enum { ROUNDS = 3 };
+    size_t count = scaled(2000000);
+    void **slots = new_slots(count);
+    rng random = rng_seeded(index);
+    for (int round = 0; round < ROUNDS; round++) {
+        for (size_t i = 0; i < count; i++) {
+            size_t place = rng_below(&random, i + 1);
+            slots[i] = slots[place];
+            slots[place] = take(rng_skewed(&random, 16, 400));
+        }
+        for (size_t i = 0; i < count; i++)
+            release(slots[i]);
+    }
+    free(slots);
+}
+
 typedef struct node {
     struct node *left, *right;
     size_t depth;

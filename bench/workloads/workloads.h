@@ -51,7 +51,7 @@ static inline void release_slots(void **slots, size_t count)
 }
 
 /* small.c and sizes.c: every thread does the same, on blocks of its own. */
-thread_body pairs, batches, churn, trees;
+thread_body pairs, batches, churn, trees, teardown;
 thread_body medium_churn, buffers, realloc_growth, aligned, shifting_sizes;
 
 /* threads.c, queue.c and sessions.c: the threads share blocks. */

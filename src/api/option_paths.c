@@ -21,7 +21,7 @@ static const char *keep(const char *path)
         size_t start = page ? atomic_fetch_add(&page->used, size) : 0;
         if (page && start + size <= sizeof page->bytes)
             return memcpy(&page->bytes[start], path, size);
-        if (!(page = os_map_sparse(sizeof *page)))
+        if (!(page = os_map_sparse(NULL, sizeof *page)))
             return NULL;
         store_release(&newest_page, page);
     }

@@ -287,7 +287,7 @@ int report_deliver(fit_format format, enum detail detail, report_taker *take, co
 {
     for (struct writer out = {0};;) {
         size_t size = round_up(sizeof(struct snapshot) + out.length + SPARE_ROOM, os_page_size());
-        struct snapshot *snapshot = os_map_sparse(size);
+        struct snapshot *snapshot = os_map_sparse(NULL, size);
         if (!snapshot)
             return ENOMEM;
         out = (struct writer){(char *)(snapshot + 1), size - sizeof *snapshot, 0};

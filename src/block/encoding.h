@@ -33,9 +33,8 @@ static inline bool link_decode(encoded_link link, struct block **target)
     return (address & ~LINK_ADDRESS_MASK) == 0;
 }
 
-/* A free slab object begins with two copies of its canary. A free looks only at the second:
- * programs often have just written a byte or two of the first, and a wider read would have to wait.
- */
+/* A free slab object begins with its address, and then its canary. A free looks only at the canary:
+ * programs often have just written a byte or two of the first word, and a wider read would wait. */
 typedef uint64_t __attribute__((may_alias)) canary;
 
 static inline canary canary_for(const void *object)
@@ -43,19 +42,27 @@ static inline canary canary_for(const void *object)
     return (uintptr_t)object ^ secrets.canary;
 }
 
-static inline void set_canaries(void *object, canary value)
+/* The fast paths pass their own copy of secrets.canary. */
+static inline void object_mark_free(void *object, uint64_t secret)
 {
-    ((canary *)object)[0] = ((canary *)object)[1] = value;
+    ((canary *)object)[1] = (uintptr_t)object ^ secret;
+    __asm__("" : : : "memory"); /* or gcc spends more on joining the two stores than it saves */
+    ((canary *)object)[0] = (uintptr_t)object;
 }
 
-static inline bool seems_free(const void *object)
+static inline void object_mark_used(void *object)
 {
-    return ((const canary *)object)[1] == canary_for(object);
+    ((canary *)object)[1] = 0;
 }
 
-static inline bool canaries_are_intact(const void *object)
+static inline bool seems_free(const void *object, uint64_t secret)
 {
-    return LIKELY(seems_free(object)) && LIKELY(*(const canary *)object == canary_for(object));
+    return ((const canary *)object)[1] == ((uintptr_t)object ^ secret);
+}
+
+static inline bool canaries_are_intact(const void *object, uint64_t secret)
+{
+    return (((const canary *)object)[0] ^ ((const canary *)object)[1]) == secret;
 }
 
 #endif

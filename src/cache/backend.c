@@ -169,6 +169,7 @@ static struct block *take_shorter(struct request *request, size_t min_size)
     shorter.size = min_size;
     shorter.policy = FIT_WORST_FIT;
     shorter.max_size_wanted = request->size;
+    shorter.unit = GRANULE;
     struct block *block = min_size < request->size ? heap_take(&main_heap, &shorter) : NULL;
     request->paging = shorter.paging;
     return block;
@@ -184,32 +185,53 @@ static void after_taking(size_t fresh, size_t size)
     backend_tick(os_now_ms(), fresh);
 }
 
-struct block *backend_take(struct request *request, size_t min_size)
+static struct block *take(struct request *request, size_t min_size)
 {
     if (!usage_could_allow(request->size))
         return NULL;
     request->policy = (fit_policy)load_relaxed(&settings.policy);
     bool is_slab = request->paging.purpose == FOR_SLAB;
-    size_t size = is_slab ? 0 : request->size;
-    size_t spacer = !is_slab && spacer_is_wanted(request) ? SPACER_SIZE : 0;
-    request->size += spacer;
+    struct shard *shard = shard_nearby();
+    bool holds_slabs =
+        load_relaxed(&shard->empty_bytes) > load_relaxed(&shard->block_bytes) + MIN_SLACK;
+    size_t size = is_slab || holds_slabs ? 0 : request->size;
     struct block *block = heap_take(&main_heap, request);
     if (!block && !backend_has_slack(size))
         block = take_after_merging(request);
     if (!block && is_slab)
         block = take_shorter(request, min_size);
-    if (!block)
-        block = heap_grow_and_take(&main_heap, request);
-    request->size -= spacer;
-    if (!block)
+    if (!block && !(block = heap_grow_and_take(&main_heap, request)))
         return NULL;
     shared_add(&main_heap.taken_bytes, block_size(block));
-    if (spacer != 0)
-        spacer_split_off(block);
-    if (!is_slab)
-        census_count(block_size(block), 1);
     after_taking(request->paging.fresh_bytes, size);
     return block;
+}
+
+struct block *backend_take_slab(size_t size, size_t min_size)
+{
+    struct request request = {.size = size, .alignment = GRANULE, .paging.purpose = FOR_SLAB};
+    return take(&request, min_size);
+}
+
+size_t backend_take(struct request *request, struct block **blocks, size_t most)
+{
+    size_t spacer = spacer_is_wanted(request) ? SPACER_SIZE : 0, stride = request->size + spacer;
+    struct request spaced = *request;
+    spaced.size = stride;
+    if (most > 1) {
+        spaced.unit = stride;
+        spaced.max_size_wanted = most * stride;
+        spaced.paging.purpose = FOR_RUN;
+    }
+    struct block *rest = take(&spaced, stride);
+    request->paging = spaced.paging;
+    size_t count = rest ? heap_divide_block(&main_heap, rest, stride, most, blocks) : 0;
+    for (size_t i = 0; i < count; i++) {
+        if (spacer != 0)
+            spacer_split_off(blocks[i]);
+        census_count(block_size(blocks[i]), 1);
+    }
+    return count;
 }
 
 bool backend_extend(struct block *block, size_t size)

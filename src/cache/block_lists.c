@@ -4,6 +4,8 @@
 #include "cache/budget.h"
 #include "cache/cached_block.h"
 
+#include <string.h>
+
 /* Sends up to `count` of a list's blocks on, without settling. Returns whether that is needed. */
 static bool spill_list(struct thread_cache *cache, unsigned size_class, size_t count)
 {
@@ -153,4 +155,5 @@ void cache_decay_blocks(struct thread_cache *cache, size_t halves)
     spill_down_to(cache, 0);
     budget_set_limits(cache, cache->object_limit, cache->block_limit * halves / 2);
     cache->has_spilled = false;
+    memset(cache->misses, 0, sizeof cache->misses);
 }

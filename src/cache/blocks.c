@@ -90,7 +90,9 @@ static struct block *take_from_central(struct thread_cache *cache, unsigned size
 static struct block *take_once(struct request *request, bool should_map)
 {
     struct block *block = should_map ? backend_map(request) : NULL;
-    return block ? block : backend_take(request, request->size);
+    if (!block)
+        backend_take(request, &block, 1);
+    return block;
 }
 
 /* The program asked for `asked` bytes, which may have been rounded up to `payload`. With `paging`
@@ -118,6 +120,39 @@ static struct block *take_from_heap(size_t asked, size_t payload, size_t alignme
     return block;
 }
 
+static void leave_hint(struct block *block, unsigned size_class)
+{
+    if (entry_at(block) != entry_of_block(size_class))
+        page_map_set((struct span){(char *)block, (char *)block + 1}, entry_of_block(size_class));
+}
+
+/* A class that keeps missing gets several neighbouring blocks at once. That saves trips to the
+ * bins, and keeps one thread's blocks together, so that they leave large holes when they are freed.
+ */
+static struct block *take_run(struct thread_cache *cache, unsigned size_class)
+{
+    uint8_t *misses = &cache->misses[size_class];
+    if (*misses < MISSES_PER_SPARE * (MAX_BLOCK_BATCH - 1))
+        ++*misses;
+    size_t spares = min_size(*misses / MISSES_PER_SPARE, cache_room_for_blocks(cache, size_class));
+    struct request request = {.size = class_size(size_class) + BLOCK_OVERHEAD};
+    struct block *blocks[MAX_BLOCK_BATCH];
+    size_t count = spares != 0 ? backend_take(&request, blocks, 1 + spares) : 0;
+    if (count == 0)
+        return NULL;
+    struct batch batch;
+    for (batch.count = batch.bytes = 0; --count > 0; batch.count++) {
+        tag head = load_relaxed(block_head(blocks[count]));
+        leave_hint(blocks[count], size_class);
+        block_mark_cached(blocks[count], head);
+        batch.blocks[batch.count] = blocks[count];
+        batch.bytes += batch.sizes[batch.count] = (uint32_t)tag_size(head);
+    }
+    budget_note_taken(cache, batch.bytes + request.size);
+    cache_keep_blocks(cache, size_class, &batch);
+    return blocks[0];
+}
+
 ALWAYS_INLINE struct block *take_block(size_t request, struct paging *paging)
 {
     if (request > MAX_CACHED_SIZE || !caching_is_on() ||
@@ -127,6 +162,8 @@ ALWAYS_INLINE struct block *take_block(size_t request, struct paging *paging)
     struct thread_cache *cache = cache_get();
     struct list *list = cache ? list_within_reach(cache, size_class) : NULL;
     struct block *block = list ? pop_or_report(cache, list) : take_from_central(cache, size_class);
+    if (!block && cache && class_size(size_class) < MAX_SELF_WRITTEN)
+        block = take_run(cache, size_class);
     return block ? block : take_from_heap(request, class_size(size_class), BLOCK_ALIGNMENT, paging);
 }
 
@@ -209,6 +246,10 @@ void *block_alloc_uncached(size_t asked, size_t request)
 
 void *block_alloc_zeroed(size_t request)
 {
+    if (request < MAX_SELF_WRITTEN) {
+        void *block = block_alloc(request);
+        return block ? memset(block, 0, request) : NULL;
+    }
     struct paging paging = {0};
     char *start = alloc_slow(request, &paging);
     if (start)
@@ -228,8 +269,8 @@ tag block_verify(const void *ptr, enum call call)
     }
     /* A block that was an object until its slab was dissolved may be in a list of free ones. */
     size_t payload = tag_size(head) - BLOCK_OVERHEAD;
-    if (UNLIKELY(payload <= MAX_OBJECT_SIZE) && tag_state(head) == BLOCK_USED && seems_free(ptr) &&
-        object_is_free(object_class_for(payload), (void *)ptr)) {
+    if (UNLIKELY(payload <= MAX_OBJECT_SIZE) && tag_state(head) == BLOCK_USED &&
+        seems_free(ptr, secrets.canary) && object_is_free(object_class_for(payload), (void *)ptr)) {
         misuse_report(FIT_MISUSE_FREED_BLOCK, call, ptr);
         return 0;
     }
@@ -280,9 +321,7 @@ void block_free_verified(struct block *block, tag head)
     size_t payload = tag_size(head) - BLOCK_OVERHEAD;
     if (LIKELY(tag_state(head) == BLOCK_USED && is_worth_caching(payload))) {
         unsigned size_class = block_class_within(payload);
-        if (entry_at(block) != entry_of_class(size_class))
-            page_map_set((struct span){(char *)block, (char *)block + 1},
-                         entry_of_class(size_class));
+        leave_hint(block, size_class);
         cache_block(block, head, size_class);
         return;
     }
@@ -308,17 +347,12 @@ static NOINLINE void free_slow(void *ptr)
         block_free_verified(ptr, head);
 }
 
-ALWAYS_INLINE bool is_mapped_in_root(const void *address)
-{
-    return leaf_is_in_root(address) && entry_is_mapped(leaf_entry(leaf_in_root(address), address));
-}
-
 /* heap_verify, cut down to a block of one class. The entry says that `block` is in the heap, and so
  * is its head, unless that is in the page before. */
 ALWAYS_INLINE tag verify_in_class(struct block *block, unsigned size_class)
 {
     if (UNLIKELY(!is_aligned(block, BLOCK_ALIGNMENT)) ||
-        (UNLIKELY(is_aligned(block, MIN_PAGE)) && !is_mapped_in_root(block_head(block))))
+        (UNLIKELY(is_aligned(block, MIN_PAGE)) && !entry_is_mapped(entry_at(block_head(block)))))
         return 0;
     tag head = load_relaxed(block_head(block));
     size_t size = tag_size(head);
@@ -328,10 +362,12 @@ ALWAYS_INLINE tag verify_in_class(struct block *block, unsigned size_class)
     return LIKELY(is_sound) ? head : 0;
 }
 
-void block_free(void *ptr, map_entry entry, struct thread_cache *cache, struct list *list)
+void block_free(void *ptr, struct thread_cache *cache)
 {
-    unsigned size_class = entry_class(entry);
-    tag head = LIKELY(size_class >= OBJECT_CLASS_LIMIT) ? verify_in_class(ptr, size_class) : 0;
+    unsigned size_class = entry_block_class(entry_through(cache->window, ptr));
+    bool is_hinted = size_class - OBJECT_CLASS_LIMIT < BLOCK_CLASS_COUNT;
+    tag head = LIKELY(is_hinted) ? verify_in_class(ptr, size_class) : 0;
+    struct list *list = &cache->lists[is_hinted ? size_class : 0];
     if (UNLIKELY(!head))
         free_slow(ptr);
     else if (UNLIKELY(load_relaxed(&list->top) == list->end ||

@@ -13,8 +13,8 @@ void *block_alloc_zeroed(size_t request);
 /* Of just the size, from the bins or a mapping. The program asked for `asked` bytes of it. */
 void *block_alloc_uncached(size_t asked, size_t request);
 
-/* For any pointer that the thread's cache does not take for an object. The list is its entry's. */
-void block_free(void *ptr, map_entry entry, struct thread_cache *cache, struct list *list);
+/* For any pointer that the thread's cache does not take for an object. */
+void block_free(void *ptr, struct thread_cache *cache);
 
 /* Returns the head of a used, sampled or mapped block; or reports the pointer, and returns 0. */
 tag block_verify(const void *ptr, enum call call);

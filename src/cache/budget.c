@@ -44,7 +44,8 @@ bool budget_set_limits(struct thread_cache *cache, size_t object_limit, size_t b
     if (object_limit <= cache->object_limit && block_limit <= cache->block_limit)
         claim = min_size(claim, claimed);
     else if (max_size(object_limit, block_limit) > MAX_THREAD_BYTES ||
-             (claim > claimed && load_relaxed(&claimed_by_threads) + claim - claimed > budget_for(cache)))
+             (claim > claimed &&
+              load_relaxed(&claimed_by_threads) + claim - claimed > budget_for(cache)))
         return false;
     if (claim != claimed)
         shared_add(&claimed_by_threads, claim - claimed);

@@ -12,7 +12,7 @@ ALWAYS_INLINE void block_mark_cached(struct block *block, tag head)
 {
     head = tag_restate(head, BLOCK_USED, BLOCK_CACHED);
     store_relaxed(block_head(block), head);
-    set_canaries(block, head ^ canary_for(block));
+    ((canary *)block)[0] = ((canary *)block)[1] = head ^ canary_for(block);
 }
 
 ALWAYS_INLINE bool canaries_are(const struct block *block, canary value)

@@ -41,11 +41,12 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
     /* Half is enough: a further slab that is left whole need not be shared between threads. */
     for (struct slab *slab; 2 * (size_t)(end - top) > wanted &&
                             (slab = unlist_next_slab(shard, size_class, &findings));) {
-        size_t count = min_size((size_t)(end - top), slab->free_count);
+        size_t free_count = tally_of(slab)->free_count;
+        size_t count = min_size((size_t)(end - top), free_count);
         slab_take(slab, top, count);
         top += count;
         counter_sub(&shard->slabs[size_class].free_objects, count);
-        if (slab->free_count > 0)
+        if (count < free_count)
             slabs_list_partial(shard, slab, true);
     }
     store_release(&list->top, top);
@@ -59,35 +60,60 @@ struct put {
     void *strays[MAX_OBJECT_BATCH]; /* their slabs were dissolved while they were in a list */
 };
 
+static NOINLINE void relist(struct shard *shard, struct slab *slab, size_t free_before,
+                            struct findings *findings)
+{
+    if (UNLIKELY(!slab_is_intact(slab)))
+        findings->overrun = slab;
+    else if (tally_of(slab)->free_count != free_before)
+        slabs_relist(shard, slab, free_before, findings);
+}
+
+/* Takes back the object in the first slot, and any that follow in the same slab. Returns the next
+ * slot. The slab itself is touched only if it must change lists. */
+ALWAYS_INLINE slot *put_run(struct shard *shard, map_entry entry, slot *at, slot *end,
+                            struct findings *findings)
+{
+    char *object = load_relaxed(at);
+    unsigned size_class = entry_class(entry);
+    struct slab *slab = slab_at(entry, object);
+    struct slab_tally *tally = tally_at(object - entry_offset(entry, object));
+    size_t before = tally->free_count, added = 1;
+    size_t bit = bit_of_offset(size_class, entry_offset(entry, object));
+    if (UNLIKELY(bit_is_free(tally, bit)) ||
+        (at + 1 < end && (uintptr_t)slab - (uintptr_t)load_relaxed(at + 1) < SLAB_SIZE)) {
+        struct run run = slab_put_run(slab, size_class, tally, at, end);
+        if (UNLIKELY(run.freed_twice))
+            findings->freed_twice = run.freed_twice;
+        added = run.added;
+        at = run.end;
+    } else {
+        tally_bits(tally)[bit / 64] |= (uint64_t)1 << bit % 64;
+        at++;
+    }
+    tally->free_count = (uint16_t)(before + added);
+    counter_add(&shard->slabs[size_class].free_objects, added);
+    if (UNLIKELY(before == 0 || before + added >= tally->nearly_empty))
+        relist(shard, slab, before, findings);
+    return at;
+}
+
 /* Puts back the objects of one shard, and moves the others to the front. Returns how many those
  * are. Only under its shard's lock does a slab's entry stay as it is. */
 static size_t put_in_shard(unsigned index, slot *slots, size_t count, struct put *put)
 {
     struct shard *shard = shard_at(index);
+    struct window window = window_now();
     slot *others = slots;
     shard_enter(shard);
     for (slot *at = slots, *end = slots + count; at < end;) {
-        void *object = load_relaxed(at);
-        map_entry entry = entry_at(object);
-        struct slab *slab = entry_is_slab(entry) ? slab_at(entry, object) : NULL;
-        if (UNLIKELY(!slab)) {
+        map_entry entry = entry_through(window, load_relaxed(at));
+        if (UNLIKELY(!entry_is_slab(entry)))
             put->strays[put->stray_count++] = load_relaxed(at++);
-        } else if (entry_shard(entry) != index) {
+        else if (entry_shard(entry) != index)
             store_relaxed(others++, load_relaxed(at++));
-        } else if (UNLIKELY(!slab_is_intact(slab))) {
-            put->findings.overrun = slab;
-            at++;
-        } else if (UNLIKELY(slab->free_count == slab->count)) {
-            put->findings.freed_twice = load_relaxed(at++);
-        } else {
-            size_t free_before = slab->free_count;
-            void *freed_twice = slab_put(slab, &at, end);
-            if (UNLIKELY(freed_twice))
-                put->findings.freed_twice = freed_twice;
-            counter_add(&shard->slabs[slab->size_class].free_objects,
-                        slab->free_count - free_before);
-            slabs_relist(shard, slab, free_before, &put->findings);
-        }
+        else
+            at = put_run(shard, entry, at, end, &put->findings);
     }
     shard_leave(shard);
     return (size_t)(others - slots);
@@ -152,9 +178,9 @@ bool central_holds_object(void *object)
         struct shard *shard = shard_at(entry_shard(entry));
         shard_enter(shard);
         bool is_unchanged = entry_at(object) == entry;
-        bool is_free = is_unchanged &&
-                       slab_has_free(slab_at(entry, object),
-                                     object_index(entry_class(entry), entry_offset(entry, object)));
+        size_t offset = entry_offset(entry, object);
+        bool is_free = is_unchanged && bit_is_free(tally_at((char *)object - offset),
+                                                   bit_of_offset(entry_class(entry), offset));
         shard_leave(shard);
         if (is_unchanged)
             return is_free;

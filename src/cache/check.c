@@ -26,7 +26,8 @@ static bool fail(struct check *check, const char *problem, const void *address)
 
 static bool check_free_object(struct check *check, const void *object)
 {
-    return canaries_are_intact(object) || fail(check, "a free object has been written to", object);
+    return canaries_are_intact(object, secrets.canary) ||
+           fail(check, "a free object has been written to", object);
 }
 
 static bool check_slab(struct piece piece, void *context)
@@ -42,20 +43,20 @@ static bool check_slab(struct piece piece, void *context)
         slab->size != piece.size || slab_block(slab) != piece.block)
         return fail(check, "a slab's header is damaged", piece.block);
 
-    size_t size = class_size(slab->size_class), free_count = 0;
-    for (size_t i = 0; i < slab_shapes[slab->size_class].count; i++) {
-        char *object = slab_origin(slab) + i * size;
-        free_count += slab_has_free(slab, i);
-        if (slab_has_free(slab, i) && object >= (char *)piece.block)
-            check_free_object(check, object);
+    struct slab_tally *tally = tally_of(slab);
+    size_t free_count = 0;
+    for (size_t bit = SLAB_BITS - tally->count; bit < SLAB_BITS; bit++) {
+        free_count += bit_is_free(tally, bit);
+        if (bit_is_free(tally, bit))
+            check_free_object(check, object_of_bit(slab, bit));
     }
-    if (free_count != slab->free_count || free_count > slab->count)
+    if (free_count != tally->free_count)
         return fail(check, "a slab's bitmap disagrees with its count", piece.block);
     check->listed_slabs += free_count > 0;
-    if (free_count < slab->count) {
-        check->objects += slab->count;
+    if (free_count < tally->count) {
+        check->objects += tally->count;
         check->free_objects += free_count;
-        check->overhead_bytes += slab->size - slab->count * size;
+        check->overhead_bytes += slab->size - tally->count * class_size(slab->size_class);
     }
     return true;
 }
@@ -72,8 +73,8 @@ static size_t check_slab_list(struct check *check, struct shard *shard, struct s
         map_entry entry = entry_at((char *)slab - 1);
         bool is_right = entry_is_slab(entry) && slab_at(entry, (char *)slab - 1) == slab &&
                         entry_shard(entry) == shard->index && slab->previous == previous &&
-                        slab->free_count > 0 && slab->is_sparse == (kind == SPARSE) &&
-                        (slab->free_count == slab->count) == (kind == EMPTY) &&
+                        tally_of(slab)->free_count > 0 && slab->is_sparse == (kind == SPARSE) &&
+                        (tally_of(slab)->free_count == tally_of(slab)->count) == (kind == EMPTY) &&
                         (kind == EMPTY || slab->size_class == check->size_class);
         if (!is_right || check->listed_slabs-- == 0)
             return fail(check, "a central list has a slab that does not belong there", slab);
@@ -151,5 +152,6 @@ void cache_check(fit_check *result)
     if (check.objects != 0 || check.free_objects != 0 || check.overhead_bytes != 0 ||
         quotas != load_relaxed(&main_heap.cached_bytes))
         fail(&check, "the counters of the central lists disagree with the slabs", NULL);
-    check_own_lists(&check, this_cache);
+    if (cache_if_any())
+        check_own_lists(&check, this_cache);
 }

@@ -16,17 +16,18 @@ struct plan {
  */
 static bool make_plan(const struct slab *slab, struct plan *plan)
 {
-    ASSERT(slab_is_nearly_empty(slab));
-    size_t size = class_size(slab->size_class), limit = slab_shapes[slab->size_class].count;
+    struct slab_tally *tally = tally_of(slab);
+    ASSERT(tally->free_count >= tally->nearly_empty);
+    size_t size = class_size(slab->size_class);
     char *next = (char *)slab_block(slab), *end = next + slab->size;
     plan->count = 0;
-    for (size_t i = limit - slab->count; i < limit; i++) {
-        uint64_t in_use = ~slab->free_bits[i / 64] >> i % 64;
+    for (size_t i = SLAB_BITS - tally->count; i < SLAB_BITS; i++) {
+        uint64_t in_use = ~tally_bits(tally)[i / 64] >> i % 64;
         if (!(in_use & 1)) {
             i += (in_use ? lowest_bit(in_use) : 64 - i % 64) - 1;
             continue;
         }
-        char *survivor = slab_origin(slab) + i * size;
+        char *survivor = object_of_bit(slab, i);
         if (plan->count == MAX_SURVIVORS || (survivor != next && survivor < next + MIN_BLOCK_SIZE))
             return false;
         plan->holes[plan->count++] = (struct span){next, survivor};

@@ -5,10 +5,23 @@
 
 #include <string.h>
 
-void front_free_beyond_root(void *ptr)
+void front_free_beyond_window(void *ptr)
 {
-    if (ptr)
-        front_free_entered(ptr, entry_in_chain(ptr));
+    if (!ptr)
+        return;
+    struct thread_cache *cache = this_cache;
+    if (UNLIKELY(cache->window.size != load_relaxed(&window_size)) && cache != &no_cache)
+        cache->window = window_now();
+    front_free_entered(cache, ptr, entry_in_leaf(ptr));
+}
+
+void front_free_missed(void *ptr, struct thread_cache *cache)
+{
+    map_entry entry = entry_through(cache->window, ptr);
+    if (LIKELY(entry_is_slab(entry)))
+        object_free_slow(ptr, entry);
+    else /* its slab has just been dissolved */
+        block_free(ptr, cache);
 }
 
 void *front_alloc_aligned(size_t alignment, size_t size)
@@ -17,16 +30,15 @@ void *front_alloc_aligned(size_t alignment, size_t size)
         return alignment <= BLOCK_ALIGNMENT
                    ? block_alloc(size)
                    : sampling_count_block(block_alloc_aligned(size, alignment));
-    return object_alloc_aligned(object_class_for(round_up(max_size(size, 1), alignment)));
+    return object_alloc(round_up(max_size(size, 1), alignment), true);
 }
 
 void *front_alloc_zeroed(size_t size)
 {
     if (size > MAX_OBJECT_SIZE)
         return block_alloc_zeroed(size);
-    unsigned size_class = object_class_for(size);
-    void *object = object_alloc(size_class);
-    return object ? memset(object, 0, class_size(size_class)) : NULL;
+    void *object = object_alloc(size, false);
+    return object ? memset(object, 0, class_size(object_class_for(size))) : NULL;
 }
 
 /* For a realloc that can do without. */
@@ -58,7 +70,7 @@ static void *realloc_object(void *object, map_entry entry, size_t size)
     if (UNLIKELY(!moved))
         return size <= old_size ? object : NULL;
     memcpy(moved, object, min_size(size, old_size));
-    front_free_entered(object, entry);
+    front_free_entered(this_cache, object, entry);
     return moved;
 }
 

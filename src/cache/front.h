@@ -13,29 +13,33 @@
 ALWAYS_INLINE void *front_alloc(size_t size)
 {
     if (LIKELY(size <= MAX_OBJECT_SIZE))
-        return object_alloc(object_class_for(size));
+        return object_alloc(size, false);
     return block_alloc(size);
 }
 
-/* For NULL, a foreign pointer, or a heap of over 256 GiB. */
-void front_free_beyond_root(void *ptr);
+/* For any pointer, NULL included. */
+void front_free_beyond_window(void *ptr);
 
-ALWAYS_INLINE void front_free_entered(void *ptr, map_entry entry)
+/* These look the entry up again, which saves the inline path keeping it. */
+void front_free_missed(void *ptr, struct thread_cache *cache);
+
+ALWAYS_INLINE void front_free_entered(struct thread_cache *cache, void *ptr, map_entry entry)
 {
-    struct thread_cache *cache = this_cache;
-    struct list *list = list_of_entry(cache, entry);
-    if (LIKELY(offset_is_object(list->test, entry_offset(entry, ptr))))
-        object_free(cache, list, ptr, entry);
-    else
-        block_free(ptr, entry, cache, list);
+    struct list *list = list_at(cache, entry_list_offset(entry));
+    if (UNLIKELY(!offset_is_object(list->test, entry_offset(entry, ptr))))
+        block_free(ptr, cache);
+    else if (UNLIKELY(!object_try_free(cache, list, ptr)))
+        front_free_missed(ptr, cache);
 }
 
 ALWAYS_INLINE void front_free(void *ptr)
 {
-    if (LIKELY(leaf_is_in_root(ptr)))
-        front_free_entered(ptr, leaf_entry(leaf_in_root(ptr), ptr));
+    struct thread_cache *cache = this_cache;
+    size_t offset = (uintptr_t)ptr - cache->window.start;
+    if (LIKELY(offset < cache->window.size))
+        front_free_entered(cache, ptr, load_acquire(&cache->window.entries[offset / GRANULE]));
     else
-        front_free_beyond_root(ptr);
+        front_free_beyond_window(ptr);
 }
 
 ALWAYS_INLINE size_t front_usable_size(const void *ptr)

@@ -4,7 +4,7 @@
 #ifndef FITALLOC_CACHE_LIST_H
 #define FITALLOC_CACHE_LIST_H
 
-#include "base/base.h"
+#include "sizeclass/cache_classes.h"
 
 typedef void *_Atomic slot;
 
@@ -20,7 +20,10 @@ static inline bool offset_is_object(struct offset_test test, uint32_t offset)
     return offset * test.multiplier < test.bound;
 }
 
-/* The slot below `base` holds NULL. */
+/* The slot below `base` holds this, which fails the check of a free object. So taking one needs no
+ * other test for an empty list. */
+INTERNAL const uint64_t end_of_list[2];
+
 struct list {
     slot *_Atomic top; /* one past the newest */
     slot *_Atomic base;
@@ -28,8 +31,7 @@ struct list {
     struct offset_test test; /* its class's, to be in the same cache line; none passes a block's */
 };
 
-#define LIST_SIZE_BITS 5
-_Static_assert(sizeof(struct list) == 1 << LIST_SIZE_BITS, "a slab's entry holds a list's offset");
+_Static_assert(sizeof(struct list) == LIST_WORDS * sizeof(slot), "a slab's entry holds its offset");
 
 static inline size_t list_length(const struct list *list)
 {
@@ -71,6 +73,6 @@ static inline struct list list_of_one(slot *only)
 /* Newest first. Safe while the list's thread goes on: the array that `top` is in stays. */
 #define FOR_EACH_LISTED(ptr, list)                                                                 \
     for (void *at_ = load_acquire(&(list)->top), *(ptr);                                           \
-         at_ && ((ptr) = load_relaxed((slot *)(at_ = (slot *)at_ - 1)));)
+         ((ptr) = load_relaxed((slot *)(at_ = (slot *)at_ - 1))) != end_of_list;)
 
 #endif

@@ -53,9 +53,7 @@ static struct block *new_slab(struct shard *shard, unsigned size_class)
     size_t in_class = load_relaxed(&shard->slabs[size_class].objects) * class_size(size_class);
     size_t least = slab_min_size(size_class);
     size_t size = max_size(round_up(in_class / 2, GRANULE), max_size(least, FIRST_SLAB_SIZE));
-    struct request request = {
-        .size = min_size(size, SLAB_SIZE), .alignment = GRANULE, .paging.purpose = FOR_SLAB};
-    return backend_take(&request, least);
+    return backend_take_slab(min_size(size, SLAB_SIZE), least);
 }
 
 /* While the heap has slack, a new slab is better than one that two CPUs would share. */
@@ -88,8 +86,8 @@ static NOINLINE void *object_alloc_slow(unsigned size_class)
             continue;
         }
         void *object = load_relaxed(list_detach(list, 1));
-        if (LIKELY(canaries_are_intact(object))) {
-            set_canaries(object, 0);
+        if (LIKELY(canaries_are_intact(object, secrets.canary))) {
+            object_mark_used(object);
             return object;
         }
         /* Someone is still using it, so it is never handed out again. */
@@ -106,19 +104,20 @@ static NOINLINE void *alloc_object_or_sample(unsigned size_class, bool must_alig
     size_t mean = countdown.mean; /* a misuse handler may change it below */
     struct request request = {.size = block_size_for(size),
                               .alignment = must_align ? size & -size : BLOCK_ALIGNMENT};
-    struct block *block = backend_take(&request, request.size);
-    if (!block)
+    struct block *block;
+    if (!backend_take(&request, &block, 1))
         return object_alloc_slow(size_class);
-    set_canaries(block, 0);
+    object_mark_used(block);
     sampling_record(block, size, mean);
     return block;
 }
 
-void *object_alloc_missed(unsigned size_class, bool must_align)
+void *object_alloc_missed(size_t size, bool must_align)
 {
+    unsigned size_class = object_class_for(size);
     if (UNLIKELY(sampling_count(class_size(size_class))))
         return alloc_object_or_sample(size_class, must_align);
-    void *object = object_try_alloc(this_cache, size_class);
+    void *object = object_try_alloc(this_cache, size);
     return LIKELY(object) ? object : object_alloc_slow(size_class);
 }
 
@@ -140,8 +139,8 @@ bool object_verify_slow(const void *ptr, map_entry entry, enum call call)
     struct slab_shape shape = slab_shapes[size_class];
     uint32_t offset = entry_offset(entry, ptr);
     char *object = (char *)ptr - offset % class_size(size_class);
-    bool is_free = offset < shape.objects_size && entry_at(object) == entry && seems_free(object) &&
-                   object_is_free(size_class, object);
+    bool is_free = offset < shape.objects_size && entry_at(object) == entry &&
+                   seems_free(object, secrets.canary) && object_is_free(size_class, object);
     if (!is_free && offset_is_object(shape.test, offset))
         return true;
     misuse_report(is_free ? FIT_MISUSE_FREED_BLOCK : FIT_MISUSE_INTERIOR_POINTER, call, ptr);
@@ -158,7 +157,7 @@ void object_free_slow(void *object, map_entry entry)
         cache_tick(cache);
     sampling_catch_up();
     bool has_room = cache && cache_make_room_for_object(cache, size_class);
-    set_canaries(object, canary_for(object));
+    object_mark_free(object, secrets.canary);
     if (LIKELY(has_room))
         list_add(&cache->lists[size_class], load_relaxed(&cache->lists[size_class].top), object);
     else

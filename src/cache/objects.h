@@ -14,7 +14,7 @@ static inline void *fail(int error)
 }
 
 /* `must_align` says that the caller counts on the alignment that all objects of the class have. */
-void *object_alloc_missed(unsigned size_class, bool must_align);
+void *object_alloc_missed(size_t size, bool must_align);
 void object_free_slow(void *object, map_entry entry);
 
 /* Whether an object that bears its canary is really free: the program may have stored those bytes.
@@ -27,54 +27,40 @@ bool object_verify_slow(const void *ptr, map_entry entry, enum call call);
 ALWAYS_INLINE bool object_verify(const void *ptr, map_entry entry, enum call call)
 {
     struct offset_test test = slab_shapes[entry_class(entry)].test;
-    return LIKELY(offset_is_object(test, entry_offset(entry, ptr)) && !seems_free(ptr)) ||
+    return LIKELY(offset_is_object(test, entry_offset(entry, ptr)) &&
+                  !seems_free(ptr, secrets.canary)) ||
            object_verify_slow(ptr, entry, call);
 }
 
 /* Returns NULL, with nothing changed, if the list is empty or its newest object is damaged. */
-ALWAYS_INLINE void *object_try_alloc(struct thread_cache *cache, unsigned size_class)
+ALWAYS_INLINE void *object_try_alloc(struct thread_cache *cache, size_t size)
 {
-    struct list *list = &cache->lists[size_class];
-    __asm__("" : "+r"(list)); /* or gcc works out the address afresh for each field */
+    struct list *list = list_at(cache, object_list_offsets[size]);
     slot *top = load_relaxed(&list->top);
-    if (UNLIKELY(top == load_relaxed(&list->base)))
-        return NULL;
     void *object = load_relaxed(top - 1);
-    if (UNLIKELY(!canaries_are_intact(object)))
+    if (UNLIKELY(!canaries_are_intact(object, cache->secret)))
         return NULL;
     store_relaxed(&list->top, top - 1);
-    set_canaries(object, 0);
+    object_mark_used(object);
     return object;
 }
 
-ALWAYS_INLINE void *object_alloc(unsigned size_class)
+ALWAYS_INLINE void *object_alloc(size_t size, bool must_align)
 {
-    void *object = object_try_alloc(allocating_cache, size_class);
-    return LIKELY(object) ? object : object_alloc_missed(size_class, false);
+    void *object = object_try_alloc(allocating_cache, size);
+    return LIKELY(object) ? object : object_alloc_missed(size, must_align);
 }
 
-ALWAYS_INLINE void *object_alloc_aligned(unsigned size_class)
-{
-    void *object = object_try_alloc(allocating_cache, size_class);
-    return LIKELY(object) ? object : object_alloc_missed(size_class, true);
-}
-
-ALWAYS_INLINE struct list *list_of_entry(struct thread_cache *cache, map_entry entry)
-{
-    return (struct list *)((char *)cache->lists + entry_list_offset(entry));
-}
-
-/* `ptr` is the start of an object of the list's class. */
-ALWAYS_INLINE void object_free(struct thread_cache *cache, struct list *list, void *ptr,
-                               map_entry entry)
+/* `ptr` is the start of an object of the list's class. Returns false if the slow way is needed. */
+ALWAYS_INLINE bool object_try_free(struct thread_cache *cache, struct list *list, void *ptr)
 {
     slot *top = load_relaxed(&list->top);
-    if (UNLIKELY(seems_free(ptr) || top == list->end || --cache->frees_until_tick < 0)) {
-        object_free_slow(ptr, entry);
-        return;
-    }
-    set_canaries(ptr, canary_for(ptr));
+    if (UNLIKELY(seems_free(ptr, cache->secret) || top == list->end ||
+                 --cache->frees_until_tick < 0))
+        return false;
+    object_mark_free(ptr, cache->secret);
     list_add(list, top, ptr);
+    return true;
 }
 
 #endif

@@ -10,7 +10,7 @@ struct shard *shard_create(unsigned index)
 {
     heap_lock(&main_heap);
     struct shard *shard = shard_at(index);
-    if (!shard && (shard = os_map_sparse(round_up(sizeof *shard, os_page_size())))) {
+    if (!shard && (shard = os_map_sparse(NULL, round_up(sizeof *shard, os_page_size())))) {
         struct shard *last = &first_shard;
         FOR_EACH_SHARD (each)
             last = each;

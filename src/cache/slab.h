@@ -17,14 +17,24 @@
 struct slab {
     /* Constant. */
     uint32_t guard; /* the first thing that an overrun of the last object meets */
-    uint16_t size_class, count;
-    uint32_t size; /* of its block */
+    uint32_t size;  /* of its block */
+    uint16_t size_class;
     /* Guarded by the lock of its shard. */
-    uint16_t free_count;
     bool is_sparse; /* it is on its class's list of sparse slabs */
     struct slab *next, *previous;
-    uint64_t free_bits[];
 };
+
+/* What each free needs of a slab is kept apart from it, in its granules' words of the page map.
+ * There the records of a thousand slabs share 34 pages, so freeing in random order seldom misses
+ * the TLB. The tally is the last granule's word, and the words before it have a bit for each free
+ * object; the last object's bit is the last one. Guarded by the lock of the slab's shard. */
+struct __attribute__((may_alias)) slab_tally {
+    uint16_t count, free_count;
+    uint16_t nearly_empty; /* from this many free objects on, it could be dissolved */
+};
+
+#define SLAB_WORDS (SLAB_SIZE / GRANULE - 1)
+#define SLAB_BITS (64 * SLAB_WORDS)
 
 struct slab_shape {
     struct offset_test test;
@@ -39,37 +49,51 @@ static inline struct slab *slab_at(map_entry entry, const void *address)
                            slab_shapes[entry_class(entry)].objects_size);
 }
 
-/* The offset divided by the size. */
-static inline size_t object_index(unsigned size_class, size_t offset)
-{
-    return offset * slab_shapes[size_class].test.multiplier >> 32;
-}
-
 static inline char *slab_origin(const struct slab *slab)
 {
     return (char *)slab - slab_shapes[slab->size_class].objects_size;
 }
 
+static inline struct slab_tally *tally_at(const char *origin)
+{
+    return (struct slab_tally *)granule_word(origin + SLAB_SIZE - 1);
+}
+
+static inline struct slab_tally *tally_of(const struct slab *slab)
+{
+    return tally_at(slab_origin(slab));
+}
+
+static inline uint64_t *tally_bits(struct slab_tally *tally)
+{
+    return (uint64_t *)tally - SLAB_WORDS;
+}
+
+/* These two convert between an object's offset from the origin and its bit. */
+static inline size_t bit_of_offset(unsigned size_class, size_t offset)
+{
+    const struct slab_shape *shape = &slab_shapes[size_class];
+    return (offset * shape->test.multiplier >> 32) + SLAB_BITS - shape->count;
+}
+
+static inline char *object_of_bit(const struct slab *slab, size_t bit)
+{
+    return (char *)slab - (SLAB_BITS - bit) * class_size(slab->size_class);
+}
+
+static inline bool bit_is_free(struct slab_tally *tally, size_t bit)
+{
+    return tally_bits(tally)[bit / 64] >> bit % 64 & 1;
+}
+
 static inline struct block *slab_block(const struct slab *slab)
 {
-    char *first = (char *)slab - slab->count * class_size(slab->size_class);
-    return (struct block *)align_down(first, GRANULE);
+    return (struct block *)(slab_origin(slab) + SLAB_SIZE - (slab->size & -GRANULE));
 }
 
 static inline bool slab_is_intact(const struct slab *slab)
 {
     return slab->guard == (uint32_t)canary_for(slab);
-}
-
-static inline bool slab_has_free(const struct slab *slab, size_t index)
-{
-    return slab->free_bits[index / 64] >> index % 64 & 1;
-}
-
-/* Whether so few objects are in use, or in threads' lists, that it could be dissolved. */
-static inline bool slab_is_nearly_empty(const struct slab *slab)
-{
-    return slab->count - slab->free_count <= 1 + slab->count / OBJECTS_PER_SURVIVOR;
 }
 
 /* The least block that is worth making a slab of. */
@@ -84,8 +108,15 @@ void slab_unformat(struct block *block);
 /* Takes the `count` lowest free objects into slots, the lowest last. */
 void slab_take(struct slab *slab, slot *slots, size_t count);
 
-/* Takes back the objects in the slots from `*at` on, for as long as they are the slab's. Returns
- * one that was free already, or NULL. */
-void *slab_put(struct slab *slab, slot **at, slot *end);
+struct run {
+    slot *end;
+    size_t added;
+    void *freed_twice; /* one that was free already, or NULL */
+};
+
+/* Sets the bits of the objects in the slots from `at` on, for as long as they are the slab's. The
+ * slab itself is not read. */
+struct run slab_put_run(const struct slab *slab, unsigned size_class, struct slab_tally *tally,
+                        slot *at, slot *end);
 
 #endif

@@ -57,10 +57,11 @@ struct slab *slabs_peek(struct slab_list *list, bool last, struct findings *find
 static void count_slab(struct shard *shard, const struct slab *slab, size_t sign)
 {
     struct slab_class *slabs = &shard->slabs[slab->size_class];
-    counter_add(&slabs->objects, sign * slab->count);
-    counter_add(&slabs->free_objects, sign * slab->free_count);
+    const struct slab_tally *tally = tally_of(slab);
+    counter_add(&slabs->objects, sign * tally->count);
+    counter_add(&slabs->free_objects, sign * tally->free_count);
     counter_add(&shard->slab_overhead_bytes,
-                sign * (slab->size - slab->count * class_size(slab->size_class)));
+                sign * (slab->size - tally->count * class_size(slab->size_class)));
 }
 
 void slabs_adopt(struct shard *shard, struct slab *slab)
@@ -84,16 +85,17 @@ void slabs_unlist(struct shard *shard, struct slab *slab)
 
 void slabs_list_partial(struct shard *shard, struct slab *slab, bool first)
 {
-    ASSERT(slab->free_count > 0 && !slab->is_sparse);
+    ASSERT(tally_of(slab)->free_count > 0 && !slab->is_sparse);
     link_slab(&shard->slabs[slab->size_class].partial, slab, first);
 }
 
 void slabs_relist(struct shard *shard, struct slab *slab, size_t free_before,
                   struct findings *findings)
 {
-    ASSERT(slab->free_count <= slab->count);
-    bool is_empty = slab->free_count == slab->count;
-    if (LIKELY(!slab_is_nearly_empty(slab))) {
+    const struct slab_tally *tally = tally_of(slab);
+    ASSERT(tally->free_count <= tally->count);
+    bool is_empty = tally->free_count == tally->count;
+    if (LIKELY(tally->free_count < tally->nearly_empty)) {
         if (free_before == 0)
             slabs_list_partial(shard, slab, false);
         return;
@@ -113,7 +115,7 @@ void slabs_relist(struct shard *shard, struct slab *slab, size_t free_before,
 
 void slabs_unlist_empty(struct shard *shard, struct slab *slab)
 {
-    ASSERT(slab->free_count == slab->count);
+    ASSERT(tally_of(slab)->free_count == tally_of(slab)->count);
     unlink_slab(&shard->empty, slab);
     counter_sub(&shard->empty_bytes, slab->size);
     shard_lose(shard, slab->size);

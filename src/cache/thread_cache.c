@@ -11,7 +11,18 @@ struct slot_chunk {
 _Static_assert(sizeof(struct thread_cache) < CHUNK_SIZE / 2,
                "a cache has room for its first lists");
 
-struct thread_cache no_cache;
+const uint64_t end_of_list[2] = {0, 0};
+static slot no_slots[] = {(void *)end_of_list};
+
+#define EMPTY_LIST(size_class)                                                                     \
+    {                                                                                              \
+        .top = no_slots + 1, .base = no_slots + 1, .end = no_slots + 1                             \
+    }
+
+struct thread_cache no_cache = {
+    .lists = {EMPTY_LIST(0), SIXTEEN(EMPTY_LIST, 1), SIXTEEN(EMPTY_LIST, 17)},
+    .secret = 1,
+};
 THREAD_LOCAL struct thread_cache *this_cache = &no_cache;
 
 static size_t chunk_size(void)
@@ -21,11 +32,14 @@ static size_t chunk_size(void)
 
 struct thread_cache *cache_map(void)
 {
-    struct thread_cache *cache = os_map_sparse(chunk_size());
+    struct thread_cache *cache = os_map_sparse(NULL, chunk_size());
     if (!cache)
         return NULL;
-    for (unsigned i = 0; i < OBJECT_CLASS_LIMIT; i++)
-        cache->lists[i].test = slab_shapes[i].test;
+    secrets_choose();
+    cache->secret = secrets.canary;
+    for (unsigned i = 0; i < CACHE_CLASS_LIMIT; i++)
+        cache->lists[i] = (struct list){no_slots + 1, no_slots + 1, no_slots + 1,
+                                        slab_shapes[i < OBJECT_CLASS_LIMIT ? i : 0].test};
     cache->unused_slots = (slot *)(cache + 1);
     cache->slots_end = (slot *)((char *)cache + chunk_size());
     return cache;
@@ -40,11 +54,10 @@ void cache_unmap(struct thread_cache *cache)
     os_unmap(cache, chunk_size());
 }
 
-/* The slots are fresh, so the one before the array holds NULL. */
 static slot *new_array(struct thread_cache *cache, size_t size)
 {
     if (cache->unused_slots + 1 + size > cache->slots_end) {
-        struct slot_chunk *chunk = os_map_sparse(chunk_size());
+        struct slot_chunk *chunk = os_map_sparse(NULL, chunk_size());
         if (!chunk)
             return NULL;
         chunk->next = cache->chunks;
@@ -52,6 +65,7 @@ static slot *new_array(struct thread_cache *cache, size_t size)
         cache->unused_slots = chunk->slots;
         cache->slots_end = (slot *)((char *)chunk + chunk_size());
     }
+    store_relaxed(cache->unused_slots, (void *)end_of_list);
     cache->unused_slots += 1 + size;
     return cache->unused_slots - size;
 }

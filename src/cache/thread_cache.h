@@ -9,6 +9,8 @@
 
 struct thread_cache {
     struct list lists[CACHE_CLASS_LIMIT + CLASS_REACH]; /* the last few stay empty */
+    struct window window; /* a copy, as of the last pointer that was outside it */
+    uint64_t secret;      /* a copy of secrets.canary, which no_cache must not read */
     int frees_until_tick, tick_interval, max_tick_interval;
     int frees_in_lists;  /* in a fall, since they were last emptied */
     ptrdiff_t flow;      /* what it has given, less what it has taken, that fallen_bytes lacks */
@@ -18,8 +20,9 @@ struct thread_cache {
     counter claimed;     /* the part of those two limits that counts against the budget */
     bool has_spilled;    /* it has sent blocks to the central lists since it last shrank */
     unsigned victim;     /* the class that gave up blocks last */
-    uint64_t open_lists[CLASS_WORDS]; /* a bit for each list of blocks that has a capacity */
-    size_t recent_frees; /* since it last decayed, and half of those before */
+    uint64_t open_lists[CLASS_WORDS];  /* a bit for each list of blocks that has a capacity */
+    size_t recent_frees;               /* since it last decayed, and half of those before */
+    uint8_t misses[CACHE_CLASS_LIMIT]; /* each class's trips to the bins since it last decayed */
     uint64_t last_tick_ms, last_decay_ms;
 
     /* A list that outgrows its array moves to one twice the size, so a thread maps only what it has
@@ -37,6 +40,11 @@ struct thread_cache {
 /* What a thread without a cache points at. Every fast path fails in it, and none writes it. */
 INTERNAL struct thread_cache no_cache;
 INTERNAL THREAD_LOCAL struct thread_cache *this_cache;
+
+ALWAYS_INLINE struct list *list_at(struct thread_cache *cache, size_t offset)
+{
+    return (struct list *)((slot *)cache->lists + offset);
+}
 
 static inline struct thread_cache *cache_if_any(void)
 {

@@ -7,8 +7,9 @@
 /* ---- Slabs ---- */
 
 /* One size for all classes, so that any can reuse an empty slab. A smaller one is likelier to
- * empty; a larger one loses less to its header. */
-#define SLAB_SIZE (16 * KIB)
+ * empty; a larger one loses less to its header. The odd granule lets 16 words of the page map cover
+ * 16 KiB of the smallest objects, and spreads the headers over the sets of the CPU's caches. */
+#define SLAB_SIZE (17 * KIB)
 
 /* A class that is hardly used gets a short slab. A shorter one would save no resident memory. */
 #define FIRST_SLAB_SIZE (4 * KIB)
@@ -21,6 +22,9 @@
 
 /* A spacer would add more than a thirty-second to a smaller block. */
 #define MIN_SPACED_SIZE (2 * KIB)
+
+/* A trip to the bins brings one spare block for each this many of the class's earlier trips. */
+#define MISSES_PER_SPARE 4U
 
 /* ---- A thread's lists ---- */
 
@@ -87,8 +91,8 @@
 
 #define MAX_SHARDS 256 /* further CPUs share them */
 
-/* A shard tells the heap what it holds in steps of this, or of this share, so that it seldom writes a
- * shared line. */
+/* A shard tells the heap what it holds in steps of this, or of this share, so that it seldom writes
+ * a shared line. */
 #define QUOTA_STEP (64 * KIB)
 #define QUOTA_FRACTION 8
 
@@ -103,8 +107,8 @@
 /* This share of the allowance stays cached, so that a few sparse slabs are never dissolved. */
 #define UNMERGED_FRACTION 4
 
-/* Cached blocks may keep this much resident beyond the allowance, in pages that they share; and this
- * share of what is in use. */
+/* Cached blocks may keep this much resident beyond the allowance, in pages that they share; and
+ * this share of what is in use. */
 #define MAX_PINNED_BYTES MIB
 #define PINNED_FRACTION 8
 

@@ -24,7 +24,7 @@ ALWAYS_INLINE unsigned enter_occupied(struct bins *bins, enum mode mode, unsigne
                                       fit_policy policy)
 {
     for (;;) {
-        unsigned found = policy == FIT_WORST_FIT ? bins_last_occupied(bins)
+        unsigned found = policy == FIT_WORST_FIT ? bins_last_occupied(bins, CLASS_COUNT)
                                                  : bins_next_occupied(bins, size_class);
         if (found == NO_CLASS || found < size_class || bins_are_damaged(bins))
             return NO_CLASS;
@@ -69,8 +69,8 @@ ALWAYS_INLINE struct block *take_sought(fit_heap *heap, enum mode mode, bool ali
         cut.gap = aligned ? gap_for(cut.source, request->alignment) : 0;
         cut.result = block_after(cut.source, cut.gap);
         if (UNLIKELY(request->max_size_wanted != 0)) {
-            size_t room = sub_or_zero(cut.source_size, cut.gap) & -request->alignment;
-            cut.size = max_size(cut.size, min_size(room, request->max_size_wanted));
+            size_t room = min_size(sub_or_zero(cut.source_size, cut.gap), request->max_size_wanted);
+            cut.size = max_size(cut.size, room - room % request->unit);
         }
         enum carved outcome = cut.gap + cut.size <= cut.source_size
                                   ? carve(heap, mode, cut, &request->paging)

@@ -20,8 +20,8 @@
 #define SLACK_FRACTION 32
 #define MAX_SLACK_FRACTION 4
 
-/* The slack gains this share of what it has cost, and loses this multiple of each rise of the peak. So
- * neither a change of phase nor a structure that keeps growing gains much. */
+/* The slack gains this share of what it has cost, and loses this multiple of each rise of the peak.
+ * So neither a change of phase nor a structure that keeps growing gains much. */
 #define SLACK_GAIN_FRACTION 8
 #define SLACK_LOSS_FACTOR 4
 

@@ -6,8 +6,6 @@
 #define SAMPLE_INTERVAL (2 * MIB - 148 * KIB)
 #define SPARSE_INTERVAL (8 * SAMPLE_INTERVAL) /* at the lowest score, as finding zeros is slow */
 
-#define MAX_SELF_WRITTEN (6 * KIB) /* tags lie on two thirds of the pages of such blocks */
-
 /* One unwritten sample stops huge pages, and a sparse phase is forgotten after nine written ones.
  */
 #define UNWRITTEN_WEIGHT 4
@@ -32,7 +30,7 @@ void density_sample(struct density *density, struct span block, enum purpose pur
     size_t size = span_size(block), left = load_relaxed(&density->until_sample);
     store_relaxed(&density->until_sample,
                   load_relaxed(&density->score) == MIN_SCORE ? SPARSE_INTERVAL : SAMPLE_INTERVAL);
-    if (purpose == FOR_SLAB || size <= MAX_SELF_WRITTEN) {
+    if (purpose == FOR_SLAB || purpose == FOR_RUN || size <= MAX_SELF_WRITTEN) {
         add_to_score(density, true);
         return;
     }

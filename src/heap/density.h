@@ -12,11 +12,14 @@
 
 #include "base/base.h"
 
+#define MAX_SELF_WRITTEN (6 * KIB) /* tags lie on two thirds of the pages of such blocks */
+
 /* What a block is for. */
 enum purpose {
     FOR_ANYTHING,
     FOR_CALLOC, /* tables from calloc are the blocks that are most often sparse */
-    FOR_SLAB
+    FOR_SLAB,
+    FOR_RUN /* several small blocks */
 };
 
 /* Private to density.c, and all zero to begin with. These are hints, atomic with no lock. */

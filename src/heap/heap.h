@@ -74,6 +74,7 @@ struct fit_heap {
     _Atomic size_t cached_bytes;    /* of those, about what the central lists could give up */
     _Atomic size_t calls_under_way; /* purges and fills; rises only under a bin's lock */
     char *_Atomic frontier;         /* the end of the huge page that was filled last */
+    _Atomic size_t dirty_in_pieces; /* dirty_bytes, when no whole huge page was last found */
     struct density density;
     _Alignas(CACHE_LINE) struct allowance allowance;
 };

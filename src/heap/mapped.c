@@ -82,7 +82,7 @@ static bool cover(struct block *block)
     if (leaf_of(block_head(block)))
         return true;
     growth_lock();
-    bool is_covered = page_map_cover(head_span(block));
+    bool is_covered = page_map_cover(head_span(block), false);
     growth_unlock();
     return is_covered;
 }
@@ -136,7 +136,7 @@ struct block *mapped_grow(fit_heap *heap, struct block *block, size_t size)
         if (start) {
             span = (struct span){start, start + length};
             block = (struct block *)(start + offset);
-            page_map_cover(head_span(block));
+            page_map_cover(head_span(block), false);
         }
         growth_unlock();
         if (!start)

@@ -80,7 +80,7 @@ static unsigned find_pages(fit_heap *heap, enum reach reach, size_t most, struct
 {
     struct bins *bins = &heap->bins;
     unsigned lowest = class_of(bins->scheme, reach == REACH_WHOLE_PAGES ? HUGE_PAGE : MIN_PAGE);
-    for (unsigned i = bins_last_occupied(bins) + 1; i-- > lowest;) {
+    for (unsigned i = CLASS_COUNT; (i = bins_last_occupied(bins, i)) != NO_CLASS && i >= lowest;) {
         for (size_t tries = 0; load_relaxed(&bins->bin[i].oldest_dirty) &&
                                tries < min_size(load_relaxed(&bins->bin[i].blocks), MAX_TRIES);) {
             bin_enter(bins, i);
@@ -128,6 +128,17 @@ static size_t purge_step(fit_heap *heap, enum reach reach, size_t most, size_t *
     return dirty;
 }
 
+/* A search that has failed is not repeated until the dirty pages have changed by much. */
+static size_t purge_whole_pages(fit_heap *heap, size_t most, size_t *purged)
+{
+    size_t dirty = heap_dirty(heap);
+    if (dirty - load_relaxed(&heap->dirty_in_pieces) + HUGE_PAGE / 2 < HUGE_PAGE)
+        return SIZE_MAX;
+    size_t bytes = purge_step(heap, REACH_WHOLE_PAGES, most, purged);
+    store_relaxed(&heap->dirty_in_pieces, bytes == SIZE_MAX ? dirty : 0);
+    return bytes;
+}
+
 size_t heap_purge_down_to(fit_heap *heap, struct limits limits, size_t extra)
 {
     size_t purged = 0;
@@ -138,7 +149,7 @@ size_t heap_purge_down_to(fit_heap *heap, struct limits limits, size_t extra)
         if (holes >= CALL_HOLES + sub_or_zero(extra, purged) / BYTES_PER_HOLE)
             break;
         size_t most = min_size(idle - limits.whole, budget);
-        size_t bytes = purge_step(heap, REACH_WHOLE_PAGES, most, &purged);
+        size_t bytes = purge_whole_pages(heap, most, &purged);
         if (bytes == SIZE_MAX && idle > limits.any)
             bytes = purge_step(heap, REACH_PIECES, most, &purged);
         if (bytes == SIZE_MAX)
@@ -147,7 +158,8 @@ size_t heap_purge_down_to(fit_heap *heap, struct limits limits, size_t extra)
         holes += bytes < HUGE_PAGE;
     }
     allowance_note_cost(&heap->allowance, before, purged);
-    if (purged == 0 || allowance_swing(&heap->allowance) >= MIN_GAP) /* a loop needs its addresses */
+    if (purged == 0 ||
+        allowance_swing(&heap->allowance) >= MIN_GAP) /* a loop needs its addresses */
         return purged;
     for (budget += UNMAP_COST; budget >= UNMAP_COST && heap_unmap_some(heap);)
         budget -= UNMAP_COST;

@@ -50,7 +50,7 @@ static void apply_options(fit_heap *heap, const fit_heap_options *options)
 
 static fit_heap *create(const fit_heap_options *options, map_entry entry)
 {
-    struct descriptor *created = os_map_sparse(descriptor_size());
+    struct descriptor *created = os_map_sparse(NULL, descriptor_size());
     if (!created)
         return NULL;
     created->heap.bins.bin = created->bins;

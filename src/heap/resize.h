@@ -8,6 +8,12 @@
  * or NULL if that is not worth splitting off. */
 struct block *heap_split_block(fit_heap *heap, struct block *block, size_t size);
 
+/* Divides a used block into up to `most` of `size` bytes; the last takes any rest. Returns how
+ * many.
+ */
+size_t heap_divide_block(fit_heap *heap, struct block *block, size_t size, size_t most,
+                         struct block **blocks);
+
 /* Makes one used block of adjacent taken ones, whose sizes add up to `size`. Returns its head. */
 tag heap_join_blocks(fit_heap *heap, struct block *block, size_t size);
 

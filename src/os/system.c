@@ -14,7 +14,8 @@
 #define HAS_RSEQ 1
 #endif
 
-#define NAP_NS 10000 /* the kernel's timer slack adds about 50 microseconds */
+#define LANE_SIZE (15 * GIB) /* not a power of two, or lanes would share slots of the page map */
+#define NAP_NS 10000         /* the kernel's timer slack adds about 50 microseconds */
 
 static void restore_errno(const int *saved)
 {
@@ -40,9 +41,23 @@ char *os_map(void *hint, size_t size)
     return start == MAP_FAILED ? NULL : start;
 }
 
-void *os_map_sparse(size_t size)
+void *os_lane(unsigned number)
 {
-    char *start = os_map(NULL, size);
+    static _Atomic uintptr_t lanes_top; /* any writer's value will do */
+    if (load_relaxed(&lanes_top) == 0) {
+        char *probe = os_map(NULL, os_page_size());
+        if (!probe)
+            return NULL;
+        os_unmap(probe, os_page_size());
+        store_relaxed(&lanes_top, (uintptr_t)align_down(probe, GIB));
+    }
+    size_t top = load_relaxed(&lanes_top), distance = (1 + number) * LANE_SIZE;
+    return top / 2 > distance ? (void *)(top - distance) : NULL;
+}
+
+void *os_map_sparse(void *hint, size_t size)
+{
+    char *start = os_map(hint, size);
     if (start)
         os_advise_huge_pages((struct span){start, start + size}, false);
     return start;

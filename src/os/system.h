@@ -29,7 +29,11 @@ char *os_remap(void *start, size_t old_size, size_t new_size);
 char *os_move_break(ptrdiff_t distance); /* returns the old break */
 
 /* For the allocator's own tables, of which little is touched: never given huge pages. */
-void *os_map_sparse(size_t size);
+void *os_map_sparse(void *hint, size_t size);
+
+/* The kernel packs mappings downwards, leaving no room to extend one. This gives a hint in one of
+ * several lanes far below the others, or NULL. Nothing is reserved: a taken hint is ignored. */
+void *os_lane(unsigned number);
 
 void os_unmap(void *start, size_t size);
 

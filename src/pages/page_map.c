@@ -1,53 +1,80 @@
 #include "pages/page_map.h"
 
-struct root page_map_root;
+#define ENTRIES_SIZE (LEAF_SPAN / GRANULE * sizeof(map_entry))
+
+struct leaf *_Atomic page_map_root[ROOT_SLOTS];
+struct window the_window;
+_Atomic size_t window_size;
 
 static struct leaf *next_leaf; /* guarded by the growth lock; mapped ahead of need */
 
-map_entry entry_in_chain(const void *address)
+static _Atomic map_entry *entry_address(const struct leaf *leaf, const void *address)
+{
+    return &leaf->entries[leaf_offset(address) / GRANULE];
+}
+
+map_entry entry_in_leaf(const void *address)
 {
     struct leaf *leaf = leaf_of(address);
-    return leaf ? leaf_entry(leaf, address) : ENTRY_NONE;
+    return leaf ? load_acquire(entry_address(leaf, address)) : ENTRY_NONE;
+}
+
+static size_t leaf_size(void)
+{
+    return round_up(sizeof(struct leaf), os_page_size());
 }
 
 bool page_map_prepare(void)
 {
-    if (!next_leaf)
-        next_leaf = os_map_sparse(round_up(sizeof(struct leaf), os_page_size()));
+    if (!next_leaf && (next_leaf = os_map_sparse(NULL, leaf_size() + ENTRIES_SIZE)))
+        next_leaf->entries = (_Atomic map_entry *)((char *)next_leaf + leaf_size());
     return next_leaf != NULL;
 }
 
-static void install(struct leaf *leaf, const void *address)
+/* Nothing is reserved for the window, so it ends where something else is in its way. */
+static struct leaf *leaf_in_window(const void *address)
 {
-    size_t slot = root_slot(address);
-    if (load_relaxed(&page_map_root.keys[slot]) == 0) {
-        store_relaxed(&page_map_root.leaves[slot], leaf);
-        store_release(&page_map_root.keys[slot], leaf_key(address));
-    } else {
-        leaf->key = leaf_key(address);
-        leaf->next = load_relaxed(&page_map_root.chains[slot]);
-        store_release(&page_map_root.chains[slot], leaf);
+    size_t size = load_relaxed(&window_size);
+    uintptr_t start = (uintptr_t)align_down(address, LEAF_SPAN);
+    if (size != 0 && start != the_window.start + size)
+        return NULL;
+    void *wanted = size != 0 ? (void *)(the_window.entries + size / GRANULE) : os_lane(0);
+    void *entries = os_map_sparse(wanted, ENTRIES_SIZE);
+    struct leaf *leaf =
+        entries && (size == 0 || entries == wanted) ? os_map_sparse(NULL, leaf_size()) : NULL;
+    if (!leaf) {
+        os_unmap(entries, entries ? ENTRIES_SIZE : 0);
+        return NULL;
     }
+    leaf->entries = entries;
+    if (size == 0)
+        the_window = (struct window){start, 0, entries};
+    store_release(&window_size, size + LEAF_SPAN);
+    return leaf;
 }
 
-bool page_map_cover(struct span span)
+static struct leaf *take_next_leaf(void)
+{
+    struct leaf *leaf = page_map_prepare() ? next_leaf : NULL;
+    next_leaf = NULL;
+    return leaf;
+}
+
+bool page_map_cover(struct span span, bool is_region)
 {
     if ((uintptr_t)(span.end - 1) >> ADDRESS_BITS)
         return false;
     for (; !span_is_empty(span); span.start = within_leaf(span).end) {
         if (leaf_of(span.start))
             continue;
-        if (!page_map_prepare())
+        struct leaf *leaf = is_region ? leaf_in_window(span.start) : NULL;
+        if (!leaf && !(leaf = take_next_leaf()))
             return false;
-        install(next_leaf, span.start);
-        next_leaf = NULL;
+        leaf->key = leaf_key(span.start);
+        leaf->next = load_relaxed(&page_map_root[leaf->key % ROOT_SLOTS]);
+        store_release(&page_map_root[leaf->key % ROOT_SLOTS], leaf);
     }
     return true;
-}
-
-static _Atomic map_entry *entry_address(const char *address)
-{
-    return &leaf_of(address)->entries[leaf_offset(address) / GRANULE];
 }
 
 void page_map_set(struct span span, map_entry entry)
@@ -55,7 +82,7 @@ void page_map_set(struct span span, map_entry entry)
     span.start = align_down(span.start, GRANULE);
     while (!span_is_empty(span)) {
         char *stop = within_leaf(span).end;
-        _Atomic map_entry *at = entry_address(span.start);
+        _Atomic map_entry *at = entry_address(leaf_of(span.start), span.start);
         for (; span.start < stop; span.start += GRANULE)
             store_release(at++, entry);
     }
@@ -64,9 +91,17 @@ void page_map_set(struct span span, map_entry entry)
 /* Purging the pages that hold the entries clears them too. `pages` lie in one leaf. */
 static bool purge_entries(struct span pages)
 {
-    char *first = (char *)entry_address(pages.start);
+    char *first = (char *)entry_address(leaf_of(pages.start), pages.start);
     char *end = first + span_size(pages) / GRANULE * sizeof(map_entry);
     return os_purge((struct span){first, end}) && os_purges_clear();
+}
+
+static void purge_words(struct span pages)
+{
+    struct span words = {align_up(granule_word(pages.start), os_page_size()),
+                         align_down(granule_word(pages.end - 1), os_page_size())};
+    if (!span_is_empty(words))
+        os_purge(words);
 }
 
 void page_map_clear(struct span pages)
@@ -74,6 +109,7 @@ void page_map_clear(struct span pages)
     size_t unit = os_page_size() / sizeof(map_entry) * GRANULE; /* what a page of entries covers */
     while (!span_is_empty(pages)) {
         struct span part = within_leaf(pages);
+        purge_words(part);
         struct span inner = {align_up(part.start, unit), align_down(part.end, unit)};
         if (!span_is_empty(inner) && purge_entries(inner)) {
             page_map_set((struct span){part.start, inner.start}, ENTRY_NONE);

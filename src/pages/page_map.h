@@ -43,37 +43,50 @@ struct state_word {
     _Atomic uint64_t dirty, busy;
 };
 
+#define WORD_MARGIN 16
+
 struct leaf {
-    /* Written by whoever holds the granule's memory. */
-    _Atomic map_entry entries[LEAF_SPAN / GRANULE];
     struct state_word states[LEAF_SPAN / MIN_PAGE / 64];
     _Atomic uint32_t
         huge_pages; /* a bit for each that may be huge; written under the growth lock */
-    /* Constant. */
+    /* Constant. An entry is written by whoever holds its granule's memory. */
+    _Atomic map_entry *entries;
     uintptr_t key;
     struct leaf *next; /* another leaf of the same slot */
+    /* A word for each granule, for whoever holds its memory. A run of granules that begins in the
+     * leaf before has its first words in the margin. */
+    _Alignas(CACHE_LINE) uint64_t margin_and_words[WORD_MARGIN + LEAF_SPAN / GRANULE];
 };
 
 /* The root is a hash table, since a slot for every leaf of the address space would take 32 MiB.
- * Only leaves that are a multiple of 256 GiB apart share a slot. All but the first are chained. */
+ * Only leaves that are a multiple of 256 GiB apart share a slot. */
 #define ROOT_SLOTS 4096
 
-/* Written under the growth lock; a key and its leaf only once. */
-INTERNAL struct root {
-    _Atomic uintptr_t keys[ROOT_SLOTS];
-    struct leaf *_Atomic leaves[ROOT_SLOTS];
-    struct leaf *_Atomic chains[ROOT_SLOTS];
-} page_map_root;
+/* Written under the growth lock. */
+INTERNAL struct leaf *_Atomic page_map_root[ROOT_SLOTS];
 
-/* The last address that the leaf covers, so never the 0 of an empty slot. */
-static inline uintptr_t leaf_key(const void *address)
+/* The first region usually becomes nearly all of the heap. Its leaves keep their entries in one
+ * array, the window, where a single load finds them. */
+struct window {
+    uintptr_t start;
+    size_t size;
+    _Atomic map_entry *entries;
+};
+
+/* Written under the growth lock: the first once, before the size is first raised. */
+INTERNAL struct window the_window;
+INTERNAL _Atomic size_t window_size;
+
+ALWAYS_INLINE struct window window_now(void)
 {
-    return (uintptr_t)address | (LEAF_SPAN - 1);
+    size_t size = load_acquire(&window_size);
+    return LIKELY(size) ? (struct window){the_window.start, size, the_window.entries}
+                        : (struct window){0, 0, NULL};
 }
 
-static inline size_t root_slot(const void *address)
+static inline uintptr_t leaf_key(const void *address)
 {
-    return (uintptr_t)address / LEAF_SPAN % ROOT_SLOTS;
+    return (uintptr_t)address / LEAF_SPAN;
 }
 
 static inline size_t leaf_offset(const void *address)
@@ -81,49 +94,45 @@ static inline size_t leaf_offset(const void *address)
     return (uintptr_t)address % LEAF_SPAN;
 }
 
-static inline bool leaf_is_in_root(const void *address)
-{
-    return load_acquire(&page_map_root.keys[root_slot(address)]) == leaf_key(address);
-}
-
-static inline struct leaf *leaf_in_root(const void *address)
-{
-    return load_relaxed(&page_map_root.leaves[root_slot(address)]);
-}
-
 /* For any address; NULL if it has no leaf. */
 ALWAYS_INLINE struct leaf *leaf_of(const void *address)
 {
-    if (LIKELY(leaf_is_in_root(address)))
-        return leaf_in_root(address);
-    struct leaf *leaf = load_acquire(&page_map_root.chains[root_slot(address)]);
-    while (leaf && leaf->key != leaf_key(address))
+    struct leaf *leaf = load_acquire(&page_map_root[leaf_key(address) % ROOT_SLOTS]);
+    while (leaf && UNLIKELY(leaf->key != leaf_key(address)))
         leaf = leaf->next;
     return leaf;
 }
 
-static inline map_entry leaf_entry(struct leaf *leaf, const void *address)
+static inline uint64_t *granule_word(const void *address)
 {
-    return load_acquire(&leaf->entries[leaf_offset(address) / GRANULE]);
+    return &leaf_of(address)->margin_and_words[WORD_MARGIN + leaf_offset(address) / GRANULE];
 }
 
-map_entry entry_in_chain(const void *address);
+map_entry entry_in_leaf(const void *address);
 
-/* For any address. */
+/* These two are for any address. */
+ALWAYS_INLINE map_entry entry_through(struct window window, const void *address)
+{
+    size_t offset = (uintptr_t)address - window.start;
+    return LIKELY(offset < window.size) ? load_acquire(&window.entries[offset / GRANULE])
+                                        : entry_in_leaf(address);
+}
+
 ALWAYS_INLINE map_entry entry_at(const void *address)
 {
-    return LIKELY(leaf_is_in_root(address)) ? leaf_entry(leaf_in_root(address), address)
-                                            : entry_in_chain(address);
+    return entry_through(window_now(), address);
 }
 
 /* The part of a span that lies in the same leaf as its start. */
 static inline struct span within_leaf(struct span span)
 {
-    return span_overlap(span, (struct span){span.start, (char *)leaf_key(span.start) + 1});
+    return span_overlap(span,
+                        (struct span){span.start, align_down(span.start, LEAF_SPAN) + LEAF_SPAN});
 }
 
-/* Makes room in the map for a span. These two need the growth lock. */
-bool page_map_cover(struct span span);
+/* Makes room in the map for a span: a region's, or else a mapped block's head. These two need the
+ * growth lock. */
+bool page_map_cover(struct span span, bool is_region);
 
 /* After this, covering a span within one leaf cannot fail. */
 bool page_map_prepare(void);

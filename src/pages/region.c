@@ -6,13 +6,9 @@
 #include "pages/states.h"
 #include "sync/growth.h"
 
-/* The kernel packs mappings downwards, leaving no room to extend one. So a new region is hinted
- * into one of several lanes far below the others. Nothing is reserved: a taken hint is ignored. */
-#define LANE_SIZE (15 * GIB) /* not a power of two, or lanes would share slots of the page map */
-#define LANE_COUNT 32
+#define LANE_COUNT 32 /* for regions; lane 0 is the page map's */
 
 static atomic_bool is_sole_malloc;
-static uintptr_t lanes_top;     /* guarded by the growth lock */
 static unsigned regions_mapped; /* guarded by the growth lock */
 
 void growth_note_sole_malloc(void)
@@ -43,19 +39,6 @@ static bool break_is_safe(void)
            !load_relaxed(&settings.no_break);
 }
 
-static void *next_lane(void)
-{
-    if (lanes_top == 0) {
-        char *probe = os_map(NULL, os_page_size());
-        if (!probe)
-            return NULL;
-        os_unmap(probe, os_page_size());
-        lanes_top = (uintptr_t)align_down(probe, LEAF_SPAN);
-    }
-    size_t distance = (1 + regions_mapped++ % LANE_COUNT) * LANE_SIZE;
-    return lanes_top / 2 > distance ? (void *)(lanes_top - distance) : NULL;
-}
-
 /* Others move the break too, by any amount, so it is read each time and never assumed. */
 static char *fetch_from_break(char *required, size_t size)
 {
@@ -66,7 +49,7 @@ static char *fetch_from_break(char *required, size_t size)
     ptrdiff_t distance = start + size - now;
     if (os_move_break(distance) != now)
         return NULL;
-    if (page_map_cover((struct span){start, start + size}))
+    if (page_map_cover((struct span){start, start + size}, true))
         return start;
     os_move_break(-distance);
     return NULL;
@@ -74,10 +57,11 @@ static char *fetch_from_break(char *required, size_t size)
 
 static char *fetch_by_mapping(char *required, size_t size)
 {
-    char *start = os_map(required ? required : next_lane(), size);
+    char *start = os_map(required ? required : os_lane(1 + regions_mapped++ % LANE_COUNT), size);
     if (!start)
         return NULL;
-    if ((!required || start == required) && page_map_cover((struct span){start, start + size}))
+    if ((!required || start == required) &&
+        page_map_cover((struct span){start, start + size}, true))
         return start;
     os_unmap(start, size);
     return NULL;

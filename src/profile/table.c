@@ -221,7 +221,7 @@ bool table_find_freed(const void *address, struct stack *stack)
 bool table_create(void)
 {
     lock_table();
-    if (!table && (table = os_map_sparse(sizeof *table)))
+    if (!table && (table = os_map_sparse(NULL, sizeof *table)))
         new_site(&(uintptr_t){(uintptr_t)fitalloc_unknown_stack + 2}, 1);
     bool exists = table != NULL;
     unlock_table();

@@ -41,11 +41,12 @@ ALWAYS_INLINE unsigned bins_next_occupied(struct bins *bins, unsigned size_class
     return NO_CLASS;
 }
 
-/* The highest class whose bin has blocks, or NO_CLASS. Needs no lock. */
-ALWAYS_INLINE unsigned bins_last_occupied(struct bins *bins)
+/* The highest class below `limit` whose bin has blocks, or NO_CLASS. Needs no lock. */
+ALWAYS_INLINE unsigned bins_last_occupied(struct bins *bins, unsigned limit)
 {
-    for (unsigned word = BITMAP_WORDS; word-- > 0;) {
-        uint64_t bits = load_relaxed(&bins->occupied[word]);
+    uint64_t wanted = ~(uint64_t)0 >> -limit % 64;
+    for (unsigned word = (limit + 63) / 64; word-- > 0; wanted = ~(uint64_t)0) {
+        uint64_t bits = load_relaxed(&bins->occupied[word]) & wanted;
         if (bits)
             return word * 64 + floor_log2(bits);
     }

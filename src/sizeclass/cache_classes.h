@@ -27,13 +27,16 @@
 #define FOUR(f, n) f(n), f((n) + 1), f((n) + 2), f((n) + 3)
 #define SIXTEEN(f, n) FOUR(f, n), FOUR(f, (n) + 4), FOUR(f, (n) + 8), FOUR(f, (n) + 12)
 
-INTERNAL const uint8_t object_classes[MAX_OBJECT_SIZE / BLOCK_ALIGNMENT + 1];
+/* For each size, its class times this: the offset of its list in a thread's cache, in words. */
+#define LIST_WORDS 4U
+INTERNAL const uint8_t object_list_offsets[MAX_OBJECT_SIZE + 1];
+
 INTERNAL const uint32_t class_sizes[CACHE_CLASS_LIMIT + 1]; /* the last ends the last class */
 
 /* `size` is at most MAX_OBJECT_SIZE. */
 static inline unsigned object_class_for(size_t size)
 {
-    return object_classes[(size + BLOCK_ALIGNMENT - 1) / BLOCK_ALIGNMENT];
+    return object_list_offsets[size] / LIST_WORDS;
 }
 
 /* The highest class that a payload of this size can serve. It is at least MAX_OBJECT_SIZE. */

@@ -39,8 +39,11 @@ TEST(objects_and_header_fit_in_every_slab)
 {
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
         struct slab_shape shape = slab_shapes[i];
-        size_t header = sizeof(struct slab) + (shape.count + 63) / 64 * sizeof(uint64_t);
-        assert_true(shape.objects_size + header + BLOCK_OVERHEAD <= SLAB_SIZE);
+        assert_true(shape.objects_size + sizeof(struct slab) + BLOCK_OVERHEAD <= SLAB_SIZE);
+        for (size_t size = slab_min_size(i); size <= SLAB_SIZE; size += GRANULE) {
+            size_t count = (shape.objects_size - (SLAB_SIZE - size)) / class_size(i);
+            assert_in_range(count, 2, 64 * (size / GRANULE - 1)); /* a word is the tally's */
+        }
         assert_true(shape.count > 1);
     }
 }

@@ -90,7 +90,7 @@ TEST(leaves_that_share_a_slot_keep_their_own_entries)
         span.end = span.start + GRANULE;
         assert_int_equal(entry_at(span.start), ENTRY_NONE);
         growth_lock();
-        assert_true(page_map_cover(span));
+        assert_true(page_map_cover(span, true));
         growth_unlock();
         page_map_set(span, FIRST_CREATED_HEAP_ENTRY + i);
     }
