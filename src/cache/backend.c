@@ -207,25 +207,15 @@ static struct block *take(struct request *request, size_t min_size)
     return block;
 }
 
-struct block *backend_take_slab(size_t size, size_t min_size)
-{
-    struct request request = {.size = size, .alignment = GRANULE, .paging.purpose = FOR_SLAB};
-    return take(&request, min_size);
-}
-
-size_t backend_take(struct request *request, struct block **blocks, size_t most)
+size_t backend_take(struct request *request, size_t min_size, struct block **blocks, size_t most)
 {
     size_t spacer = spacer_is_wanted(request) ? SPACER_SIZE : 0, stride = request->size + spacer;
     struct request spaced = *request;
-    spaced.size = stride;
-    if (most > 1) {
-        spaced.unit = stride;
-        spaced.max_size_wanted = most * stride;
-        spaced.paging.purpose = FOR_RUN;
-    }
-    struct block *rest = take(&spaced, stride);
+    spaced.size = spaced.unit = stride;
+    spaced.max_size_wanted = most > 1 ? most * stride : 0;
+    struct block *run = take(&spaced, min_size);
     request->paging = spaced.paging;
-    size_t count = rest ? heap_divide_block(&main_heap, rest, stride, most, blocks) : 0;
+    size_t count = run ? heap_divide_block(&main_heap, run, stride, most, blocks) : 0;
     for (size_t i = 0; i < count; i++) {
         if (spacer != 0)
             spacer_split_off(blocks[i]);

@@ -7,11 +7,9 @@
 #include "heap/alloc.h"
 
 /* Takes one used block, and up to `most` if the free block that serves the request has room for
- * more. Returns how many, in address order. */
-size_t backend_take(struct request *request, struct block **blocks, size_t most);
-
-/* Rather than grow the heap, this may give whole granules fewer, as far as `min_size`. */
-struct block *backend_take_slab(size_t size, size_t min_size);
+ * more. Returns how many, in address order. Rather than grow the heap, it may give a slab whole
+ * granules fewer than were asked for, as far as `min_size`. */
+size_t backend_take(struct request *request, size_t min_size, struct block **blocks, size_t most);
 
 /* Whether the heap could grow by a block without passing its peak. For a slab, the size is 0. */
 bool backend_has_slack(size_t size);

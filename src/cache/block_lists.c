@@ -109,7 +109,7 @@ static bool has_slots(struct thread_cache *cache, unsigned size_class, size_t co
 
 bool cache_make_room_for_block(struct thread_cache *cache, unsigned size_class, size_t size)
 {
-    if (cache->block_limit < budget_assured())
+    if (cache->block_limit < ASSURED_BYTES && cache->block_limit < budget_assured())
         budget_set_limits(cache, cache->object_limit, budget_assured());
     if (size > cache->block_limit)
         return false;

@@ -91,7 +91,7 @@ static struct block *take_once(struct request *request, bool should_map)
 {
     struct block *block = should_map ? backend_map(request) : NULL;
     if (!block)
-        backend_take(request, &block, 1);
+        backend_take(request, 0, &block, 1);
     return block;
 }
 
@@ -135,19 +135,16 @@ static struct block *take_run(struct thread_cache *cache, unsigned size_class)
     if (*misses < MISSES_PER_SPARE * (MAX_BLOCK_BATCH - 1))
         ++*misses;
     size_t spares = min_size(*misses / MISSES_PER_SPARE, cache_room_for_blocks(cache, size_class));
-    struct request request = {.size = class_size(size_class) + BLOCK_OVERHEAD};
+    struct request request = {.size = class_size(size_class) + BLOCK_OVERHEAD,
+                              .paging.purpose = FOR_RUN};
     struct block *blocks[MAX_BLOCK_BATCH];
-    size_t count = spares != 0 ? backend_take(&request, blocks, 1 + spares) : 0;
+    size_t count = spares != 0 ? backend_take(&request, 0, blocks, 1 + spares) : 0;
     if (count == 0)
         return NULL;
     struct batch batch;
-    for (batch.count = batch.bytes = 0; --count > 0; batch.count++) {
-        tag head = load_relaxed(block_head(blocks[count]));
-        leave_hint(blocks[count], size_class);
-        block_mark_cached(blocks[count], head);
-        batch.blocks[batch.count] = blocks[count];
-        batch.bytes += batch.sizes[batch.count] = (uint32_t)tag_size(head);
-    }
+    batch_of_spares(&batch, blocks, count);
+    for (size_t i = 0; i < count; i++)
+        leave_hint(blocks[i], size_class);
     budget_note_taken(cache, batch.bytes + request.size);
     cache_keep_blocks(cache, size_class, &batch);
     return blocks[0];
@@ -335,7 +332,7 @@ void block_free_verified(struct block *block, tag head)
 
 static NOINLINE void free_slow(void *ptr)
 {
-    if (!ptr) /* it comes this way when the heap begins in the page map's first leaf */
+    if (!ptr) /* it comes this way when the window begins at address 0 */
         return;
     map_entry entry = entry_at(ptr);
     if (entry_is_slab(entry)) { /* an interior pointer, or the thread has no cache yet */
@@ -348,12 +345,10 @@ static NOINLINE void free_slow(void *ptr)
 }
 
 /* heap_verify, cut down to a block of one class. The entry says that `block` is in the heap, and so
- * is its head, unless that is in the page before. */
+ * is its head, if that is in the same page. */
 ALWAYS_INLINE tag verify_in_class(struct block *block, unsigned size_class)
 {
-    if (UNLIKELY(!is_aligned(block, BLOCK_ALIGNMENT)) ||
-        (UNLIKELY(is_aligned(block, MIN_PAGE)) && !entry_is_mapped(entry_at(block_head(block)))))
-        return 0;
+    __builtin_prefetch((char *)block + class_size(size_class)); /* where the foot usually is */
     tag head = load_relaxed(block_head(block));
     size_t size = tag_size(head);
     bool is_sound = class_holds(size_class, size - BLOCK_OVERHEAD) &&
@@ -362,12 +357,10 @@ ALWAYS_INLINE tag verify_in_class(struct block *block, unsigned size_class)
     return LIKELY(is_sound) ? head : 0;
 }
 
-void block_free(void *ptr, struct thread_cache *cache)
+ALWAYS_INLINE void free_hinted(void *ptr, struct thread_cache *cache, unsigned size_class)
 {
-    unsigned size_class = entry_block_class(entry_through(cache->window, ptr));
-    bool is_hinted = size_class - OBJECT_CLASS_LIMIT < BLOCK_CLASS_COUNT;
-    tag head = LIKELY(is_hinted) ? verify_in_class(ptr, size_class) : 0;
-    struct list *list = &cache->lists[is_hinted ? size_class : 0];
+    struct list *list = &cache->lists[size_class];
+    tag head = verify_in_class(ptr, size_class);
     if (UNLIKELY(!head))
         free_slow(ptr);
     else if (UNLIKELY(load_relaxed(&list->top) == list->end ||
@@ -376,4 +369,31 @@ void block_free(void *ptr, struct thread_cache *cache)
         cache_block(ptr, head, size_class);
     else
         push(cache, list, ptr, head);
+}
+
+static bool is_hint(map_entry entry)
+{
+    return entry_block_class(entry) - OBJECT_CLASS_LIMIT < BLOCK_CLASS_COUNT;
+}
+
+static NOINLINE void free_unusual(void *ptr, struct thread_cache *cache)
+{
+    map_entry entry = entry_at(ptr);
+    if (is_hint(entry) && is_aligned(ptr, BLOCK_ALIGNMENT) &&
+        entry_is_mapped(entry_at(block_head(ptr))))
+        free_hinted(ptr, cache, entry_block_class(entry));
+    else
+        free_slow(ptr);
+}
+
+void block_free(void *ptr, struct thread_cache *cache)
+{
+    size_t offset = (uintptr_t)ptr - cache->window.start;
+    map_entry entry = LIKELY(offset < cache->window.size)
+                          ? load_acquire(&cache->window.entries[offset / GRANULE])
+                          : ENTRY_NONE;
+    if (LIKELY(is_hint(entry) && is_aligned(ptr, BLOCK_ALIGNMENT) && !is_aligned(ptr, MIN_PAGE)))
+        free_hinted(ptr, cache, entry_block_class(entry));
+    else
+        free_unusual(ptr, cache);
 }

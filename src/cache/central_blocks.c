@@ -35,6 +35,16 @@ static void set_stack(struct shard *shard, unsigned size_class, struct block *to
     store_relaxed(stack_of(shard, size_class), top);
 }
 
+void batch_of_spares(struct batch *batch, struct block **run, size_t count)
+{
+    for (batch->count = batch->bytes = 0; --count > 0; batch->count++) {
+        tag head = load_relaxed(block_head(run[count]));
+        block_mark_cached(run[count], head);
+        batch->blocks[batch->count] = run[count];
+        batch->bytes += batch->sizes[batch->count] = (uint32_t)tag_size(head);
+    }
+}
+
 bool central_put_blocks(struct shard *shard, unsigned size_class, const struct batch *batch)
 {
     ASSERT(batch->count > 0 && batch->count <= MAX_BLOCK_BATCH);

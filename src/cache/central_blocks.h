@@ -11,6 +11,9 @@ struct batch {
     uint32_t sizes[MAX_BLOCK_BATCH];
 };
 
+/* Marks all but the first of a run of used blocks as cached, so that they are taken in order. */
+void batch_of_spares(struct batch *batch, struct block **run, size_t count);
+
 /* Returns whether the heap may now be over its allowance. */
 bool central_put_blocks(struct shard *shard, unsigned size_class, const struct batch *batch);
 

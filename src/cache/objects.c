@@ -2,6 +2,9 @@
 
 #include "cache/backend.h"
 #include "cache/budget.h"
+#include "cache/cached_block.h"
+#include "cache/census.h"
+#include "cache/central_blocks.h"
 #include "cache/central_objects.h"
 #include "cache/decay.h"
 #include "cache/merging.h"
@@ -47,13 +50,48 @@ static struct block *reuse_slab(struct shard *shard, unsigned size_class)
     return NULL;
 }
 
-/* Slabs grow with their class, so that one that is hardly used takes hardly any memory. */
+#define SPARE_SLAB_CLASS block_class_within(SLAB_SIZE - BLOCK_OVERHEAD)
+
+/* The rest of a run of slabs waits in the central lists, as ordinary blocks. */
+static struct block *take_spare_slab(struct shard *shard)
+{
+    struct batch batch;
+    unsigned found = central_take_blocks(shard, SPARE_SLAB_CLASS, 1, &batch);
+    if (!found)
+        return NULL;
+    struct block *block = batch.blocks[0];
+    tag head = cached_head(block);
+    if (head && is_aligned(block, GRANULE) && tag_size(head) == SLAB_SIZE)
+        return block;
+    central_put_blocks(shard, found, &batch);
+    return NULL;
+}
+
+/* Slabs grow with their class, so that one that is hardly used takes hardly any memory. A large
+ * class takes a run of them, so that they leave one large hole among the blocks that outlive them.
+ */
 static struct block *new_slab(struct shard *shard, unsigned size_class)
 {
     size_t in_class = load_relaxed(&shard->slabs[size_class].objects) * class_size(size_class);
     size_t least = slab_min_size(size_class);
     size_t size = max_size(round_up(in_class / 2, GRANULE), max_size(least, FIRST_SLAB_SIZE));
-    return backend_take_slab(min_size(size, SLAB_SIZE), least);
+    struct request request = {
+        .size = min_size(size, SLAB_SIZE), .alignment = GRANULE, .paging.purpose = FOR_SLAB};
+    struct block *run[MAX_BLOCK_BATCH] = {size >= SLAB_SIZE ? take_spare_slab(shard) : NULL};
+    size_t most = min_size(1 + in_class / SLAB_SIZE / MISSES_PER_SPARE, MAX_BLOCK_BATCH);
+    size_t count = run[0] ? 1 : backend_take(&request, least, run, most);
+    if (count > 1 && block_size(run[count - 1]) != SLAB_SIZE) { /* it is of the next class */
+        count--;
+        merge_block(run[count], load_relaxed(block_head(run[count])));
+    }
+    if (count > 1) {
+        struct batch batch;
+        batch_of_spares(&batch, run, count);
+        central_put_blocks(shard, SPARE_SLAB_CLASS, &batch);
+    }
+    if (count > 0)
+        census_count(block_size(run[0]), -1);
+    return run[0];
 }
 
 /* While the heap has slack, a new slab is better than one that two CPUs would share. */
@@ -105,7 +143,7 @@ static NOINLINE void *alloc_object_or_sample(unsigned size_class, bool must_alig
     struct request request = {.size = block_size_for(size),
                               .alignment = must_align ? size & -size : BLOCK_ALIGNMENT};
     struct block *block;
-    if (!backend_take(&request, &block, 1))
+    if (!backend_take(&request, 0, &block, 1))
         return object_alloc_slow(size_class);
     object_mark_used(block);
     sampling_record(block, size, mean);

@@ -5,7 +5,7 @@
 #include "pages/states.h"
 
 /* A heap's last huge page is half empty on average. From here on that is a small share. */
-#define MIN_HEAP_SIZE (8 * MIB)
+#define MIN_HEAP_SIZE (16 * MIB)
 
 /* A block that is written only this far is common, and gets no huge page on trust. */
 #define UNTRUSTED_FRONT (512 * KIB)
@@ -37,7 +37,8 @@ bool huge_pages_are_wanted(fit_heap *heap, size_t size, struct paging *paging)
 
 static void fill(fit_heap *heap, struct span page, struct paging *paging)
 {
-    huge_page_fill(page);
+    huge_page_request(page);
+    *(volatile char *)page.start = 0;
     store_relaxed(&heap->frontier, page.end);
     paging->fresh_bytes += HUGE_PAGE;
 }

@@ -60,7 +60,7 @@ static enum choice choose_pages(fit_heap *heap, unsigned size_class, enum reach 
         return NOTHING_THERE;
     }
     if (!is_whole)
-        *pages = last_dirty_pages(scanned, 1);
+        *pages = last_dirty_pages(scanned, 2 * HUGE_PAGE);
     if (heap_pages_are_busy(heap, (struct span){pages->start, dirty.end}))
         return PAGES_BUSY;
 

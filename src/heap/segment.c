@@ -210,6 +210,17 @@ static size_t enter_huge_page(fit_heap *heap, size_t bytes, size_t size, struct 
     return heap->min_growth != 0 ? whole : bytes;
 }
 
+struct span segment_prepare_huge_page(fit_heap *heap)
+{
+    struct span page = huge_page_at(heap->newest->end);
+    if (page.start != (char *)heap->newest->end || page.start != load_relaxed(&heap->frontier) ||
+        !usage_could_allow(load_relaxed(&process_held) + HUGE_PAGE) || !fetch_up_to(heap, page.end))
+        return (struct span){NULL, NULL};
+    huge_page_request(page);
+    touch(page.start, page.end);
+    return page;
+}
+
 bool heap_grow_in_place(fit_heap *heap, size_t size, struct paging *paging)
 {
     tag foot;

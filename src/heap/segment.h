@@ -9,6 +9,10 @@
 bool heap_grow(fit_heap *heap, size_t size, struct paging *paging);
 bool heap_grow_in_place(fit_heap *heap, size_t size, struct paging *paging);
 
+/* Returns the huge page after the one that the heap last filled and now ends with, ready to be
+ * faulted in with no lock; or an empty span. */
+struct span segment_prepare_huge_page(fit_heap *heap);
+
 /* Unmaps what has been fetched ahead of the newest segment. */
 void segment_drop_ahead(fit_heap *heap);
 

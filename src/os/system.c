@@ -14,6 +14,10 @@
 #define HAS_RSEQ 1
 #endif
 
+#ifndef MADV_POPULATE_WRITE
+#define MADV_POPULATE_WRITE 23 /* Linux 5.14; an older one refuses it */
+#endif
+
 #define LANE_SIZE (15 * GIB) /* not a power of two, or lanes would share slots of the page map */
 #define NAP_NS 10000         /* the kernel's timer slack adds about 50 microseconds */
 
@@ -131,6 +135,11 @@ bool os_purges_clear(void)
 void os_split_huge_page(char *page)
 {
     advise((struct span){page, page + os_page_size()}, MADV_COLD);
+}
+
+void os_populate(struct span pages)
+{
+    advise(pages, MADV_POPULATE_WRITE);
 }
 
 void os_advise_huge_pages(struct span pages, bool wanted)

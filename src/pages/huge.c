@@ -38,14 +38,15 @@ static void advise(struct span *span, struct span pages)
     os_advise_huge_pages(pages, true);
 }
 
-void huge_page_fill(struct span page)
+void huge_page_request(struct span page)
 {
     growth_lock();
-    if (advised[0].end != page.start)
-        end_advice(&advised[0]);
-    advise(&advised[0], page);
+    if (advised[0].end != page.end) {
+        if (advised[0].end != page.start)
+            end_advice(&advised[0]);
+        advise(&advised[0], page);
+    }
     growth_unlock();
-    *(volatile char *)page.start = 0;
 }
 
 void huge_pages_offer(struct span pages)

@@ -22,8 +22,8 @@ static inline struct span huge_pages_within(struct span span)
 
 /* No other thread may be using the pages that these three are given. They take the growth lock. */
 
-/* Faults one clean huge page in. */
-void huge_page_fill(struct span page);
+/* For one clean huge page that the caller is about to fault in. */
+void huge_page_request(struct span page);
 
 /* Has whole, clean huge pages faulted in as such when the program comes to them. */
 void huge_pages_offer(struct span pages);
