@@ -1,8 +1,10 @@
-/* A Spin model of purging: src/heap/purge.c, the cut in carve.h, and src/pages/states.c.
+/* A Spin model of purging and filling: src/heap/purge.c, huge_pages.c, the cut in carve.h, and
+ * src/pages/states.c.
  *
  * One lock stands for the bins, and guards every free page. The pages start in every mixture of
- * clean and dirty. Each thread then purges a run of pages, or callocs one, writes it and frees it,
- * or freezes the heap as a fork does. What is done with no lock takes a step for each page and bit.
+ * clean and dirty. Each thread then purges a run of pages, or fills one as a huge page, or callocs
+ * one, writes it and frees it, or freezes the heap as a fork does. What is done with no lock takes a
+ * step for each page and bit.
  *
  * Defining one of the NO_* names removes a safeguard. */
 
@@ -31,7 +33,7 @@ inline check_at_rest() {
         check(no_purge_while_frozen, dirty[i] || !busy[i]);
         sum = sum + (!taken[i] && dirty[i] && !busy[i])
     }
-#if defined(NO_WAIT_TO_CUT) || defined(NO_OVERLAP_CHECK)
+#if defined(NO_WAIT_TO_CUT) || defined(NO_OVERLAP_CHECK) || defined(NO_WAIT_TO_FILL)
     skip /* the count goes wrong too, which would hide the graver fault */
 #else
     check(no_page_miscounted, sum == dirty_count)
@@ -51,13 +53,17 @@ inline look_for_free_run() {
     }
 }
 
-/* Holding the lock. Clears `ok` if any page of the run is being purged. */
+/* Holding the lock. Clears `ok` if any page of the run may be in another thread's call. */
 inline look_for_purge() {
     if
     :: ok && calls_under_way != 0 ->
         for (page : first .. last) {
             if
+#ifdef NO_WAIT_FOR_LOCKED
             :: busy[page] -> ok = ok && dirty[page]
+#else
+            :: busy[page] -> ok = false
+#endif
             :: else
             fi
         }
@@ -104,6 +110,38 @@ inline purge() {
             :: d_step { ok -> busy[page] = false }
             :: d_step { !ok -> dirty[page] = true }
             fi
+        }
+        calls_under_way--
+    fi
+}
+
+/* The pages are purged, and then written. They count as dirty from the start. */
+inline fill() {
+    enter_bin();
+    look_for_free_run();
+#ifndef NO_WAIT_TO_FILL
+    for (page : first .. last) {
+        d_step { ok = ok && !busy[page] }
+    }
+#endif
+    if
+    :: !ok -> locked = false
+    :: else ->
+        for (page : first .. last) {
+            d_step {
+                dirty_count = dirty_count + !dirty[page];
+                busy[page] = true
+            }
+            dirty[page] = false
+        }
+        calls_under_way++;
+        locked = false;
+        for (page : first .. last) {
+            d_step { check(no_live_page_purged, !taken[page]); has_data[page] = false }
+        }
+        for (page : first .. last) {
+            dirty[page] = true;
+            busy[page] = false
         }
         calls_under_way--
     fi
@@ -166,6 +204,7 @@ proctype thread() {
     }
     if
     :: true -> purge()
+    :: true -> fill()
     :: true -> use()
     :: first == 0 && last == 0 -> freeze()
     fi;

@@ -33,9 +33,13 @@ static inline bool link_decode(encoded_link link, struct block **target)
     return (address & ~LINK_ADDRESS_MASK) == 0;
 }
 
-/* A free slab object begins with its address, and then its canary. A free looks only at the canary:
- * programs often have just written a byte or two of the first word, and a wider read would wait. */
+/* A free slab object begins with a fixed mark, and then its canary. A free looks only at the
+ * canary: programs often have just written a byte or two of the first word, and a wider read would
+ * wait. */
 typedef uint64_t __attribute__((may_alias)) canary;
+
+#define FREE_MARK                                                                                  \
+    ((canary)-0x21524111) /* no pointer or small number, yet short in an instruction */
 
 static inline canary canary_for(const void *object)
 {
@@ -47,7 +51,7 @@ static inline void object_mark_free(void *object, uint64_t secret)
 {
     ((canary *)object)[1] = (uintptr_t)object ^ secret;
     __asm__("" : : : "memory"); /* or gcc spends more on joining the two stores than it saves */
-    ((canary *)object)[0] = (uintptr_t)object;
+    ((canary *)object)[0] = FREE_MARK;
 }
 
 static inline void object_mark_used(void *object)
@@ -62,7 +66,7 @@ static inline bool seems_free(const void *object, uint64_t secret)
 
 static inline bool canaries_are_intact(const void *object, uint64_t secret)
 {
-    return (((const canary *)object)[0] ^ ((const canary *)object)[1]) == secret;
+    return LIKELY(seems_free(object, secret)) && LIKELY(*(const canary *)object == FREE_MARK);
 }
 
 #endif

@@ -2,10 +2,10 @@
 
 #include "base/periodic.h"
 #include "base/settings.h"
+#include "cache/budget.h"
 #include "cache/census.h"
 #include "cache/merging.h"
 #include "cache/spacer.h"
-#include "cache/thread_cache.h"
 #include "heap/damage.h"
 #include "heap/free.h"
 #include "heap/mapped.h"
@@ -66,19 +66,22 @@ static bool settle_once(size_t extra)
     return has_merged || purged != 0;
 }
 
-/* glibc's rule for the top of the heap. What growth has just added is left, as its padding is. */
-static void trim_top(void)
+/* glibc's rule for the top of the heap, which can pass a threshold only in a fall or by a large
+ * block. What growth may
+ * have just added is left, as glibc leaves its padding. */
+static void trim_top(size_t freed)
 {
     size_t threshold = load_relaxed(&settings.trim_threshold);
-    if (UNLIKELY(threshold != SETTING_AUTO) && heap_idle(&main_heap) > threshold + 2 * HUGE_PAGE) {
-        merge_down_to(threshold + HUGE_PAGE, MAX_MERGES_PER_CALL, DRAIN_EMPTY_SLABS);
-        heap_trim(&main_heap, threshold + 2 * HUGE_PAGE);
-    }
+    if (LIKELY(threshold == SETTING_AUTO) || (!heap_is_falling() && freed < FALL_BYTES) ||
+        heap_idle(&main_heap) <= threshold + 2 * HUGE_PAGE)
+        return;
+    merge_down_to(0, MAX_MERGES_PER_CALL, DRAIN_EMPTY_SLABS);
+    heap_trim(&main_heap, threshold + 2 * HUGE_PAGE);
 }
 
 bool backend_settle(size_t extra)
 {
-    trim_top();
+    trim_top(extra);
     bool has_given = settle_once(extra);
     struct thread_cache *cache = cache_if_any();
     if (!cache)

@@ -72,14 +72,20 @@ static void note_flow(struct thread_cache *cache, ptrdiff_t bytes)
         store_relaxed(&fallen_bytes, after);
 }
 
-/* One large block is no fall. */
-void budget_note_given(struct thread_cache *cache, size_t bytes)
+/* One large block neither starts a fall nor ends one. */
+static ptrdiff_t weigh(size_t bytes)
 {
-    note_flow(cache, (ptrdiff_t)min_size(bytes, FALL_BYTES / 4));
+    return (ptrdiff_t)min_size(bytes, FALL_BYTES / 4);
 }
 
-/* This counts double, so that steady churn ends a fall. */
+void budget_note_given(struct thread_cache *cache, size_t bytes)
+{
+    note_flow(cache, weigh(bytes));
+}
+
+/* This counts a little more, so that steady churn ends a fall in the end. Temporary blocks can hide
+ * one only if they amount to sixteen times as much. */
 void budget_note_taken(struct thread_cache *cache, size_t bytes)
 {
-    note_flow(cache, -2 * (ptrdiff_t)bytes);
+    note_flow(cache, -weigh(bytes) - weigh(bytes) / 16);
 }

@@ -60,17 +60,8 @@ struct put {
     void *strays[MAX_OBJECT_BATCH]; /* their slabs were dissolved while they were in a list */
 };
 
-static NOINLINE void relist(struct shard *shard, struct slab *slab, size_t free_before,
-                            struct findings *findings)
-{
-    if (UNLIKELY(!slab_is_intact(slab)))
-        findings->overrun = slab;
-    else if (tally_of(slab)->free_count != free_before)
-        slabs_relist(shard, slab, free_before, findings);
-}
-
 /* Takes back the object in the first slot, and any that follow in the same slab. Returns the next
- * slot. The slab itself is touched only if it must change lists. */
+ * slot. The slab itself is seldom touched. */
 ALWAYS_INLINE slot *put_run(struct shard *shard, map_entry entry, slot *at, slot *end,
                             struct findings *findings)
 {
@@ -80,12 +71,14 @@ ALWAYS_INLINE slot *put_run(struct shard *shard, map_entry entry, slot *at, slot
     struct slab_tally *tally = tally_at(object - entry_offset(entry, object));
     size_t before = tally->free_count, added = 1;
     size_t bit = bit_of_offset(size_class, entry_offset(entry, object));
+    bool may_have_overrun = bit == SLAB_BITS - 1; /* the last object lies against the header */
     if (UNLIKELY(bit_is_free(tally, bit)) ||
         (at + 1 < end && (uintptr_t)slab - (uintptr_t)load_relaxed(at + 1) < SLAB_SIZE)) {
         struct run run = slab_put_run(slab, size_class, tally, at, end);
         if (UNLIKELY(run.freed_twice))
             findings->freed_twice = run.freed_twice;
         added = run.added;
+        may_have_overrun = true;
         at = run.end;
     } else {
         tally_bits(tally)[bit / 64] |= (uint64_t)1 << bit % 64;
@@ -93,8 +86,13 @@ ALWAYS_INLINE slot *put_run(struct shard *shard, map_entry entry, slot *at, slot
     }
     tally->free_count = (uint16_t)(before + added);
     counter_add(&shard->slabs[size_class].free_objects, added);
-    if (UNLIKELY(before == 0 || before + added >= tally->nearly_empty))
-        relist(shard, slab, before, findings);
+    bool must_move = added != 0 && (before == 0 || before + added >= tally->nearly_empty);
+    if (UNLIKELY(must_move || may_have_overrun)) {
+        if (UNLIKELY(!slab_is_intact(slab)))
+            findings->overrun = slab;
+        else if (must_move)
+            slabs_relist(shard, slab, before, findings);
+    }
     return at;
 }
 

@@ -21,7 +21,6 @@ static slot no_slots[] = {(void *)end_of_list};
 
 struct thread_cache no_cache = {
     .lists = {EMPTY_LIST(0), SIXTEEN(EMPTY_LIST, 1), SIXTEEN(EMPTY_LIST, 17)},
-    .secret = 1,
 };
 THREAD_LOCAL struct thread_cache *this_cache = &no_cache;
 

@@ -10,7 +10,7 @@
 struct thread_cache {
     struct list lists[CACHE_CLASS_LIMIT + CLASS_REACH]; /* the last few stay empty */
     struct window window; /* a copy, as of the last pointer that was outside it */
-    uint64_t secret;      /* a copy of secrets.canary, which no_cache must not read */
+    uint64_t secret; /* a copy of secrets.canary, which a thread with no cache may not read yet */
     int frees_until_tick, tick_interval, max_tick_interval;
     int frees_in_lists;  /* in a fall, since they were last emptied */
     ptrdiff_t flow;      /* what it has given, less what it has taken, that fallen_bytes lacks */

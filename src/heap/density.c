@@ -23,13 +23,18 @@ static void add_to_score(struct density *density, bool is_written)
                                                        : score);
 }
 
+bool density_is_lowest(const struct density *density)
+{
+    return load_relaxed(&density->score) == MIN_SCORE;
+}
+
 /* The witness is a whole number of pages from the start of its block, where a program that only
  * touches each page will write. The address makes the choice among them arbitrary. */
 void density_sample(struct density *density, struct span block, enum purpose purpose)
 {
     size_t size = span_size(block), left = load_relaxed(&density->until_sample);
     store_relaxed(&density->until_sample,
-                  load_relaxed(&density->score) == MIN_SCORE ? SPARSE_INTERVAL : SAMPLE_INTERVAL);
+                  density_is_lowest(density) ? SPARSE_INTERVAL : SAMPLE_INTERVAL);
     if (purpose == FOR_SLAB || purpose == FOR_RUN || size <= MAX_SELF_WRITTEN) {
         add_to_score(density, true);
         return;

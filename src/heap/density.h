@@ -51,6 +51,9 @@ static inline bool density_is_possible(const struct density *density)
     return load_relaxed(&density->score) > 0 || load_relaxed(&density->witness);
 }
 
+/* Whether the last few samples were all unwritten. */
+bool density_is_lowest(const struct density *density);
+
 /* The next two may make a few system calls. */
 
 /* Whether a new block of this size will probably be written, with what is taken around it. */

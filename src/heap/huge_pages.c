@@ -7,9 +7,6 @@
 /* A heap's last huge page is half empty on average. From here on that is a small share. */
 #define MIN_HEAP_SIZE (16 * MIB)
 
-/* A block that is written only this far is common, and gets no huge page on trust. */
-#define UNTRUSTED_FRONT (512 * KIB)
-
 /* Kernels with larger pages have huge ones that no call could afford to clear. */
 static bool are_automatic(const fit_heap *heap)
 {
@@ -33,6 +30,12 @@ bool huge_pages_are_wanted(fit_heap *heap, size_t size, struct paging *paging)
             are_possible(heap, size) && density_expects(&heap->density, size, paging->purpose);
     paging->is_judged = true;
     return paging->is_dense;
+}
+
+bool huge_pages_are_risked(const fit_heap *heap, size_t size, const struct paging *paging)
+{
+    return size > MAX_UNTRUSTED_SIZE && paging->purpose != FOR_CALLOC && are_automatic(heap) &&
+           !density_is_lowest(&heap->density);
 }
 
 static void fill(fit_heap *heap, struct span page, struct paging *paging)
@@ -92,9 +95,10 @@ static void offer(fit_heap *heap, struct span block, struct paging *paging)
     if (span_is_empty(pages) || paging->fresh_bytes < HUGE_PAGE || !are_automatic(heap))
         return;
     if (!huge_pages_are_wanted(heap, span_size(block), paging)) {
-        if (span_size(block) <= MAX_UNTRUSTED_SIZE || paging->purpose == FOR_CALLOC)
+        if (!huge_pages_are_risked(heap, span_size(block), paging))
             return;
-        pages = span_overlap(pages, (struct span){block.start + UNTRUSTED_FRONT, block.end});
+        pages = span_overlap(pages,
+                             (struct span){block.start + UNTRUSTED_END, block.end - UNTRUSTED_END});
     }
     if (!pages_are_mostly_fresh(pages, paging))
         pages = span_overlap(pages, paging->zero);

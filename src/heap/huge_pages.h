@@ -7,9 +7,10 @@
 #include "heap/heap.h"
 #include "pages/huge.h"
 
-/* A block of more than this is offered huge pages on no evidence, unless it is zeroed. It is nearly
- * always filled from the front, and then wastes at most one. */
+/* A block of more than this is offered huge pages on trust, as it is nearly always filled from the
+ * front, and then wastes at most one. Its ends get none, as often only an end is used. */
 #define MAX_UNTRUSTED_SIZE (8 * MIB)
+#define UNTRUSTED_END (512 * KIB)
 
 /* What a request knows and learns about its pages. */
 struct paging {
@@ -34,6 +35,9 @@ static inline bool pages_are_mostly_fresh(struct span pages, const struct paging
 
 /* Whether a new block of this size should bring huge pages in. May make system calls. */
 bool huge_pages_are_wanted(fit_heap *heap, size_t size, struct paging *paging);
+
+/* For a block that is not known to be dense: whether it gets huge pages on trust. */
+bool huge_pages_are_risked(const fit_heap *heap, size_t size, const struct paging *paging);
 
 /* Fills a clean huge page that is about to join the heap, and makes it dirty. */
 void huge_page_enter(fit_heap *heap, struct span page, struct paging *paging);

@@ -68,13 +68,20 @@ static struct block *map_aligned(size_t size, size_t alignment, size_t lead, str
 
 /* One advice covers the whole mapping, or mremap would refuse it. A zeroed block that may be sparse
  * is left to the system's default, as it is by glibc. */
-static void advise(struct span span, const struct paging *paging)
+static void advise(const fit_heap *heap, struct span span, const struct paging *paging)
 {
     size_t setting = load_relaxed(&settings.huge_pages);
-    bool is_trusted = paging->purpose != FOR_CALLOC && span_size(span) > MAX_UNTRUSTED_SIZE &&
-                      os_huge_page_size() == HUGE_PAGE;
-    if (setting != HUGE_PAGES_AUTO || paging->is_dense || is_trusted)
+    if (setting != HUGE_PAGES_AUTO || paging->is_dense ||
+        huge_pages_are_risked(heap, span_size(span), paging))
         os_advise_huge_pages(span, setting != HUGE_PAGES_OFF);
+}
+
+/* The kernel gives no huge page to a part of one. This lead leaves such a part at both ends, each
+ * of at least UNTRUSTED_END. */
+static size_t cautious_lead(size_t size)
+{
+    size_t ends = (size - 2 * UNTRUSTED_END) % HUGE_PAGE + 2 * UNTRUSTED_END;
+    return (HUGE_PAGE - ends / 2) & -os_page_size();
 }
 
 static bool cover(struct block *block)
@@ -89,9 +96,8 @@ static bool cover(struct block *block)
 
 struct block *mapped_alloc(fit_heap *heap, size_t size, size_t alignment, struct paging *paging)
 {
-    /* Starting a page late keeps the tags, and a block that is barely used, out of a huge page. */
     bool is_dense = size >= HUGE_PAGE && huge_pages_are_wanted(heap, size, paging);
-    size_t lead = is_dense ? 0 : os_page_size();
+    size_t lead = is_dense ? 0 : cautious_lead(size);
     struct span span;
     struct block *block = map_aligned(size, max_size(alignment, BLOCK_ALIGNMENT), lead, &span);
     if (!block)
@@ -100,7 +106,7 @@ struct block *mapped_alloc(fit_heap *heap, size_t size, size_t alignment, struct
         os_unmap(span.start, span_size(span));
         return NULL;
     }
-    advise(span, paging);
+    advise(heap, span, paging);
     /* The page faults come here, outside the lock. */
     store_relaxed(block_head(block), 0);
     store_relaxed(block_left_foot((struct block *)span.end), 0);

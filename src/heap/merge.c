@@ -140,14 +140,15 @@ size_t heap_merge_unlocked(fit_heap *heap, struct block *block, tag head)
 
 void heap_merge_new(fit_heap *heap, struct block *block, size_t size)
 {
-    if (may_have_pages(heap, size)) {
-        struct page_census census = pages_count(purgeable_pages(block, size));
-        usage_add_dirty(heap, -(census.clean + census.locked));
-    }
+    struct page_census census = {0, 0};
+    if (may_have_pages(heap, size))
+        census = pages_count(purgeable_pages(block, size));
     block_set_tags(heap->bins.key, block, size, BLOCK_USED);
     /* A damaged tag on the left stops the merge. The block is then put aside until the rebuild. */
     if (heap_merge(heap, block, tag_make(heap->bins.key, block, size, BLOCK_USED)) == 0) {
         block_set_tags(heap->bins.key, block, size, BLOCK_FREE);
         bins_note_damage(&heap->bins, block, DAMAGE_IN_TAG);
     }
+    /* The merge counted every page as dirty. Too low a count meanwhile would pass for a peak. */
+    usage_add_dirty(heap, -(census.clean + census.locked));
 }

@@ -12,8 +12,8 @@
  * the process, so a small hole costs far more than its share of the bytes. */
 #define CALL_BYTES (2 * MIB)
 #define CALL_HOLES 4
-#define BYTES_PER_HOLE (16 * KIB) /* filling this much of a block costs more than a system call */
-#define UNMAP_COST (512 * KIB)    /* the bytes that could be purged in the same time */
+#define BYTES_PER_HOLE (4 * MIN_PAGE) /* so that even holes of a page keep up with the limits */
+#define UNMAP_COST (512 * KIB)        /* the bytes that could be purged in the same time */
 
 #define MAX_STEP (8 * MIB)  /* the most that another thread may have to wait for */
 #define MAX_SCAN (32 * MIB) /* how far from its end a block is searched in one step */
@@ -34,44 +34,57 @@ static struct span last_dirty_pages(struct span within, size_t most)
     return span_overlap(within, (struct span){start, end});
 }
 
-/* How far a purge may go. Each includes those before it. */
-enum reach { REACH_WHOLE_PAGES, REACH_PIECES, REACH_FRONTIER };
+/* What a purge may take. */
+enum reach {
+    WHOLE_PAGES, /* only whole huge pages */
+    PIECES,      /* also the pieces of a block that has no whole one, but not at the frontier */
+    ANYTHING
+};
 
-enum choice { CHOSEN, NOTHING_THERE, PAGES_BUSY };
+/* From the end of the span, as blocks are cut from the front. The result may be empty. */
+static struct span pages_within_reach(fit_heap *heap, struct span dirty, enum reach reach,
+                                      size_t most)
+{
+    struct span scanned = {dirty.end - min_size(span_size(dirty), MAX_SCAN), dirty.end};
+    if (reach == ANYTHING)
+        return last_dirty_pages(scanned, 1);
+    struct span pages = last_dirty_pages(huge_pages_within(scanned), most);
+    /* The piece at the end of a long span goes too, or the rest could never be reached. */
+    bool takes_pieces =
+        scanned.start != dirty.start || (reach == PIECES && !is_frontier(heap, dirty));
+    if (!span_is_empty(pages))
+        return pages;
+    return takes_pieces ? last_dirty_pages(scanned, 2 * HUGE_PAGE) : (struct span){NULL, NULL};
+}
 
-/* Chooses pages of a bin's oldest block, from its end, as blocks are cut from the front. Whole huge
- * pages come first. The choice may be empty, if it only found that some pages are clean. */
-static enum choice choose_pages(fit_heap *heap, unsigned size_class, enum reach reach, size_t most,
-                                struct span *pages)
+/* Takes pages off the dirty span of a bin's oldest block. They may be none, if it only found some
+ * to be clean. If it can do neither, it moves the block to the back of the queue and returns false.
+ */
+static bool choose_pages(fit_heap *heap, unsigned size_class, enum reach reach, size_t most,
+                         struct span *pages)
 {
     struct bins *bins = &heap->bins;
     struct block *block = load_relaxed(&bins->bin[size_class].oldest_dirty);
     size_t size = block && !bins_are_damaged(bins) ? listed_size(bins, block) : 0;
     if (size == 0)
-        return NOTHING_THERE;
+        return false;
     struct span dirty = dirty_span(block, size);
-    struct span scanned = {dirty.end - min_size(span_size(dirty), MAX_SCAN), dirty.end};
-    *pages = last_dirty_pages(huge_pages_within(scanned), most);
-    bool is_whole = !span_is_empty(*pages);
-    /* The piece at the end of a long span goes too, or the rest could never be reached. */
-    if (!is_whole && scanned.start == dirty.start &&
-        (reach == REACH_WHOLE_PAGES || (reach == REACH_PIECES && is_frontier(heap, dirty)))) {
-        dirty_enqueue(bins, size_class, block, size, dirty_dequeue(bins, size_class, block, size));
-        return NOTHING_THERE;
-    }
-    if (!is_whole)
-        *pages = last_dirty_pages(scanned, 2 * HUGE_PAGE);
-    if (heap_pages_are_busy(heap, (struct span){pages->start, dirty.end}))
-        return PAGES_BUSY;
-
-    if (pages_dirty_end((struct span){pages->end, dirty.end}) == pages->end)
-        dirty.end = pages->start;
-    paged_node_of(block)->dirty = dirty;
-    if (span_is_empty(dirty)) {
+    *pages = pages_within_reach(heap, dirty, reach, most);
+    /* Two calls must not overlap. The last page is dirty, so it is no one else's. */
+    while (span_size(*pages) > os_page_size() && heap_pages_are_busy(heap, *pages))
+        pages->start = pages->end - round_up(span_size(*pages) / 2, os_page_size());
+    /* Busy pages stay in the span, as those that are being filled will be dirty. */
+    bool shrinks = pages->start &&
+                   !heap_pages_are_busy(heap, (struct span){pages->end, dirty.end}) &&
+                   pages_dirty_end((struct span){pages->end, dirty.end}) == pages->end;
+    if (shrinks)
+        paged_node_of(block)->dirty.end = dirty.end = pages->start;
+    bool is_chosen = shrinks || !span_is_empty(*pages);
+    if (!is_chosen || span_is_empty(dirty)) {
         dirty_dequeue(bins, size_class, block, size);
         dirty_enqueue(bins, size_class, block, size, dirty);
     }
-    return CHOSEN;
+    return is_chosen;
 }
 
 /* Best fit comes to the largest blocks last, and they take the fewest system calls. Returns the
@@ -79,22 +92,17 @@ static enum choice choose_pages(fit_heap *heap, unsigned size_class, enum reach 
 static unsigned find_pages(fit_heap *heap, enum reach reach, size_t most, struct span *pages)
 {
     struct bins *bins = &heap->bins;
-    unsigned lowest = class_of(bins->scheme, reach == REACH_WHOLE_PAGES ? HUGE_PAGE : MIN_PAGE);
+    unsigned lowest = class_of(bins->scheme, reach == WHOLE_PAGES ? HUGE_PAGE : MIN_PAGE);
     for (unsigned i = CLASS_COUNT; (i = bins_last_occupied(bins, i)) != NO_CLASS && i >= lowest;) {
-        for (size_t tries = 0; load_relaxed(&bins->bin[i].oldest_dirty) &&
-                               tries < min_size(load_relaxed(&bins->bin[i].blocks), MAX_TRIES);) {
+        size_t tries = min_size(load_relaxed(&bins->bin[i].blocks), MAX_TRIES);
+        for (; tries > 0 && load_relaxed(&bins->bin[i].oldest_dirty); tries--) {
             bin_enter(bins, i);
-            enum choice choice = choose_pages(heap, i, reach, most, pages);
-            if (choice == CHOSEN)
+            if (choose_pages(heap, i, reach, most, pages))
                 return i;
             bin_leave(bins, i);
-            if (choice == PAGES_BUSY)
-                os_nap();
-            else
-                tries++;
         }
     }
-    return reach == REACH_PIECES ? find_pages(heap, REACH_FRONTIER, most, pages) : NO_CLASS;
+    return reach == PIECES ? find_pages(heap, ANYTHING, most, pages) : NO_CLASS;
 }
 
 static bool release(fit_heap *heap, struct span pages)
@@ -134,7 +142,7 @@ static size_t purge_whole_pages(fit_heap *heap, size_t most, size_t *purged)
     size_t dirty = heap_dirty(heap);
     if (dirty - load_relaxed(&heap->dirty_in_pieces) + HUGE_PAGE / 2 < HUGE_PAGE)
         return SIZE_MAX;
-    size_t bytes = purge_step(heap, REACH_WHOLE_PAGES, most, purged);
+    size_t bytes = purge_step(heap, WHOLE_PAGES, most, purged);
     store_relaxed(&heap->dirty_in_pieces, bytes == SIZE_MAX ? dirty : 0);
     return bytes;
 }
@@ -142,16 +150,15 @@ static size_t purge_whole_pages(fit_heap *heap, size_t most, size_t *purged)
 size_t heap_purge_down_to(fit_heap *heap, struct limits limits, size_t extra)
 {
     size_t purged = 0;
-    size_t budget = CALL_BYTES + extra;
+    size_t budget = CALL_BYTES + extra + extra / 4; /* a free lowers the limits by that quarter */
+    size_t max_holes = CALL_HOLES + extra / BYTES_PER_HOLE;
     struct holdings before = heap_holdings(heap);
-    for (size_t holes = 0, idle; budget > 0 && (idle = heap_idle(heap)) > limits.whole;) {
-        /* Larger holes with a few dirty pages may come first, but must not keep the extra out. */
-        if (holes >= CALL_HOLES + sub_or_zero(extra, purged) / BYTES_PER_HOLE)
-            break;
+    for (size_t holes = 0, idle;
+         budget > 0 && holes < max_holes && (idle = heap_idle(heap)) > limits.whole;) {
         size_t most = min_size(idle - limits.whole, budget);
         size_t bytes = purge_whole_pages(heap, most, &purged);
         if (bytes == SIZE_MAX && idle > limits.any)
-            bytes = purge_step(heap, REACH_PIECES, most, &purged);
+            bytes = purge_step(heap, PIECES, most, &purged);
         if (bytes == SIZE_MAX)
             break;
         budget = sub_or_zero(budget, bytes);
@@ -181,7 +188,7 @@ size_t heap_purge_all(fit_heap *heap)
     size_t purged = 0;
     /* Twice what is there now, so that busy threads cannot keep it going for ever. */
     for (size_t left = 2 * heap_dirty(heap); left > 0;) {
-        size_t bytes = purge_step(heap, REACH_FRONTIER, MAX_STEP, &purged);
+        size_t bytes = purge_step(heap, ANYTHING, MAX_STEP, &purged);
         left = sub_or_zero(left, bytes);
     }
     return purged;

@@ -27,7 +27,7 @@ static inline void usage_add_dirty(fit_heap *heap, size_t bytes)
         shared_add(&heap->dirty_bytes, bytes);
 }
 
-/* Growth takes its clean pages off the count just before it adds all its pages. */
+/* Threads add and subtract in any order, and after damage the count is wrong until it is mended. */
 static inline size_t heap_dirty(const fit_heap *heap)
 {
     size_t dirty = load_relaxed(&heap->dirty_bytes);

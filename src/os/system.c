@@ -109,11 +109,13 @@ bool os_purge(struct span pages)
     return true;
 }
 
-/* A filter may come into force at any time, but never ends. So if a purge works now, all earlier
- * ones did. A single page is also what an emulator on a host with larger pages would ignore. */
+/* A process's filter may come into force at any time, but never ends. So if a purge works now, all
+ * earlier ones did. A single page is also what an emulator on a host with larger pages would
+ * ignore. */
 bool os_purges_clear(void)
 {
-    static char *_Atomic trial_page; /* mapped once; a second thread's write only fails a trial */
+    static char *_Atomic trial_page; /* mapped once */
+    static _Atomic unsigned trials;  /* each has a byte of its own */
     size_t made = atomic_load(&purges_made);
     if (LIKELY(made == load_relaxed(&purges_proven)))
         return true;
@@ -124,9 +126,10 @@ bool os_purges_clear(void)
         os_unmap(page, os_page_size());
         page = none;
     }
-    store_relaxed((_Atomic char *)page, 1);
+    _Atomic char *mark = (_Atomic char *)page + atomic_fetch_add(&trials, 1) % MIN_PAGE;
+    store_relaxed(mark, 1);
     if (!advise((struct span){page, page + os_page_size()}, MADV_DONTNEED) ||
-        load_relaxed((_Atomic char *)page) != 0)
+        load_relaxed(mark) != 0)
         return false;
     store_relaxed(&purges_proven, made);
     return true;

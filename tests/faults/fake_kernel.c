@@ -20,6 +20,7 @@ const char *gnu_get_libc_version(void)
 }
 
 static unsigned failing_calls;
+static bool ignores_advice;
 static size_t successes_left, failures_left, failures_made, calls_made, fake_page_size;
 
 void kernel_fail(unsigned calls, size_t successes, size_t failures)
@@ -37,6 +38,11 @@ size_t kernel_failures(void)
 size_t kernel_calls(void)
 {
     return calls_made;
+}
+
+void kernel_ignore_advice(void)
+{
+    ignores_advice = true;
 }
 
 void kernel_set_page_size(size_t size)
@@ -143,6 +149,8 @@ int madvise(void *address, size_t length, int advice)
 {
     if (fails(CALL_MADVISE))
         return -1;
+    if (ignores_advice)
+        return 0;
     return (int)syscall(SYS_madvise, page_start(address), whole_pages(length), advice);
 }
 

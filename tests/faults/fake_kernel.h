@@ -22,6 +22,9 @@ void kernel_fail(unsigned calls, size_t successes, size_t failures);
 size_t kernel_calls(void);
 size_t kernel_failures(void);
 
+/* From now on, madvise succeeds and does nothing. */
+void kernel_ignore_advice(void);
+
 /* From now on, lengths are rounded up to such pages, and an unaligned address fails the test. */
 void kernel_set_page_size(size_t size);
 

@@ -43,25 +43,7 @@ ISOLATED(a_spike_is_given_back_under_light_traffic, VIA_USUAL, .unsanitized = tr
     CHECK_AT_MOST(resident_growth_since(start), LEFT_AFTER_SPIKE);
 }
 
-/* Whether khugepaged may make a huge page of the memory at `ptr`. Asking the kernel is surer than
- * waiting for it, which can take minutes. */
-static bool may_become_huge(const void *ptr)
-{
-    FILE *maps = fopen("/proc/self/smaps", "r");
-    CHECK(maps);
-    bool inside = false, eligible = false;
-    for (char line[512]; fgets(line, sizeof line, maps);) {
-        char *rest;
-        uintptr_t start = strtoul(line, &rest, 16);
-        if (*rest == '-')
-            inside = start <= (uintptr_t)ptr && (uintptr_t)ptr < strtoul(rest + 1, NULL, 16);
-        else if (inside && strncmp(line, "THPeligible:", strlen("THPeligible:")) == 0)
-            eligible = strchr(line, '1') != NULL;
-    }
-    fclose(maps);
-    return eligible;
-}
-
+/* Asking the kernel is surer than waiting for khugepaged, which can take minutes. */
 ISOLATED(the_kernel_may_not_fill_purged_pages_in_again, VIA_USUAL, .unsanitized = true)
 {
     enum { KEPT = 128, GROUP = 33, SIZE = 32 * 1024 };
@@ -76,7 +58,7 @@ ISOLATED(the_kernel_may_not_fill_purged_pages_in_again, VIA_USUAL, .unsanitized 
     trim();
     CHECK_AT_MOST(resident_growth_since(start), (size_t)KEPT * GROUP * SIZE / 8);
     for (size_t i = 0; i < KEPT; i++)
-        CHECK(!may_become_huge(kept[i]));
+        CHECK(!mapping_says(kept[i], "THPeligible:", "1"));
 }
 
 /* Huge pages are off, or they would hide all but one fault in 512. */

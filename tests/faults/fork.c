@@ -79,6 +79,22 @@ ISOLATED(a_child_forked_during_traffic_forks_again, VIA_USUAL | VIA_OS_HEAP)
     fork_repeatedly(FEW_FORKS, fork_again);
 }
 
+static int count_threads(void)
+{
+    block_give(block_take(100));
+    fit_purge(); /* which finds the caches of any threads that had ended */
+    return (int)heap_stats().threads;
+}
+
+ISOLATED(a_child_counts_only_its_own_thread, VIA_MAIN)
+{
+    for (int i = 0; i < 3; i++)
+        background_start(background_churn);
+    CHECK_AT_MOST(3, heap_stats().threads);
+    CHECK_EQUAL(in_child(count_threads), 1);
+    background_stop_all();
+}
+
 static void fork_once(unsigned round)
 {
     (void)round;

@@ -323,6 +323,22 @@ ISOLATED(what_a_loop_earned_goes_back_under_later_calls, VIA_USUAL, VALUES(256, 
     CHECK_AT_MOST(resident_growth_since(start), 8 * MIB);
 }
 
+/* A slow machine only makes the calls rarer, and each then does more. */
+ISOLATED(a_few_calls_a_second_give_a_loop_back_within_three_periods, VIA_MAIN | VIA_BF, VALUES(256),
+         MEASURED)
+{
+    enum { PAUSE_MS = 125, CALLS = 3000 / PAUSE_MS + 2 };
+    earn();
+    for (int i = 0; i < 1000; i++)
+        block_give(block_take(100));
+    CHECK(fit_set_options("purge_delay=1000") == 0);
+    for (int i = 0; i < CALLS && resident_growth_since(start) > 8 * MIB; i++) {
+        usleep(PAUSE_MS * 1000);
+        block_give(block_take(100));
+    }
+    CHECK_AT_MOST(resident_growth_since(start), 8 * MIB);
+}
+
 /* One free in 64 reads the clock. Once one has found work, each that follows does a piece. */
 ISOLATED(work_that_one_free_leaves_is_done_by_the_next, VIA_MAIN, VALUES(256, 5000), MEASURED)
 {
@@ -426,6 +442,26 @@ ISOLATED(a_low_mmap_threshold_gives_blocks_back_at_once, VIA_MALLOC, VALUES(64 *
         chain_give(chain);
         CHECK_EQUAL(mallinfo2().hblkhd, 0);
     }
+}
+
+ISOLATED(the_mmap_threshold_is_compared_with_the_request, VIA_MALLOC, VALUES(2040, 130000))
+{
+    CHECK(mallopt(M_MMAP_THRESHOLD, (int)value) == 1);
+    CHECK(api->take(value - 1) && api->take_zeroed(1, value - 1) &&
+          api->take_aligned(64, value - 1));
+    CHECK(api->resize(api->take(value - 100), value - 1));
+    CHECK_EQUAL(mallinfo2().hblks, 0);
+    CHECK(api->take(value));
+    CHECK_EQUAL(mallinfo2().hblks, 1);
+}
+
+ISOLATED(a_small_trim_threshold_trims_the_top_of_the_heap, VIA_MALLOC, MEASURED)
+{
+    CHECK(mallopt(M_TRIM_THRESHOLD, 128 * KIB) == 1);
+    chain_take(128, MIB);
+    start = resident_bytes();
+    chain_give(chain_take(24, MIB));
+    CHECK_AT_MOST(resident_growth_since(start), 8 * MIB);
 }
 
 ISOLATED(a_prefaulted_pool_never_faults_again, VIA_MALLOC, VALUES(256, TAGGED_SIZE, MAPPED_SIZE),

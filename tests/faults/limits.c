@@ -66,6 +66,49 @@ ISOLATED(a_huge_block_can_be_had_after_small_ones_filled_the_limit, VIA_USUAL,
     check_heap();
 }
 
+static void reach_limit_past_holes(void)
+{
+    void *buffers = NULL;
+    for (size_t taken = 0; taken < PROCESS_LIMIT * 3 / 4; taken += value) {
+        chain_push(&buffers, api->take(value), sizeof buffers);
+        CHECK(api->take(TAGGED_SIZE));
+    }
+    chain_give(buffers);
+    CHECK_AT_MOST(PROCESS_LIMIT * 3 / 4, exhaust(12 * MIB));
+    CHECK_AT_MOST(PROCESS_LIMIT * 3 / 4, exhaust(TAGGED_SIZE));
+    check_heap();
+}
+
+ISOLATED(holes_make_way_under_an_address_space_limit, VIA_MAIN, VALUES(MIB, 7 * MIB),
+         .resource = RLIMIT_AS, .limit = PROCESS_LIMIT, .unsanitized = true)
+{
+    reach_limit_past_holes();
+}
+
+ISOLATED(holes_make_way_under_a_data_limit, VIA_MAIN, VALUES(3 * MIB), .resource = RLIMIT_DATA,
+         .limit = PROCESS_LIMIT, .unsanitized = true)
+{
+    reach_limit_past_holes();
+}
+
+/* The kernel then refuses to move the break even down, and glibc's sbrk does not say so. */
+ISOLATED(a_data_limit_below_the_heap_loses_nothing, VIA_USUAL, .options = "purge_delay=never",
+         .unsanitized = true)
+{
+    struct rlimit before;
+    chain_take(8, MIB);
+    void *chain = chain_take(32, MIB);
+    CHECK(getrlimit(RLIMIT_DATA, &before) == 0);
+    CHECK(setrlimit(RLIMIT_DATA, &(struct rlimit){MIB, before.rlim_max}) == 0);
+    chain_give(chain);
+    fit_purge();
+    CHECK(setrlimit(RLIMIT_DATA, &before) == 0);
+    char *top = sbrk(0);
+    chain_take(30, MIB);
+    CHECK(sbrk(0) == top);
+    check_heap();
+}
+
 ISOLATED(most_of_the_limit_option_is_usable, VIA_USUAL | VIA_OS_HEAP, VALUES(256, 5000, MIB),
          .options = OPTION_LIMIT_TEXT)
 {
@@ -80,6 +123,35 @@ ISOLATED(a_realloc_that_runs_out_of_memory_leaves_the_block_intact, VIA_RESIZING
     CHECK(api->resize(held.ptr, 64 * MIB) == NULL && errno == ENOMEM);
     block_give(held);
     check_heap();
+}
+
+static void *do_nothing(void *unused)
+{
+    return unused;
+}
+
+/* With threads, the block has a spacer that it would first grow into. */
+ISOLATED(a_realloc_that_fails_leaves_the_usable_size, VIA_MAIN, VALUES(CACHED_SIZE, TAGGED_SIZE),
+         .options = "limit=4M")
+{
+    thread_join(thread_start(do_nothing, NULL));
+    block held = block_take(value);
+    size_t usable = api->usable_size(held.ptr);
+    CHECK(api->resize(held.ptr, 6 * MIB) == NULL);
+    CHECK_EQUAL(api->usable_size(held.ptr), usable);
+    check_heap();
+}
+
+/* Neither the room that a growing block would like nor a smaller object can be had. */
+ISOLATED(a_realloc_that_makes_do_leaves_errno_alone, VIA_MAIN, .options = "limit=44M")
+{
+    void *object = api->take(LARGEST_SLAB_SIZE), *mapped = api->take(36 * MIB);
+    errno = EDOM;
+    CHECK(api->resize(mapped, 38 * MIB) && errno == EDOM);
+    while (api->take(208))
+        continue;
+    errno = EDOM;
+    CHECK(api->resize(object, 208) == object && errno == EDOM);
 }
 
 static void *fill_caches(void *unused)

@@ -168,6 +168,58 @@ ISOLATED(no_free_makes_more_than_a_few_system_calls, VIA_USUAL)
     CHECK_AT_MOST(HOLES / 2, kernel_calls() - start);
 }
 
+static void replace_at_random(size_t turns)
+{
+    static void *requests[200];
+    static unsigned seed = 1;
+    for (; turns > 0; turns--) {
+        void **request = &requests[(size_t)rand_r(&seed) % COUNT_OF(requests)];
+        size_t size = value >> rand_r(&seed) % 8;
+        chain_give(*request);
+        *request = chain_take(1, size / 2 + (size_t)rand_r(&seed) % (size / 2));
+    }
+}
+
+static void serve_steadily(void)
+{
+    enum { TURNS = 20000 };
+    replace_at_random(TURNS);
+    size_t calls = kernel_calls(), faults = page_faults();
+    replace_at_random(TURNS);
+    CHECK_AT_MOST(kernel_calls() - calls, TURNS / 100);
+    CHECK_AT_MOST(page_faults() - faults, TURNS * (value / 5) / (4 * KIB) / 100);
+}
+
+ISOLATED(a_steady_server_makes_almost_no_system_calls, VIA_USUAL, VALUES(64 * KIB, 2 * MIB))
+{
+    serve_steadily();
+}
+
+ISOLATED(nor_does_it_under_a_small_trim_threshold, VIA_MALLOC, VALUES(64 * KIB, MIB))
+{
+    CHECK(mallopt(M_TRIM_THRESHOLD, 128 * KIB) == 1);
+    serve_steadily();
+}
+
+/* As an emulator or a filter may, from any moment on. */
+ISOLATED(calloc_gives_zeros_though_a_purge_only_pretends, VIA_MAIN, VALUES(100000, 3 * MIB))
+{
+    void *blocks[40];
+    for (int round = 0; round < 3; round++) {
+        for (size_t i = 0; i < COUNT_OF(blocks) / (value < MIB ? 1 : 4); i++) {
+            CHECK((blocks[i] = api->take_zeroed(1, value)) && is_filled(blocks[i], 0, value));
+            memset(blocks[i], 0x55, value);
+        }
+        CHECK(api->take(value));
+        if (round == 1)
+            kernel_ignore_advice();
+        for (size_t i = 0; i < COUNT_OF(blocks) / (value < MIB ? 1 : 4); i++)
+            api->give(blocks[i]);
+        fit_purge();
+    }
+    check_heap();
+}
+
 ISOLATED(creating_a_heap_may_fail_at_any_system_call, VIA_FIT)
 {
     fit_heap *heap = NULL;

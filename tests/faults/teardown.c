@@ -115,3 +115,49 @@ ISOLATED(small_tables_that_are_freed_in_random_order_take_few_locks, VIA_FIT, ME
     }
     CHECK_AT_MOST(heap_stats().lock_acquisitions - locks, ROUNDS * ENTRIES / 50);
 }
+
+/* Each large block lowers the limit by more than a few holes. */
+ISOLATED(small_holes_go_back_as_the_large_blocks_that_allowed_them_do, VIA_USUAL, MEASURED)
+{
+    begin();
+    void *large = NULL;
+    for (size_t i = 0; i < 200; i++)
+        chain_push(&large, api->take(4 * MIB), sizeof large);
+    for (; count < 2000; count++) {
+        blocks[count] = chain_take(1, 64 * KIB);
+        CHECK(api->take(7000));
+    }
+    while (count > 0)
+        api->give(blocks[--count]);
+    chain_give(large);
+    CHECK_AT_MOST(resident_growth_since(start), 2000 * 12 * KIB + 64 * MIB);
+}
+
+enum { FREERS = 8 };
+static pthread_barrier_t barrier;
+
+static void *free_around_a_buffer(void *index)
+{
+    for (size_t i = (size_t)index; i < count; i += FREERS) {
+        api->give(blocks[i]);
+        if (i / FREERS % 2000 == 0)
+            api->give(api->take(value));
+    }
+    pthread_barrier_wait(&barrier);
+    pause();
+    return NULL;
+}
+
+ISOLATED(a_temporary_buffer_does_not_hide_a_fall_from_the_threads, VIA_FIT, VALUES(5 * MIB),
+         MEASURED)
+{
+    begin();
+    for (; count < 600000; count++)
+        blocks[count] = chain_take(1, 16 + count % 300);
+    shuffle(blocks, count);
+    CHECK(pthread_barrier_init(&barrier, NULL, FREERS + 1) == 0);
+    for (size_t i = 0; i < FREERS; i++)
+        thread_start(free_around_a_buffer, (void *)i);
+    pthread_barrier_wait(&barrier);
+    check_little_is_held();
+}

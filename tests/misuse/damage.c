@@ -137,6 +137,13 @@ MISTAKE(a_link_decremented_after_free_is_caught, VIA_ALL, VALUES(BINNED_SIZES))
     allocate_until_reported();
 }
 
+MISTAKE(a_link_pointed_at_its_own_block_after_free_is_caught, VIA_ALL, VALUES(BINNED_SIZES))
+{
+    unsigned char *ptr = freed_block();
+    write_after_free(ptr, 0, (uintptr_t)ptr);
+    allocate_until_reported();
+}
+
 MISTAKE(a_write_to_the_second_link_is_caught, VIA_ALL, VALUES(BINNED_SIZES))
 {
     write_after_free(freed_block(), sizeof(void *), 0x4141414141414140);

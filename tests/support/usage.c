@@ -54,6 +54,23 @@ size_t huge_page_bytes(void)
     return bytes_in_field("/proc/self/smaps_rollup", "AnonHugePages:");
 }
 
+bool mapping_says(const void *ptr, const char *field, const char *text)
+{
+    FILE *maps = fopen("/proc/self/smaps", "r");
+    CHECK(maps);
+    bool inside = false, says = false;
+    for (char line[512]; fgets(line, sizeof line, maps);) {
+        char *rest;
+        uintptr_t start = strtoul(line, &rest, 16);
+        if (*rest == '-')
+            inside = start <= (uintptr_t)ptr && (uintptr_t)ptr < strtoul(rest + 1, NULL, 16);
+        else if (inside && strncmp(line, field, strlen(field)) == 0)
+            says = strstr(line + strlen(field), text) != NULL;
+    }
+    fclose(maps);
+    return says;
+}
+
 void skip_without_huge_pages(void)
 {
     const size_t size = 4 * MIB;

@@ -3,6 +3,7 @@
 #define TESTS_SUPPORT_USAGE_H
 
 #include <fitalloc.h>
+#include <stdbool.h>
 
 size_t resident_bytes(void);
 size_t resident_growth_since(size_t start);
@@ -12,6 +13,9 @@ size_t page_faults(void);
 size_t status_bytes(const char *field);
 
 size_t huge_page_bytes(void);
+
+/* Whether a field of the mapping at `ptr`, in /proc/self/smaps, holds the text. */
+bool mapping_says(const void *ptr, const char *field, const char *text);
 
 /* Ends the process with success if this kernel would give it no huge page. */
 void skip_without_huge_pages(void);

@@ -1,0 +1,159 @@
+/* Dense memory gets huge pages, and what is given back of them reaches the system. */
+#include "support/isolated.h"
+
+#include <fcntl.h>
+#include <string.h>
+#include <sys/mman.h>
+
+#define MEASURED .unsanitized = true
+#define TOTAL (128 * MIB)
+#define DENSE_SIZES VALUES(256, 5000, TAGGED_SIZE, 600 * KIB, 3 * MIB, 16 * MIB, TOTAL)
+
+static void *take_mostly_huge_pages(void)
+{
+    void *chain = chain_take(TOTAL / value, value);
+    printf("%zu MiB in huge pages\n", huge_page_bytes() / MIB);
+    CHECK_AT_MOST(TOTAL * 2 / 3, huge_page_bytes());
+    return chain;
+}
+
+ISOLATED(filled_blocks_of_any_size_get_them_at_first_and_after_a_purge, VIA_MAIN | VIA_OS_HEAP,
+         DENSE_SIZES, MEASURED)
+{
+    skip_without_huge_pages();
+    void *chain = take_mostly_huge_pages();
+    block_take(TAGGED_SIZE); /* so that the heap cannot simply start again */
+    chain_give(chain);
+    fit_purge();
+    CHECK_AT_MOST(huge_page_bytes(), 4 * MIB);
+    take_mostly_huge_pages();
+    check_heap();
+}
+
+static void *take_quarter(void *unused)
+{
+    chain_take(TOTAL / 4 / value, value);
+    return unused;
+}
+
+ISOLATED(threads_that_grow_the_heap_together_get_them, VIA_MAIN, VALUES(256, 5000), MEASURED)
+{
+    pthread_t threads[4];
+    skip_without_huge_pages();
+    for (size_t i = 0; i < COUNT_OF(threads); i++)
+        threads[i] = thread_start(take_quarter, NULL);
+    for (size_t i = 0; i < COUNT_OF(threads); i++)
+        thread_join(threads[i]);
+    CHECK_AT_MOST(TOTAL * 2 / 3, huge_page_bytes());
+    check_heap();
+}
+
+ISOLATED(a_large_array_does_not_refuse_the_systems_default, VIA_MAIN, VALUES(false, true), MEASURED)
+{
+    char *array = value ? api->take_zeroed(256, MIB) : api->take(256 * MIB);
+    CHECK(array && !mapping_says(array + 128 * MIB, "VmFlags:", " nh"));
+}
+
+/* As buffers and stacks are. */
+ISOLATED(large_blocks_that_are_used_only_at_their_ends_get_none, VIA_MAIN | VIA_OS_HEAP,
+         VALUES(12 * MIB, 16 * MIB - 8 * KIB, 17 * MIB), MEASURED)
+{
+    size_t start = resident_bytes();
+    for (int i = 0; i < 20; i++) {
+        char *ptr = memset(api->take(value), 1, 64 * KIB);
+        memset(ptr + value - 64 * KIB, 1, 64 * KIB);
+    }
+    CHECK_AT_MOST(resident_growth_since(start), 5 * MIB);
+}
+
+ISOLATED(large_blocks_that_are_written_here_and_there_soon_get_none, VIA_MAIN | VIA_OS_HEAP,
+         VALUES(16 * MIB), MEASURED)
+{
+    size_t start = resident_bytes();
+    for (int i = 0; i < 50; i++) {
+        char *ptr = api->take(value);
+        for (size_t at = 100; at < value; at += MIB)
+            ptr[at] = 1;
+    }
+    CHECK_AT_MOST(resident_growth_since(start), 3 * value);
+}
+
+ISOLATED(blocks_that_are_half_filled_get_few, VIA_MAIN, VALUES(64 * KIB, MIB), MEASURED)
+{
+    size_t start = resident_bytes();
+    for (size_t taken = 0; taken < 2 * TOTAL; taken += value)
+        memset(api->take(value), 1, value / 2);
+    CHECK_AT_MOST(resident_growth_since(start), TOTAL * 5 / 4);
+}
+
+/* Huge pages are off, or they would hide all but one fault in 512. */
+ISOLATED(a_zeroed_frame_that_is_filled_stops_faulting, VIA_MAIN, VALUES(24 * MIB), MEASURED,
+         .options = "huge_pages=off,purge_delay=1000000")
+{
+    size_t faults = 0;
+    for (int frame = 0; frame < 10; frame++) {
+        faults = frame == 4 ? page_faults() : faults;
+        api->give(memset(api->take_zeroed(1, value), 1, value));
+    }
+    CHECK_AT_MOST(page_faults() - faults, 100);
+}
+
+ISOLATED(a_zeroed_table_that_is_barely_used_is_not_cleared_in_a_loop, VIA_MAIN, VALUES(24 * MIB),
+         MEASURED)
+{
+    size_t start = resident_bytes();
+    for (int round = 0; round < 10; round++) {
+        char *table = api->take_zeroed(1, value);
+        table[value / 2 + 100] = 1;
+        api->give(table);
+    }
+    CHECK_AT_MOST(status_bytes("VmHWM:"), start + 6 * MIB);
+}
+
+/* Reading a live block directly would crash here. */
+ISOLATED(blocks_may_be_protected_while_they_are_sampled, VIA_MAIN, MEASURED)
+{
+    for (int i = 0; i < 64; i++)
+        CHECK(mprotect(api->take_aligned(64 * KIB, MIB), MIB, PROT_NONE) == 0);
+}
+
+/* Whether the kernel has a huge page under this resident one, mapped or not. Needs root. */
+static bool is_part_of_huge_page(const void *ptr)
+{
+    enum { FRAME_BITS = 55, THP_FLAG = 22 };
+    uint64_t entry = 0, flags = 0;
+    int map = open("/proc/self/pagemap", O_RDONLY), frames = open("/proc/kpageflags", O_RDONLY);
+    bool is_known = pread(map, &entry, 8, (off_t)((uintptr_t)ptr / (4 * KIB) * 8)) == 8 &&
+                    (entry &= ((uint64_t)1 << FRAME_BITS) - 1) != 0 &&
+                    pread(frames, &flags, 8, (off_t)(entry * 8)) == 8;
+    if (!is_known) {
+        puts("This process may not see its page frames.");
+        exit(EXIT_SUCCESS);
+    }
+    close(map);
+    close(frames);
+    return flags >> THP_FLAG & 1;
+}
+
+/* The kernel may fail to split a page that it is busy with, so a few are forgiven. */
+ISOLATED(survivors_do_not_keep_their_huge_pages, VIA_USUAL, VALUES(256, TAGGED_SIZE), MEASURED)
+{
+    enum { SURVIVORS = 96 };
+    void *survivors[SURVIVORS], *others[SURVIVORS];
+    size_t huge = 0;
+    skip_without_huge_pages();
+    for (size_t i = 0; i < SURVIVORS; i++) {
+        others[i] = chain_take(MIB / value, value);
+        survivors[i] = chain_take(1, value);
+    }
+    for (size_t i = 0; i < SURVIVORS; i++)
+        huge += is_part_of_huge_page(survivors[i]);
+    CHECK_AT_MOST(SURVIVORS / 2, huge);
+    for (size_t i = 0; i < SURVIVORS; i++)
+        chain_give(others[i]);
+    fit_purge();
+    huge = 0;
+    for (size_t i = 0; i < SURVIVORS; i++)
+        huge += is_part_of_huge_page(survivors[i]);
+    CHECK_AT_MOST(huge, SURVIVORS / 8);
+}
