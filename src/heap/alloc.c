@@ -124,7 +124,8 @@ static void look_ahead(fit_heap *heap, struct span used)
 }
 
 /* The main heap's cache keeps that heap within its allowance. */
-static NOINLINE void after_take(fit_heap *heap, struct block *block, struct paging *paging)
+static NOINLINE void after_take(fit_heap *heap, struct block *block, struct paging *paging,
+                                bool is_due)
 {
     if (block && !heap_has_buffer(heap))
         huge_pages_note_block(heap, block, paging);
@@ -132,9 +133,13 @@ static NOINLINE void after_take(fit_heap *heap, struct block *block, struct pagi
         look_ahead(heap, paging->used);
         return;
     }
+    if (!is_due && paging->fresh_bytes == 0) {
+        allowance_observe(&heap->allowance, heap_holdings(heap));
+        return;
+    }
     uint64_t now_ms = os_now_ms();
-    heap_settle(heap, paging->fresh_bytes +
-                          allowance_tick(&heap->allowance, heap_holdings(heap), now_ms));
+    size_t share = allowance_tick(&heap->allowance, heap_holdings(heap), now_ms);
+    heap_settle(heap, paging->fresh_bytes + share);
     periodic_tick(now_ms);
 }
 
@@ -143,7 +148,7 @@ ALWAYS_INLINE struct block *finish_take(fit_heap *heap, struct block *block, str
 {
     heap_mend_if_damaged(heap);
     if (paging->used.start || (UNLIKELY(*tick) && heap != &main_heap))
-        after_take(heap, block, paging);
+        after_take(heap, block, paging, *tick);
     return block;
 }
 
@@ -180,6 +185,6 @@ struct block *heap_grow_and_take(fit_heap *heap, struct request *request)
             can_grow = heap_grow(heap, sure_size(request), &request->paging);
         heap_unlock(heap);
     } while (heap_mend_if_damaged(heap) && !block);
-    after_take(heap, block, &request->paging);
+    after_take(heap, block, &request->paging, true);
     return block;
 }

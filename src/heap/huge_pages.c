@@ -89,10 +89,10 @@ void huge_page_resolve(fit_heap *heap, size_t size, struct paging *paging)
     atomic_fetch_sub(&heap->calls_under_way, 1);
 }
 
-static void offer(fit_heap *heap, struct span block, struct paging *paging)
+static NOINLINE void offer(fit_heap *heap, struct span block, struct paging *paging)
 {
     struct span pages = huge_pages_within(span_overlap(paging->used, block));
-    if (span_is_empty(pages) || paging->fresh_bytes < HUGE_PAGE || !are_automatic(heap))
+    if (span_is_empty(pages) || !are_automatic(heap))
         return;
     if (!huge_pages_are_wanted(heap, span_size(block), paging)) {
         if (!huge_pages_are_risked(heap, span_size(block), paging))
@@ -114,7 +114,8 @@ void huge_pages_note_block(fit_heap *heap, struct block *block, struct paging *p
 {
     size_t size = block_size(block);
     struct span payload = {(char *)block, (char *)block + size - BLOCK_OVERHEAD};
-    offer(heap, payload, paging);
+    if (UNLIKELY(paging->fresh_bytes >= HUGE_PAGE))
+        offer(heap, payload, paging);
     density_note_take(&heap->density, payload, max_size(size, span_size(paging->used)),
                       paging->purpose);
 }

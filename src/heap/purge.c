@@ -15,6 +15,8 @@
 #define BYTES_PER_HOLE (4 * MIN_PAGE) /* so that even holes of a page keep up with the limits */
 #define UNMAP_COST (512 * KIB)        /* the bytes that could be purged in the same time */
 
+#define WATCHFUL_SEARCHES 2 /* of a bin, for each reading of the clock: see usage.h */
+
 #define MAX_STEP (8 * MIB)  /* the most that another thread may have to wait for */
 #define MAX_SCAN (32 * MIB) /* how far from its end a block is searched in one step */
 #define MAX_TRIES 8         /* blocks of one bin that are passed over */
@@ -178,7 +180,7 @@ void heap_settle(fit_heap *heap, size_t extra)
     struct limits limits = heap_limits(heap);
     if (UNLIKELY(heap_idle(heap) > limits.whole))
         heap_purge_down_to(heap, limits, extra);
-    size_t mask = heap_needs_watching(heap) ? 0 : CALLS_PER_TICK - 1;
+    size_t mask = heap_needs_watching(heap) ? WATCHFUL_SEARCHES - 1 : CALLS_PER_TICK - 1;
     if (UNLIKELY(load_relaxed(&heap->tick_mask) != mask))
         store_relaxed(&heap->tick_mask, mask);
 }
