@@ -113,7 +113,7 @@ fitalloc_objects(fitalloc_core
     heap/density.c heap/design.c
     heap/resize.c heap/segment.c heap/shrink.c heap/stats.c heap/usage.c heap/vacant.c heap/walk.c
     cache/backend.c cache/blocks.c cache/central_blocks.c cache/central_objects.c cache/check.c
-    cache/dissolve.c cache/front.c cache/objects.c cache/reclaim.c cache/shard.c cache/slab.c
+    cache/dissolve.c cache/front.c cache/objects.c cache/reclaim.c cache/settle.c cache/shard.c cache/slab.c
     cache/block_lists.c cache/budget.c cache/decay.c cache/merging.c cache/object_lists.c
     cache/sampling.c cache/slab_lists.c cache/spacer.c cache/stats.c cache/thread_cache.c
     cache/threads.c

@@ -15,6 +15,9 @@ from threading import Event
 from .system import SHOWN_OUTPUT, TIMEOUT_SECONDS, Command, Failure, Json, environment, scaled
 from .workloads import Trial
 
+HUGE_PAGE_KIB = 2048
+PARTLY_MAPPED = Path(f"/sys/kernel/mm/transparent_hugepage/hugepages-{HUGE_PAGE_KIB}kB/stats/"
+                     "nr_anon_partially_mapped")
 IDLE_SECONDS = 5
 SAMPLE_SECONDS = 0.1
 POLL_SECONDS = 0.02
@@ -47,11 +50,18 @@ def anonymous_kib(pid: int) -> int:
     return int(found[1]) if found else 0
 
 
+def partly_mapped_kib() -> int:
+    """What is purged of a huge page leaves the PSS, but is not free until the page is split. Linux
+    counts such pages from 6.12, for the whole machine."""
+    return int(read_proc(PARTLY_MAPPED) or 0) * HUGE_PAGE_KIB
+
+
 @dataclass(frozen=True)
 class Server:
     trial: Trial
     wrapper: "subprocess.Popen[str]"  # bench/measure, whose child is the server
     log: Path
+    partly_mapped_before: int
 
     def failure(self, what: str) -> Failure:
         return Failure(f"the server {what} under {self.trial.allocator.name}:\n"
@@ -70,7 +80,8 @@ class Server:
         raise self.failure("gave no result")
 
     def memory_kib(self) -> int:
-        return sum(map(anonymous_kib, descendants(self.wrapper.pid)))
+        return (sum(map(anonymous_kib, descendants(self.wrapper.pid)))
+                + max(partly_mapped_kib() - self.partly_mapped_before, 0))
 
     def check(self) -> None:
         """A server that has died, or never loaded the allocator, must not pass for a lean one."""
@@ -121,11 +132,11 @@ def next_line(process: "subprocess.Popen[str]") -> str:
 def serve(trial: Trial, command: Command, stop: signal.Signals = signal.SIGKILL
           ) -> Iterator[Server]:
     """`stop` is the signal on which the server ends its own children, and exits."""
-    log = trial.scratch / "log"
+    log, partly_mapped_before = trial.scratch / "log", partly_mapped_kib()
     with log.open("w") as errors, subprocess.Popen(
             [*LOWER_PRIORITY, *trial.wrap(command)], stdin=subprocess.PIPE, stdout=subprocess.PIPE,
             stderr=errors, text=True, env=environment(), cwd=trial.scratch) as wrapper:
-        server = Server(trial, wrapper, log)
+        server = Server(trial, wrapper, log, partly_mapped_before)
         try:
             yield server
         except BrokenPipeError as error:

@@ -2,7 +2,9 @@
 import json
 import unittest
 
-from comparison import longest_call, server_report, size_map, surroundings
+from comparison import (longest_call, overhead, program_report, server_report, size_map,
+                        surroundings)
+from comparison.allocators import PEERS, Allocator
 from comparison.cli import select
 from comparison.peer_report import add_workloads
 from comparison.studies import Setup, parse_lock_profile
@@ -28,6 +30,43 @@ def verdicts(add, results):
 SUITE = {
     "lua": {"fitalloc": runs(1, 0.9, 1.3, mib=10), "glibc": runs(2, mib=5), "other": runs(4)},
     "z3": {"fitalloc": runs(4, mib=40), "glibc": runs(8, mib=80), "other": runs(2, mib=25)}}
+
+
+PERF_REPORT = """\
+    50.00%   200  perl               [.] Perl_hv_common
+    10.00%    40  [kernel.kallsyms]  [k] clear_page_rep
+     5.00%    20  libmine.so.1.0.0   [.] cfree
+     5.00%    30  libc.so.6          [.] _int_malloc
+     5.00%   150  libc.so.6          [.] __memcpy_avx
+     5.00%    20  [JIT] tid 7        [.] 0x00007f
+"""
+
+
+class RealPrograms(unittest.TestCase):
+    def test_shares_are_of_the_samples_in_the_program(self):
+        self.assertEqual(overhead.shares(PERF_REPORT, Allocator("mine", "libmine.so.1")),
+                         {"own_percent": 5, "kernel_percent": 10})
+
+    def test_glibcs_allocator_is_told_from_the_rest_of_libc(self):
+        self.assertAlmostEqual(overhead.shares(PERF_REPORT, PEERS[0])["own_percent"], 3000 / 390)
+
+    def test_a_profile_with_no_kernel_names_the_cause(self):
+        with self.assertRaisesRegex(Failure, "perf_event_paranoid"):
+            overhead.shares(PERF_REPORT.replace("[k]", "[.]"), PEERS[0])
+
+    def test_calls_for_memory_are_counted_apart(self):
+        summary = "  calls syscall\n----- ---\n   7 madvise\n  2 brk\n  5 read\n  14 total\n"
+        self.assertEqual(overhead.count_calls(summary), {"calls": 14, "memory_calls": 9})
+
+    def test_targets(self):
+        def profile(own, kernel):
+            return [{"own_percent": own, "kernel_percent": kernel, "calls": 1, "memory_calls": 1}]
+
+        results = {"programs/jq": {"fitalloc": runs(0.9, mib=104, faults=1),
+                                   "glibc": runs(1, faults=1)},
+                   "overhead/jq": {"fitalloc": profile(4, 8), "glibc": profile(9, 6)}}
+        self.assertEqual([met for met, _ in verdicts(program_report.add_report, results)],
+                         [True, True, False, True, False, True])
 
 
 class PeerReport(unittest.TestCase):

@@ -1,10 +1,10 @@
 /* fitalloc.h: the main heap. */
 #include "api/family.h"
 #include "base/periodic.h"
-#include "cache/backend.h"
 #include "cache/decay.h"
 #include "cache/merging.h"
 #include "cache/reclaim.h"
+#include "cache/settle.h"
 
 #include <limits.h>
 
@@ -44,7 +44,7 @@ void fit_flush_cache(void)
     if (cache_if_any())
         cache_empty(this_cache);
     merge_all(DRAIN_BLOCKS);
-    backend_settle_for_good();
+    settle_for_good();
     checker_look_back();
 }
 

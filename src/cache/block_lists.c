@@ -1,8 +1,8 @@
 #include "cache/block_lists.h"
 
-#include "cache/backend.h"
 #include "cache/budget.h"
 #include "cache/cached_block.h"
+#include "cache/settle.h"
 
 #include <string.h>
 
@@ -64,7 +64,7 @@ static bool spill_down_to(struct thread_cache *cache, size_t bytes)
 void cache_spill_excess(struct thread_cache *cache)
 {
     if (spill_down_to(cache, cache->block_limit))
-        backend_settle(0);
+        settle(0);
 }
 
 /* A fall of a few large blocks is over before the next flush. So while the heap has to give memory
@@ -73,7 +73,7 @@ static void after_spilling(struct thread_cache *cache, size_t freed, bool quota_
 {
     if (cache)
         cache->has_spilled = true;
-    if (quota_rose && backend_settle(freed) && cache && heap_is_falling()) {
+    if (quota_rose && settle(freed) && cache && heap_is_falling()) {
         budget_set_limits(cache, cache->object_limit, cache->block_limit / 2);
         cache_spill_excess(cache);
     }

@@ -1,9 +1,10 @@
 #include "cache/decay.h"
 
-#include "cache/backend.h"
 #include "cache/block_lists.h"
 #include "cache/budget.h"
 #include "cache/object_lists.h"
+#include "cache/settle.h"
+#include "heap/usage.h"
 
 void cache_empty(struct thread_cache *cache)
 {
@@ -38,7 +39,7 @@ static int follow_fall(struct thread_cache *cache)
         cache->frees_in_lists = 0;
         bool quota_rose = cache_flush_objects(cache);
         if (cache_flush_blocks(cache) || quota_rose)
-            backend_settle(0);
+            settle(0);
     }
     return allowed - cache->frees_in_lists;
 }
@@ -61,5 +62,5 @@ void cache_tick(struct thread_cache *cache)
         return;
     cache->last_tick_ms = now_ms;
     cache_decay(cache, now_ms);
-    backend_tick(now_ms, 0);
+    settle_by_clock(now_ms, 0);
 }

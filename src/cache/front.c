@@ -1,6 +1,7 @@
 #include "cache/front.h"
 
 #include "cache/backend.h"
+#include "cache/decay.h"
 #include "cache/sampling.h"
 
 #include <string.h>
@@ -17,6 +18,13 @@ void front_free_beyond_window(void *ptr)
 
 void front_free_missed(void *ptr, struct thread_cache *cache)
 {
+    if (LIKELY(cache->frees_until_tick < 0)) {
+        cache_tick(cache);
+        sampling_catch_up();
+        cache->frees_until_tick++; /* this free has been counted */
+        front_free(ptr);
+        return;
+    }
     map_entry entry = entry_through(cache->window, ptr);
     if (LIKELY(entry_is_slab(entry)))
         object_free_slow(ptr, entry);

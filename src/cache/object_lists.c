@@ -1,8 +1,8 @@
 #include "cache/object_lists.h"
 
-#include "cache/backend.h"
 #include "cache/budget.h"
 #include "cache/central_objects.h"
+#include "cache/settle.h"
 
 static void resize_list(struct thread_cache *cache, unsigned size_class, size_t capacity)
 {
@@ -30,7 +30,7 @@ static void after_overflow(struct thread_cache *cache, unsigned size_class, size
     if (cache)
         cache_grow_list(cache, size_class);
     if (quota_rose)
-        backend_settle(0);
+        settle(0);
 }
 
 bool cache_make_room_for_object(struct thread_cache *cache, unsigned size_class)

@@ -1,11 +1,12 @@
 #include "cache/reclaim.h"
 
-#include "cache/backend.h"
 #include "cache/budget.h"
 #include "cache/decay.h"
 #include "cache/merging.h"
+#include "cache/settle.h"
 #include "cache/threads.h"
 #include "heap/damage.h"
+#include "heap/purge.h"
 #include "heap/registry.h"
 #include "heap/shrink.h"
 #include "heap/usage.h"
@@ -50,7 +51,7 @@ static void do_due_work(fit_heap *heap, void *context)
     size_t idle = heap_idle(heap);
     allowance_tick(&heap->allowance, heap_holdings(heap), work->now_ms);
     if (heap == &main_heap)
-        backend_settle(0);
+        settle(0);
     else
         heap_settle(heap, 0);
     size_t wait_ms = heap_idle(heap) < idle

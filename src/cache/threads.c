@@ -2,9 +2,9 @@
  * last destructor: glibc itself frees memory then. Such a cache is found later, by its mutex. */
 #include "cache/threads.h"
 
-#include "cache/backend.h"
 #include "cache/budget.h"
 #include "cache/decay.h"
+#include "cache/settle.h"
 #include "os/libc.h"
 
 #include <errno.h>
@@ -82,7 +82,7 @@ static void on_thread_exit(void *value)
     has_ended = true;
     if (cache) {
         retire(cache);
-        backend_settle_for_good();
+        settle_for_good();
     }
 }
 
@@ -143,7 +143,7 @@ static bool reap_one(size_t count, bool from_start)
     unlock_threads();
     if (orphan) {
         retire(orphan);
-        backend_settle(0);
+        settle(0);
     }
     return orphan != NULL;
 }

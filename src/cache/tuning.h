@@ -96,9 +96,9 @@
 #define QUOTA_STEP (64 * KIB)
 #define QUOTA_FRACTION 8
 
-/* Before the heap passes its peak demand by more than a slack, the central lists are merged into
+/* Before the heap grows, central lists that hold more than a slack are merged into
  * the bins. The lists must cover chance swings in each class, which is a few hundred blocks in all,
- * so the slack is that many, within these shares of the peak. */
+ * so the slack is that many, within these shares of the heap. */
 #define SLACK_BLOCKS 256
 #define MIN_SLACK_FRACTION 64
 #define MAX_SLACK_FRACTION 8

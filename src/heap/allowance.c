@@ -53,7 +53,7 @@ void allowance_observe(struct allowance *allowance, struct holdings now)
     update(&allowance->period_low, min_size(load_relaxed(&allowance->period_low), use));
     update(&allowance->period_high, max_size(load_relaxed(&allowance->period_high), use));
 
-    size_t rise = sub_or_zero(sub_or_zero(now.resident, now.idle), allowance_peak(allowance));
+    size_t rise = sub_or_zero(sub_or_zero(now.resident, now.idle), load_relaxed(&allowance->peak));
     if (rise != 0) {
         store_relaxed(&allowance->peak, now.resident - now.idle);
         update(&allowance->extra_slack,
@@ -100,7 +100,7 @@ static size_t by_age(struct allowance *allowance, struct holdings now)
 
 static size_t by_peak(const struct allowance *allowance, struct holdings now)
 {
-    size_t peak = allowance_peak(allowance);
+    size_t peak = load_relaxed(&allowance->peak);
     size_t slack = min_size(peak / SLACK_FRACTION + load_relaxed(&allowance->extra_slack),
                             peak / MAX_SLACK_FRACTION);
     return sub_or_zero(peak + slack + MIN_SLACK, sub_or_zero(now.resident, now.idle));
@@ -111,7 +111,7 @@ void allowance_note_cost(struct allowance *allowance, struct holdings before, si
     size_t forced = before.idle > by_peak(allowance, before) ? bytes : 0;
     update(&allowance->extra_slack,
            min_size(load_relaxed(&allowance->extra_slack) + forced / SLACK_GAIN_FRACTION,
-                    allowance_peak(allowance) / MAX_SLACK_FRACTION));
+                    load_relaxed(&allowance->peak) / MAX_SLACK_FRACTION));
 }
 
 /* What the program has asked to stay, whatever the rules say. */
@@ -186,11 +186,6 @@ bool allowance_expects(const struct allowance *allowance, struct holdings now, s
     size_t fall = sub_or_zero(load_relaxed(&allowance->high), use_of(now));
     return load_relaxed(&settings.purge_delay_ms) != 0 && size <= room_for_swing(now) &&
            size <= SWING_FACTOR * max_size(fall, load_relaxed(&allowance->swing));
-}
-
-size_t allowance_peak(const struct allowance *allowance)
-{
-    return load_relaxed(&allowance->peak);
 }
 
 size_t allowance_swing(const struct allowance *allowance)

@@ -78,9 +78,7 @@ size_t allowance_next_due(const struct allowance *allowance, struct holdings now
 /* Whether a block of this size repeats an earlier rise, and could stay resident once freed. */
 bool allowance_expects(const struct allowance *allowance, struct holdings now, size_t size);
 
-/* The most resident memory that the heap has had in use. */
-size_t allowance_peak(const struct allowance *allowance);
-
+/* See rule 1. */
 size_t allowance_swing(const struct allowance *allowance);
 
 #endif

@@ -167,8 +167,8 @@ size_t heap_purge_down_to(fit_heap *heap, struct limits limits, size_t extra)
         holes += bytes < HUGE_PAGE;
     }
     allowance_note_cost(&heap->allowance, before, purged);
-    if (purged == 0 ||
-        allowance_swing(&heap->allowance) >= MIN_GAP) /* a loop needs its addresses */
+    /* A loop will need its addresses again. */
+    if (purged == 0 || allowance_swing(&heap->allowance) >= MIN_GAP)
         return purged;
     for (budget += UNMAP_COST; budget >= UNMAP_COST && heap_unmap_some(heap);)
         budget -= UNMAP_COST;

@@ -302,7 +302,7 @@ ISOLATED(a_spike_after_a_smaller_loop_goes_back_even_as_small_holes, VIA_MAIN, V
     check_little_is_held(0);
 }
 
-static void earn(void)
+static void loop_until_kept(void)
 {
     start = resident_bytes();
     CHECK(fit_set_options("purge_delay=1000000") == 0);
@@ -312,10 +312,10 @@ static void earn(void)
     CHECK(fit_set_options("purge_delay=50") == 0);
 }
 
-ISOLATED(what_a_loop_earned_goes_back_under_later_calls, VIA_USUAL, VALUES(256, 5000, MAPPED_SIZE),
+ISOLATED(what_a_loop_kept_goes_back_under_later_calls, VIA_USUAL, VALUES(256, 5000, MAPPED_SIZE),
          MEASURED)
 {
-    earn();
+    loop_until_kept();
     for (int i = 0; i < 10000 && resident_growth_since(start) > 8 * MIB; i++) {
         block_give(block_take(100));
         usleep(200);
@@ -328,7 +328,7 @@ ISOLATED(a_few_calls_a_second_give_a_loop_back_within_three_periods, VIA_MAIN | 
          MEASURED)
 {
     enum { PAUSE_MS = 125, CALLS = 3000 / PAUSE_MS + 2 };
-    earn();
+    loop_until_kept();
     for (int i = 0; i < 1000; i++)
         block_give(block_take(100));
     CHECK(fit_set_options("purge_delay=1000") == 0);
@@ -339,10 +339,10 @@ ISOLATED(a_few_calls_a_second_give_a_loop_back_within_three_periods, VIA_MAIN | 
     CHECK_AT_MOST(resident_growth_since(start), 8 * MIB);
 }
 
-/* One free in 64 reads the clock. Once one has found work, each that follows does a piece. */
+/* Not every free reads the clock. Once one has found work, each that follows does a piece. */
 ISOLATED(work_that_one_free_leaves_is_done_by_the_next, VIA_MAIN, VALUES(256, 5000), MEASURED)
 {
-    earn();
+    loop_until_kept();
     usleep(200 * 1000);
     for (int i = 0; i < 400; i++)
         block_give(block_take(100));
@@ -351,7 +351,7 @@ ISOLATED(work_that_one_free_leaves_is_done_by_the_next, VIA_MAIN, VALUES(256, 50
 
 ISOLATED(an_event_loop_can_do_that_work_a_few_mib_at_a_time, VIA_USUAL, VALUES(256, 5000), MEASURED)
 {
-    earn();
+    loop_until_kept();
     for (int calls = 0, wait_ms = 0; wait_ms >= 0; calls++) {
         CHECK(calls < 1000);
         usleep(1000 * (unsigned)wait_ms);
@@ -372,7 +372,7 @@ static size_t believed_resident(void)
 ISOLATED(no_call_gives_back_more_than_a_few_mib_besides_its_block, VIA_USUAL,
          VALUES(TAGGED_SIZE, LARGE_SIZE))
 {
-    earn();
+    loop_until_kept();
     usleep(200 * 1000); /* so that all of it is overdue at once */
     take_spike(0);
     for (size_t i = 0; i < 400; i++) {

@@ -22,7 +22,7 @@ static void check_little_is_held(void)
     check_heap();
 }
 
-ISOLATED(a_loop_of_blocks_that_stay_mapped_earns_nothing_for_a_spike, VIA_MALLOC, MEASURED)
+ISOLATED(a_loop_of_blocks_that_stay_mapped_keeps_no_spike, VIA_MALLOC, MEASURED)
 {
     begin();
     CHECK(mallopt(M_MMAP_THRESHOLD, 128 * KIB) == 1);
@@ -35,7 +35,7 @@ ISOLATED(a_loop_of_blocks_that_stay_mapped_earns_nothing_for_a_spike, VIA_MALLOC
 }
 
 /* The buffer is the largest free block, so it is purged and faulted in again and again. */
-ISOLATED(a_temporary_buffer_does_not_earn_the_spike, VIA_MAIN | VIA_OS_HEAP,
+ISOLATED(a_temporary_buffer_does_not_keep_the_spike, VIA_MAIN | VIA_OS_HEAP,
          VALUES(30 * MIB, 64 * MIB), MEASURED)
 {
     begin();

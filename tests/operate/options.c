@@ -77,7 +77,7 @@ static bool free_pages_stay(void)
 }
 OPTION("purge_delay=never", free_pages_stay, VIA_MAIN)
 
-static void earn_16_mib(void)
+static void loop_over_16_mib(void)
 {
     for (int round = 0; round < 4; round++)
         chain_give(chain_take(16, MIB));
@@ -89,7 +89,7 @@ ISOLATED(a_short_delay_ages_sooner_with_or_without_a_cache, EITHER_LIBRARY, VALU
 {
     CHECK(fit_set_options(value ? "cache_budget=0" : "") == 0);
     block_take(16);
-    earn_16_mib();
+    loop_over_16_mib();
     CHECK(fit_set_options("purge_delay=20") == 0);
     usleep(100 * 1000);
     for (int i = 0; i < 200; i++)

@@ -1,0 +1,93 @@
+#include "cache/settle.h"
+
+#include "base/periodic.h"
+#include "cache/budget.h"
+#include "cache/merging.h"
+#include "heap/damage.h"
+#include "heap/purge.h"
+#include "heap/shrink.h"
+#include "heap/usage.h"
+
+/* Free space that shares pages with cached blocks cannot go back until those are merged. This is
+ * the most that there can be. */
+static size_t pinned_bytes(void)
+{
+    size_t in_shared_pages =
+        sub_or_zero(load_relaxed(&main_heap.usage.resident),
+                    load_relaxed(&main_heap.mapping_bytes) + load_relaxed(&main_heap.taken_bytes) +
+                        heap_dirty(&main_heap));
+    return min_size(in_shared_pages,
+                    load_relaxed(&main_heap.cached_bytes) / GRANULE * 2 * os_page_size());
+}
+
+/* Merges the excess over a limit, and enough besides to complete a huge page. */
+static bool merge_for_purge(size_t limit, size_t merges, enum drain depth)
+{
+    size_t excess = sub_or_zero(heap_idle(&main_heap), limit);
+    size_t kept = sub_or_zero(shards_reclaimable(), excess + 2 * HUGE_PAGE);
+    return excess != 0 && merge_down_to(max_size(kept, limit / UNMERGED_FRACTION), merges, depth);
+}
+
+/* Returns whether it gave anything up. */
+static bool settle_once(size_t extra)
+{
+    if (UNLIKELY(load_relaxed(&settings.cache_budget) == 0))
+        merge_down_to(0, MAX_MERGES_PER_CALL, DRAIN_EMPTY_SLABS);
+    struct holdings now = heap_holdings(&main_heap);
+    struct limits limits = allowance_limits(&main_heap.allowance, now);
+    size_t merges = merges_for(extra), pinned = pinned_bytes();
+    bool has_merged =
+        UNLIKELY(now.idle + pinned > limits.any) &&
+        pinned > min_size(limits.any / 2, MAX_PINNED_BYTES) + now.in_use / PINNED_FRACTION &&
+        merge_down_to(0, merges, DRAIN_BLOCKS);
+    if (LIKELY(now.idle <= limits.whole))
+        return has_merged;
+    size_t cached = shards_reclaimable();
+    shards_trim_quotas();
+    /* Merging comes first, as it joins small holes into large ones, which cost less to purge. */
+    has_merged |= merge_for_purge(limits.whole, merges, DRAIN_EMPTY_SLABS);
+    has_merged |= merge_for_purge(limits.any, merges, DRAIN_SPARSE_SLABS);
+    allowance_note_cost(&main_heap.allowance, now, sub_or_zero(cached, shards_reclaimable()));
+    size_t purged = heap_purge_down_to(&main_heap, heap_limits(&main_heap), extra);
+    heap_mend_if_damaged(&main_heap);
+    return has_merged || purged != 0;
+}
+
+/* glibc's rule for the top of the heap, which can pass a threshold only in a fall or by a large
+ * block. What growth may have just added is left, as glibc leaves its padding. */
+static void trim_top(size_t freed)
+{
+    size_t threshold = load_relaxed(&settings.trim_threshold);
+    if (LIKELY(threshold == SETTING_AUTO) || (!heap_is_falling() && freed < FALL_BYTES) ||
+        heap_idle(&main_heap) <= threshold + 2 * HUGE_PAGE)
+        return;
+    merge_down_to(0, MAX_MERGES_PER_CALL, DRAIN_EMPTY_SLABS);
+    heap_trim(&main_heap, threshold + 2 * HUGE_PAGE);
+}
+
+bool settle(size_t extra)
+{
+    trim_top(extra);
+    bool has_given = settle_once(extra);
+    struct thread_cache *cache = cache_if_any();
+    if (!cache)
+        return has_given;
+    cache->max_tick_interval = heap_needs_watching(&main_heap) ? WATCHFUL_TICK : CALLS_PER_TICK;
+    if (has_given || cache->frees_until_tick >= cache->max_tick_interval)
+        cache->frees_until_tick = 0;
+    if (has_given) /* the next free looks for more */
+        cache->last_tick_ms = 0;
+    return has_given;
+}
+
+void settle_for_good(void)
+{
+    for (size_t round = 0; round < MAX_FINAL_ROUNDS && settle_once(0); round++)
+        continue;
+}
+
+void settle_by_clock(uint64_t now_ms, size_t extra)
+{
+    periodic_tick(now_ms);
+    settle(extra + allowance_tick(&main_heap.allowance, heap_holdings(&main_heap), now_ms));
+}
