@@ -121,7 +121,7 @@ void fit_heap_free(fit_heap *heap, void *ptr);
 typedef enum fit_block_state {
     FIT_BLOCK_USED,
     FIT_BLOCK_FREE,
-    FIT_BLOCK_CACHED, /* main heap only: freed but still in the cache, or its padding */
+    FIT_BLOCK_CACHED, /* main heap only: freed but still in the cache */
     FIT_BLOCK_SLAB    /* main heap only: divided into small objects */
 } fit_block_state;
 

@@ -115,7 +115,7 @@ fitalloc_objects(fitalloc_core
     cache/backend.c cache/blocks.c cache/central_blocks.c cache/central_objects.c cache/check.c
     cache/dissolve.c cache/front.c cache/objects.c cache/reclaim.c cache/settle.c cache/shard.c cache/slab.c
     cache/block_lists.c cache/budget.c cache/decay.c cache/merging.c cache/object_lists.c
-    cache/sampling.c cache/slab_lists.c cache/spacer.c cache/stats.c cache/thread_cache.c
+    cache/sampling.c cache/slab_lists.c cache/stats.c cache/thread_cache.c
     cache/threads.c
     profile/draw.c profile/dump.c profile/explain.c profile/profiler.c profile/stack.c
     profile/table.c api/profile.c

@@ -93,6 +93,9 @@ fit_heap *create_random_heap(uint64_t seed, void *buffer, size_t buffer_size)
     options.policy = policy_for(random_next(&seed));
     options.order = (fit_order)random_below(&seed, FIT_ORDER_SIZE + 1);
     options.classes = (fit_classes)random_below(&seed, FIT_CLASSES_ONE_LIST + 1);
+    /* With coarse classes, first fit varies from run to run as much as worst fit does. */
+    if (run.settings.scenario->against_one_lock && options.classes != FIT_CLASSES_FINE)
+        options.policy = FIT_BEST_FIT;
     const char *error = NULL;
     fit_heap *heap = fit_heap_create(&options, &error);
     REQUIRE(heap, "cannot create a heap: %s", error);

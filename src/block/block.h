@@ -33,8 +33,7 @@ enum block_state {
     BLOCK_SLAB = 6,
     BLOCK_MAPPED = 8,
     BLOCK_VACANT = 10,
-    BLOCK_SAMPLED = 12, /* used, and known to the heap profiler */
-    BLOCK_SPACER = 14
+    BLOCK_SAMPLED = 12 /* used, and known to the heap profiler */
 };
 
 #define TAG_STATE_MASK ((tag)BLOCK_ALIGNMENT - 1)

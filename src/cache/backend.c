@@ -4,7 +4,6 @@
 #include "cache/merging.h"
 #include "cache/settle.h"
 #include "cache/shard.h"
-#include "cache/spacer.h"
 #include "heap/free.h"
 #include "heap/mapped.h"
 #include "heap/resize.h"
@@ -27,7 +26,6 @@ void backend_shrink(struct block *block, size_t size)
     if (tag_state(head) == BLOCK_MAPPED) {
         mapped_shrink(&main_heap, block, size);
     } else {
-        spacer_absorb(block, head);
         struct block *rest = heap_split_block(&main_heap, block, size);
         census_count(old_size, -1);
         census_count(block_size(block), 1);
@@ -39,20 +37,28 @@ void backend_shrink(struct block *block, size_t size)
 
 bool backend_has_slack(size_t size)
 {
-    size_t taken = load_relaxed(&main_heap.taken_bytes) + size;
-    size_t slack =
-        min_size(taken / MAX_SLACK_FRACTION, taken / MIN_SLACK_FRACTION + SLACK_BLOCKS * size);
-    return shards_reclaimable() <= slack + MIN_SLACK;
+    struct holdings now = heap_holdings(&main_heap);
+    now.resident += size;
+    size_t slack = min_size(now.resident / MAX_SLACK_FRACTION,
+                            now.resident / MIN_SLACK_FRACTION + SLACK_BLOCKS * size);
+    return allowance_past_peak(&main_heap.allowance, now) <= slack + MIN_SLACK;
 }
 
+static bool holds_mostly_slabs(void)
+{
+    struct shard *shard = shard_nearby();
+    return load_relaxed(&shard->empty_bytes) > load_relaxed(&shard->block_bytes) + MIN_SLACK;
+}
+
+/* Stopping as soon as the request fits would leave a useless sliver beside each block. */
 static struct block *take_after_merging(struct request *request)
 {
     struct block *block = NULL;
-    for (size_t merges = 0, merged; !block && merges < merges_for(request->size);
-         merges += merged) {
-        if ((merged = merge_some(request->size, DRAIN_SPARSE_SLABS)) == 0)
-            break;
-        block = heap_take(&main_heap, request);
+    for (size_t left = merges_for(request->size), merged = 1; !block && left > 0 && merged > 0;) {
+        size_t kept = sub_or_zero(shards_reclaimable(), MERGE_FACTOR * request->size);
+        merged = merge_down_to(kept, left, DRAIN_SPARSE_SLABS);
+        left = sub_or_zero(left, merged);
+        block = merged > 0 ? heap_take(&main_heap, request) : NULL;
     }
     return block;
 }
@@ -71,55 +77,38 @@ static struct block *take_shorter(struct request *request, size_t min_size)
     return block;
 }
 
-static struct block *take(struct request *request, size_t min_size)
-{
-    if (!usage_could_allow(request->size))
-        return NULL;
-    request->policy = (fit_policy)load_relaxed(&settings.policy);
-    bool is_slab = request->paging.purpose == FOR_SLAB;
-    struct block *block = heap_take(&main_heap, request);
-    if (!block && !backend_has_slack(is_slab ? 0 : request->size))
-        block = take_after_merging(request);
-    if (!block && is_slab)
-        block = take_shorter(request, min_size);
-    if (!block && !(block = heap_grow_and_take(&main_heap, request)))
-        return NULL;
-    shared_add(&main_heap.taken_bytes, block_size(block));
-    settle_by_clock(os_now_ms(), request->paging.fresh_bytes);
-    return block;
-}
-
 size_t backend_take(struct request *request, size_t min_size, struct block **blocks, size_t most)
 {
-    size_t spacer = spacer_is_wanted(request) ? SPACER_SIZE : 0, stride = request->size + spacer;
-    struct request spaced = *request;
-    spaced.size = spaced.unit = stride;
-    spaced.max_size_wanted = most > 1 ? most * stride : 0;
-    struct block *run = take(&spaced, min_size);
-    request->paging = spaced.paging;
-    size_t count = run ? heap_divide_block(&main_heap, run, stride, most, blocks) : 0;
-    for (size_t i = 0; i < count; i++) {
-        if (spacer != 0)
-            spacer_split_off(blocks[i]);
+    if (!usage_could_allow(request->size))
+        return 0;
+    request->policy = (fit_policy)load_relaxed(&settings.policy);
+    request->unit = request->size;
+    request->max_size_wanted = most > 1 ? most * request->size : 0;
+    bool is_slab = request->paging.purpose == FOR_SLAB;
+    struct block *run = heap_take(&main_heap, request);
+    if (!run && !backend_has_slack(is_slab || holds_mostly_slabs() ? 0 : request->size))
+        run = take_after_merging(request);
+    if (!run && is_slab)
+        run = take_shorter(request, min_size);
+    if (!run && !(run = heap_grow_and_take(&main_heap, request)))
+        return 0;
+    shared_add(&main_heap.taken_bytes, block_size(run));
+    size_t count = heap_divide_block(&main_heap, run, request->size, most, blocks);
+    for (size_t i = 0; i < count; i++)
         census_count(block_size(blocks[i]), 1);
-    }
+    settle_by_clock(os_now_ms(), request->paging.fresh_bytes);
     return count;
 }
 
 bool backend_extend(struct block *block, size_t size)
 {
-    tag head = load_relaxed(block_head(block));
-    size_t old_size = tag_size(head), whole = tag_size(spacer_absorb(block, head));
-    if (size > whole &&
-        !heap_extend_block(&main_heap, block, size, backend_has_slack(size - whole))) {
-        if (whole != old_size)
-            spacer_split_off(block);
+    size_t old_size = block_size(block);
+    if (!heap_extend_block(&main_heap, block, size, backend_has_slack(size - old_size)))
         return false;
-    }
-    shared_add(&main_heap.taken_bytes, block_size(block) - whole);
+    shared_add(&main_heap.taken_bytes, block_size(block) - old_size);
     census_count(old_size, -1);
     census_count(block_size(block), 1);
-    settle(block_size(block) - whole);
+    settle(block_size(block) - old_size);
     return true;
 }
 

@@ -1,6 +1,6 @@
 /* Where the cache takes blocks from the main heap, resizes them and frees them. Cached memory is
- * merged into the bins late: only before the heap grows, and only if there is much of it. The
- * caller holds no lock. */
+ * merged into the bins late: when the heap would otherwise grow past its peak. The caller holds no
+ * lock. */
 #ifndef FITALLOC_CACHE_BACKEND_H
 #define FITALLOC_CACHE_BACKEND_H
 
@@ -11,8 +11,8 @@
  * granules fewer than were asked for, as far as `min_size`. */
 size_t backend_take(struct request *request, size_t min_size, struct block **blocks, size_t most);
 
-/* Whether the central lists hold so little that the heap should grow by a block rather than merge
- * them. For a slab the size is 0: any class can use an empty one, so they need little slack. */
+/* Whether the heap could grow by a block and stay near its peak. For a slab the size is 0: any
+ * class can use an empty one, so they need little slack. */
 bool backend_has_slack(size_t size);
 
 /* Whether the program's request for this many bytes should have a mapping of its own. */

@@ -5,13 +5,12 @@
 #include "cache/central_blocks.h"
 #include "cache/central_objects.h"
 #include "cache/dissolve.h"
-#include "cache/spacer.h"
 #include "heap/free.h"
 
 void merge_block(struct block *block, tag head)
 {
     census_count(tag_size(head), -1);
-    heap_release(&main_heap, block, spacer_absorb(block, head));
+    heap_release(&main_heap, block, head);
 }
 
 void merge_slab(struct block *block)
@@ -47,8 +46,9 @@ static size_t merge_empty_slab(struct shard *shard)
     return block != NULL;
 }
 
-/* Dissolving leaves lasting holes, so it is last. */
-size_t merge_some(size_t bytes, enum drain depth)
+/* Merges one batch of about `bytes`, or one slab. Dissolving leaves lasting holes, so it is last.
+ */
+static size_t merge_some(size_t bytes, enum drain depth)
 {
     struct shard *nearby = shard_nearby(), *shard = nearby;
     size_t merged;
@@ -65,7 +65,7 @@ size_t merge_some(size_t bytes, enum drain depth)
     return merged;
 }
 
-bool merge_down_to(size_t kept, size_t max_merges, enum drain depth)
+size_t merge_down_to(size_t kept, size_t max_merges, enum drain depth)
 {
     size_t merges = 0;
     size_t held = shards_reclaimable();
@@ -75,7 +75,7 @@ bool merge_down_to(size_t kept, size_t max_merges, enum drain depth)
         merges += merged;
     }
     shards_trim_quotas();
-    return merges != 0;
+    return merges;
 }
 
 /* It ends even if other threads keep adding: no block is smaller than a granule. */

@@ -12,17 +12,14 @@ void merge_slab(struct block *block);
 /* How far to go in the central lists. Each kind includes those before it. */
 enum drain { DRAIN_BLOCKS, DRAIN_EMPTY_SLABS, DRAIN_SPARSE_SLABS };
 
-/* Merges one batch of about `bytes`, or one slab. Returns the number of blocks. */
-size_t merge_some(size_t bytes, enum drain depth);
-
 /* What one call may merge, for a request or a free of this size. */
 static inline size_t merges_for(size_t bytes)
 {
     return MAX_MERGES_PER_CALL + bytes / BYTES_PER_MERGE;
 }
 
-/* Until the central lists hold only `kept` bytes. Returns whether it merged anything. */
-bool merge_down_to(size_t kept, size_t max_merges, enum drain depth);
+/* Until the central lists hold only `kept` bytes. Returns how many blocks it merged. */
+size_t merge_down_to(size_t kept, size_t max_merges, enum drain depth);
 
 void merge_all(enum drain depth);
 

@@ -30,10 +30,15 @@ static bool refill_from_block(struct shard *shard, unsigned size_class, struct l
            refill_from(shard, size_class, list, slab_format(block, size_class, shard->index));
 }
 
-static bool refill_from_other_shards(struct shard *nearby, unsigned size_class, struct list *list)
+/* With `spares_only`, a shard keeps what covers the chance swings of its own threads. */
+static bool refill_from_other_shards(struct shard *nearby, unsigned size_class, struct list *list,
+                                     bool spares_only)
 {
     for (struct shard *other = nearby; (other = shard_after(other)) != nearby;) {
-        if (load_relaxed(&other->slabs[size_class].free_objects) != 0 &&
+        struct slab_class *slabs = &other->slabs[size_class];
+        size_t kept =
+            slab_shapes[size_class].count + load_relaxed(&slabs->objects) / SPARE_FRACTION;
+        if (load_relaxed(&slabs->free_objects) > spares_only * kept &&
             refill_from(other, size_class, list, NULL))
             return true;
     }
@@ -100,9 +105,9 @@ static bool refill(unsigned size_class, struct list *list)
     struct shard *shard = shard_nearby();
     return refill_from(shard, size_class, list, NULL) ||
            refill_from_block(shard, size_class, list, reuse_slab(shard, size_class)) ||
-           (!backend_has_slack(0) && refill_from_other_shards(shard, size_class, list)) ||
+           refill_from_other_shards(shard, size_class, list, backend_has_slack(0)) ||
            refill_from_block(shard, size_class, list, new_slab(shard, size_class)) ||
-           refill_from_other_shards(shard, size_class, list);
+           refill_from_other_shards(shard, size_class, list, false);
 }
 
 static NOINLINE void *object_alloc_slow(unsigned size_class)

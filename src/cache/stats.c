@@ -2,7 +2,6 @@
 
 #include "cache/budget.h"
 #include "cache/census.h"
-#include "cache/spacer.h"
 #include "cache/threads.h"
 #include "heap/stats.h"
 #include "heap/walk.h"
@@ -38,7 +37,7 @@ static struct listed count_listed(void)
 
 static void amend_stats(fit_stats *stats, const struct listed *listed)
 {
-    size_t cached = listed->bytes + load_relaxed(&spacer_bytes), overhead = 0;
+    size_t cached = listed->bytes, overhead = 0;
     FOR_EACH_SHARD (shard) {
         cached += load_relaxed(&shard->block_bytes) + load_relaxed(&shard->empty_bytes);
         for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++)

@@ -20,9 +20,6 @@
 
 /* ---- Blocks ---- */
 
-/* A spacer would add more than a thirty-second to a smaller block. */
-#define MIN_SPACED_SIZE (2 * KIB)
-
 /* A trip to the bins brings one spare block for each this many of the class's earlier trips. */
 #define MISSES_PER_SPARE 4U
 
@@ -91,18 +88,24 @@
 
 #define MAX_SHARDS 256 /* further CPUs share them */
 
+/* Before a CPU makes a new slab, it takes what others have free beyond a slab and this share. */
+#define SPARE_FRACTION 32
+
 /* A shard tells the heap what it holds in steps of this, or of this share, so that it seldom writes
  * a shared line. */
 #define QUOTA_STEP (64 * KIB)
 #define QUOTA_FRACTION 8
 
-/* Before the heap grows, central lists that hold more than a slack are merged into
+/* Before the heap grows past its peak by more than a slack, the central lists are merged into
  * the bins. The lists must cover chance swings in each class, which is a few hundred blocks in all,
  * so the slack is that many, within these shares of the heap. */
 #define SLACK_BLOCKS 256
 #define MIN_SLACK_FRACTION 64
 #define MAX_SLACK_FRACTION 8
 #define MIN_SLACK (256 * KIB)
+
+/* A request that the bins cannot meet has this many times its size merged at once. */
+#define MERGE_FACTOR 4
 
 /* This share of the allowance stays cached, so that a few sparse slabs are never dissolved. */
 #define UNMERGED_FRACTION 4

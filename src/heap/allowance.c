@@ -188,6 +188,11 @@ bool allowance_expects(const struct allowance *allowance, struct holdings now, s
            size <= SWING_FACTOR * max_size(fall, load_relaxed(&allowance->swing));
 }
 
+size_t allowance_past_peak(const struct allowance *allowance, struct holdings now)
+{
+    return min_size(now.idle, sub_or_zero(now.resident, load_relaxed(&allowance->peak)));
+}
+
 size_t allowance_swing(const struct allowance *allowance)
 {
     return load_relaxed(&allowance->swing);

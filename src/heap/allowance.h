@@ -78,6 +78,9 @@ size_t allowance_next_due(const struct allowance *allowance, struct holdings now
 /* Whether a block of this size repeats an earlier rise, and could stay resident once freed. */
 bool allowance_expects(const struct allowance *allowance, struct holdings now, size_t size);
 
+/* How much of the resident memory is there only because some is idle, and lies beyond the peak. */
+size_t allowance_past_peak(const struct allowance *allowance, struct holdings now);
+
 /* See rule 1. */
 size_t allowance_swing(const struct allowance *allowance);
 

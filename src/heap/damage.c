@@ -47,7 +47,7 @@ static bool diagnose(struct piece piece, void *context)
         return !conclude(diagnosis, FIT_MISUSE_FREED_BLOCK, ptr);
     if (piece.state == BLOCK_FREE || piece.state == BLOCK_CACHED)
         return conclude(diagnosis, FIT_MISUSE_FREED_BLOCK, ptr);
-    if (ptr != piece.block || piece.state == BLOCK_SPACER)
+    if (ptr != piece.block)
         return conclude(diagnosis, FIT_MISUSE_INTERIOR_POINTER, ptr);
     if (!left.is_intact && are_adjacent(left, piece))
         return conclude(diagnosis, FIT_MISUSE_DAMAGED_TAG, left.block);

@@ -39,15 +39,6 @@ size_t heap_divide_block(fit_heap *heap, struct block *block, size_t size, size_
     return count;
 }
 
-tag heap_join_blocks(fit_heap *heap, struct block *block, size_t size)
-{
-    tag head = tag_make(heap->bins.key, block, size, BLOCK_USED);
-    unsigned size_class = heap_enter_any_bin(heap);
-    block_put_tags(block, size, head);
-    bin_leave(&heap->bins, size_class);
-    return head;
-}
-
 /* The size of the block on the right if it is free, with its tag in `*head`; else 0. */
 static size_t free_size_after(const fit_heap *heap, const struct block *block, tag *head)
 {

@@ -14,9 +14,6 @@ struct block *heap_split_block(fit_heap *heap, struct block *block, size_t size)
 size_t heap_divide_block(fit_heap *heap, struct block *block, size_t size, size_t most,
                          struct block **blocks);
 
-/* Makes one used block of adjacent taken ones, whose sizes add up to `size`. Returns its head. */
-tag heap_join_blocks(fit_heap *heap, struct block *block, size_t size);
-
 /* Grows a used block into the free block on its right; or, with `may_grow`, along with the heap if
  * nothing that is taken lies beyond it. */
 bool heap_extend_block(fit_heap *heap, struct block *block, size_t size, bool may_grow);

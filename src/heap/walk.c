@@ -79,7 +79,6 @@ static fit_block_state public_state(enum block_state state)
     case BLOCK_FREE:
         return FIT_BLOCK_FREE;
     case BLOCK_CACHED:
-    case BLOCK_SPACER:
         return FIT_BLOCK_CACHED;
     case BLOCK_SLAB:
         return FIT_BLOCK_SLAB;

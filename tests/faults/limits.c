@@ -130,7 +130,6 @@ static void *do_nothing(void *unused)
     return unused;
 }
 
-/* With threads, the block has a spacer that it would first grow into. */
 ISOLATED(a_realloc_that_fails_leaves_the_usable_size, VIA_MAIN, VALUES(CACHED_SIZE, TAGGED_SIZE),
          .options = "limit=4M")
 {

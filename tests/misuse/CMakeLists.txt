@@ -10,7 +10,7 @@ foreach(response report handler)
         ENVIRONMENT "MISUSE_RESPONSE=${response};TEST_BRIEFLY=1" LABELS misuse TIMEOUT 300)
 endforeach()
 
-# A process with threads takes locks, and has spacers between its blocks.
+# A process with threads takes locks.
 set_property(TEST misuse_mistakes_with_handler APPEND PROPERTY ENVIRONMENT MISUSE_THREADED=1)
 
 # And with every block a sample of the heap profiler, which leaves no slabs to have survivors.
