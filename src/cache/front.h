@@ -20,7 +20,7 @@ ALWAYS_INLINE void *front_alloc(size_t size)
 /* For any pointer, NULL included. */
 void front_free_beyond_window(void *ptr);
 
-/* These look the entry up again, which saves the inline path keeping it. */
+/* This looks the entry up again, which saves the inline path keeping it. */
 void front_free_missed(void *ptr, struct thread_cache *cache);
 
 ALWAYS_INLINE void front_free_entered(struct thread_cache *cache, void *ptr, map_entry entry)

@@ -145,10 +145,12 @@ struct block *mapped_grow(fit_heap *heap, struct block *block, size_t size)
             page_map_cover(head_span(block), false);
         }
         growth_unlock();
-        if (!start)
+        if (!start) {
             usage_release(heap, added);
-        else if (is_aligned(span.end, HUGE_PAGE)) /* or the foot would fault in a whole huge page */
-            unmap(heap, (struct span){span.end -= os_page_size(), start + length});
+        } else if (is_aligned(span.end, HUGE_PAGE)) {
+            span.end -= os_page_size(); /* or the foot would fault in a whole huge page */
+            unmap(heap, (struct span){span.end, start + length});
+        }
     }
     enlist(heap, block, span);
     heap_unlock(heap);
