@@ -1,8 +1,7 @@
 /* fitalloc.h: the main heap. */
 #include "api/family.h"
 #include "base/periodic.h"
-#include "cache/decay.h"
-#include "cache/merging.h"
+#include "cache/lists.h"
 #include "cache/reclaim.h"
 #include "cache/settle.h"
 
@@ -43,7 +42,7 @@ void fit_flush_cache(void)
     checker_look_away();
     if (cache_if_any())
         cache_empty(this_cache);
-    merge_all(DRAIN_BLOCKS);
+    merge_all(STOCK_BLOCKS);
     settle_for_good();
     checker_look_back();
 }

@@ -38,7 +38,7 @@ static const char *find_who_serves_malloc(void)
     void *ptr = malloc(1);
     if (!ptr)
         return "is loaded, but malloc has no memory";
-    bool is_ours = entry_is_slab(entry_at(ptr)) || entry_at(block_head(ptr)) == main_heap.entry;
+    bool is_ours = entry_has_class(entry_at(ptr)) || entry_at(block_head(ptr)) == main_heap.entry;
     free(ptr);
     return is_ours ? "serves malloc" : "is loaded, but another allocator serves malloc";
 }

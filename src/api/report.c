@@ -2,7 +2,7 @@
 
 #include "api/options.h"
 #include "api/prometheus.h"
-#include "cache/decay.h"
+#include "cache/lists.h"
 #include "cache/thread_cache.h"
 #include "heap/stats.h"
 #include "sync/growth.h"

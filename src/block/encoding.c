@@ -20,7 +20,6 @@ void secrets_choose(void)
     if (secrets.link == 0) {
         secrets.link = os_random() | 1;
         secrets.link_inverse = inverse_of(secrets.link);
-        secrets.canary = os_random() | (uint64_t)1 << 63; /* so that none is a pointer, or zero */
     }
     growth_unlock();
 }

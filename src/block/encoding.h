@@ -7,7 +7,6 @@
 /* Set once, under the growth lock, before the first block exists. */
 INTERNAL struct secrets {
     uint64_t link, link_inverse; /* link * link_inverse = 1 (mod 2^64) */
-    uint64_t canary;
 } secrets;
 
 /* Does nothing the second time. */
@@ -33,23 +32,21 @@ static inline bool link_decode(encoded_link link, struct block **target)
     return (address & ~LINK_ADDRESS_MASK) == 0;
 }
 
-/* A free slab object begins with a fixed mark, and then its canary. A free looks only at the
- * canary: programs often have just written a byte or two of the first word, and a wider read would
- * wait. */
+/* A free slab object begins with a fixed mark, and then a canary made from its address. A free
+ * looks only at the canary: programs often have just written a byte or two of the first word, and a
+ * wider read would wait. Neither needs a secret, as nothing is ever reached through them. */
 typedef uint64_t __attribute__((may_alias)) canary;
 
-#define FREE_MARK                                                                                  \
-    ((canary)-0x21524111) /* no pointer or small number, yet short in an instruction */
+#define FREE_MARK ((canary)-0x21524111) /* no pointer or small number, and short in code */
 
 static inline canary canary_for(const void *object)
 {
-    return (uintptr_t)object ^ secrets.canary;
+    return (uintptr_t)object + FREE_MARK;
 }
 
-/* The fast paths pass their own copy of secrets.canary. */
-static inline void object_mark_free(void *object, uint64_t secret)
+static inline void object_mark_free(void *object)
 {
-    ((canary *)object)[1] = (uintptr_t)object ^ secret;
+    ((canary *)object)[1] = canary_for(object);
     __asm__("" : : : "memory"); /* or gcc spends more on joining the two stores than it saves */
     ((canary *)object)[0] = FREE_MARK;
 }
@@ -59,14 +56,14 @@ static inline void object_mark_used(void *object)
     ((canary *)object)[1] = 0;
 }
 
-static inline bool seems_free(const void *object, uint64_t secret)
+static inline bool seems_free(const void *object)
 {
-    return ((const canary *)object)[1] == ((uintptr_t)object ^ secret);
+    return ((const canary *)object)[1] == canary_for(object);
 }
 
-static inline bool canaries_are_intact(const void *object, uint64_t secret)
+static inline bool object_is_intact(const void *object)
 {
-    return LIKELY(seems_free(object, secret)) && LIKELY(*(const canary *)object == FREE_MARK);
+    return LIKELY(seems_free(object)) && LIKELY(*(const canary *)object == FREE_MARK);
 }
 
 #endif

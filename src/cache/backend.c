@@ -1,14 +1,10 @@
 #include "cache/backend.h"
 
-#include "cache/census.h"
-#include "cache/merging.h"
+#include "cache/cached_block.h"
 #include "cache/settle.h"
-#include "cache/shard.h"
 #include "heap/free.h"
 #include "heap/mapped.h"
 #include "heap/resize.h"
-
-_Atomic size_t census[CACHE_CLASS_LIMIT];
 
 void backend_release(struct block *block, tag head)
 {
@@ -26,9 +22,9 @@ void backend_shrink(struct block *block, size_t size)
     if (tag_state(head) == BLOCK_MAPPED) {
         mapped_shrink(&main_heap, block, size);
     } else {
+        block_withdraw(block);
         struct block *rest = heap_split_block(&main_heap, block, size);
-        census_count(old_size, -1);
-        census_count(block_size(block), 1);
+        block_enrol(block);
         if (rest)
             heap_release(&main_heap, rest, load_relaxed(block_head(rest)));
     }
@@ -47,7 +43,7 @@ bool backend_has_slack(size_t size)
 static bool holds_mostly_slabs(void)
 {
     struct shard *shard = shard_nearby();
-    return load_relaxed(&shard->empty_bytes) > load_relaxed(&shard->block_bytes) + MIN_SLACK;
+    return shard_holds(shard, STOCK_EMPTY_SLABS) > shard_holds(shard, STOCK_BLOCKS) + MIN_SLACK;
 }
 
 /* Stopping as soon as the request fits would leave a useless sliver beside each block. */
@@ -56,9 +52,9 @@ static struct block *take_after_merging(struct request *request)
     struct block *block = NULL;
     for (size_t left = merges_for(request->size), merged = 1; !block && left > 0 && merged > 0;) {
         size_t kept = sub_or_zero(shards_reclaimable(), MERGE_FACTOR * request->size);
-        merged = merge_down_to(kept, left, DRAIN_SPARSE_SLABS);
+        merged = merge_down_to(kept, left, STOCK_SPARSE_SLABS);
         left = sub_or_zero(left, merged);
-        block = merged > 0 ? heap_take(&main_heap, request) : NULL;
+        block = heap_take(&main_heap, request);
     }
     return block;
 }
@@ -70,44 +66,51 @@ static struct block *take_shorter(struct request *request, size_t min_size)
     struct request shorter = *request;
     shorter.size = min_size;
     shorter.policy = FIT_WORST_FIT;
-    shorter.max_size_wanted = request->size;
     shorter.unit = GRANULE;
+    shorter.extra_units = (request->size - min_size) / GRANULE;
     struct block *block = min_size < request->size ? heap_take(&main_heap, &shorter) : NULL;
     request->paging = shorter.paging;
     return block;
 }
 
-size_t backend_take(struct request *request, size_t min_size, struct block **blocks, size_t most)
+struct block *backend_take(struct request *request, size_t min_slab_size)
 {
     if (!usage_could_allow(request->size))
-        return 0;
+        return NULL;
     request->policy = (fit_policy)load_relaxed(&settings.policy);
-    request->unit = request->size;
-    request->max_size_wanted = most > 1 ? most * request->size : 0;
-    bool is_slab = request->paging.purpose == FOR_SLAB;
+    bool is_slab = min_slab_size != 0;
+    request->unit = is_slab || request->extra_units != 0 ? request->size : 0;
+    bool is_tight = !backend_has_slack(is_slab || holds_mostly_slabs() ? 0 : request->size);
+    request->paging.needs_dirty = is_tight;
     struct block *run = heap_take(&main_heap, request);
-    if (!run && !backend_has_slack(is_slab || holds_mostly_slabs() ? 0 : request->size))
+    request->paging.needs_dirty = false;
+    if (!run && is_tight)
         run = take_after_merging(request);
     if (!run && is_slab)
-        run = take_shorter(request, min_size);
+        run = take_shorter(request, min_slab_size);
     if (!run && !(run = heap_grow_and_take(&main_heap, request)))
-        return 0;
+        return NULL;
     shared_add(&main_heap.taken_bytes, block_size(run));
-    size_t count = heap_divide_block(&main_heap, run, request->size, most, blocks);
-    for (size_t i = 0; i < count; i++)
-        census_count(block_size(blocks[i]), 1);
+    size_t count = block_size(run) >= 2 * request->size && request->unit
+                       ? heap_divide_block(&main_heap, run, request->size)
+                       : 1;
+    for (size_t i = 0; !is_slab && i < count; i++)
+        block_enrol(block_after(run, i * request->size));
+    request->extra_units = count - 1;
     settle_by_clock(os_now_ms(), request->paging.fresh_bytes);
-    return count;
+    return run;
 }
 
 bool backend_extend(struct block *block, size_t size)
 {
     size_t old_size = block_size(block);
-    if (!heap_extend_block(&main_heap, block, size, backend_has_slack(size - old_size)))
+    block_withdraw(block);
+    bool is_extended =
+        heap_extend_block(&main_heap, block, size, backend_has_slack(size - old_size));
+    block_enrol(block);
+    if (!is_extended)
         return false;
     shared_add(&main_heap.taken_bytes, block_size(block) - old_size);
-    census_count(old_size, -1);
-    census_count(block_size(block), 1);
     settle(block_size(block) - old_size);
     return true;
 }

@@ -1,15 +1,16 @@
 /* Where the cache takes blocks from the main heap, resizes them and frees them. Cached memory is
- * merged into the bins late: when the heap would otherwise grow past its peak. The caller holds no
- * lock. */
+ * merged into the bins late: when the heap would otherwise fault in pages beyond its peak. The
+ * caller holds no lock. */
 #ifndef FITALLOC_CACHE_BACKEND_H
 #define FITALLOC_CACHE_BACKEND_H
 
 #include "heap/alloc.h"
 
-/* Takes one used block, and up to `most` if the free block that serves the request has room for
- * more. Returns how many, in address order. Rather than grow the heap, it may give a slab whole
- * granules fewer than were asked for, as far as `min_size`. */
-size_t backend_take(struct request *request, size_t min_size, struct block **blocks, size_t most);
+/* Takes a used block of just the request's size, or returns NULL. Up to `extra_units` more follow
+ * it if the free block that serves has room for them, and that field is left saying how many.
+ * Rather than grow the heap, it may give a slab fewer granules, as far as `min_slab_size`; that is
+ * 0 for any other block. */
+struct block *backend_take(struct request *request, size_t min_slab_size);
 
 /* Whether the heap could grow by a block and stay near its peak. For a slab the size is 0: any
  * class can use an empty one, so they need little slack. */

@@ -31,27 +31,18 @@ static size_t budget_for(const struct thread_cache *cache)
     return cache->recent_frees >= BUSY_FREES ? whole : whole - whole / RESERVE_FRACTION;
 }
 
-static size_t beyond_assured(size_t object_limit, size_t block_limit)
+bool budget_set_limit(struct thread_cache *cache, struct limit *limit, size_t bytes)
 {
-    size_t assured = budget_assured();
-    return sub_or_zero(object_limit, assured) + sub_or_zero(block_limit, assured);
-}
-
-bool budget_set_limits(struct thread_cache *cache, size_t object_limit, size_t block_limit)
-{
-    size_t claim = beyond_assured(object_limit, block_limit);
-    size_t claimed = load_relaxed(&cache->claimed);
-    if (object_limit <= cache->object_limit && block_limit <= cache->block_limit)
-        claim = min_size(claim, claimed);
-    else if (max_size(object_limit, block_limit) > MAX_THREAD_BYTES ||
-             (claim > claimed &&
-              load_relaxed(&claimed_by_threads) + claim - claimed > budget_for(cache)))
+    size_t claim = sub_or_zero(bytes, budget_assured());
+    if (bytes <= limit->bytes)
+        claim = min_size(claim, limit->claimed);
+    else if (bytes > MAX_THREAD_BYTES ||
+             (claim > limit->claimed &&
+              load_relaxed(&claimed_by_threads) + claim - limit->claimed > budget_for(cache)))
         return false;
-    if (claim != claimed)
-        shared_add(&claimed_by_threads, claim - claimed);
-    store_relaxed(&cache->claimed, claim);
-    cache->object_limit = object_limit;
-    cache->block_limit = block_limit;
+    if (claim != limit->claimed)
+        shared_add(&claimed_by_threads, claim - limit->claimed);
+    *limit = (struct limit){bytes, claim};
     return true;
 }
 

@@ -16,11 +16,16 @@ INTERNAL counter threads_with_caches;
 INTERNAL _Atomic size_t claimed_by_threads;
 INTERNAL _Atomic size_t fallen_bytes;
 
+static inline bool caching_is_on(void)
+{
+    return load_relaxed(&settings.cache_budget) != 0;
+}
+
 /* For objects, and as much again for blocks. */
 size_t budget_assured(void);
 
 /* Returns false, with nothing changed, if the budget forbids it. Lowering never fails. */
-bool budget_set_limits(struct thread_cache *cache, size_t object_limit, size_t block_limit);
+bool budget_set_limit(struct thread_cache *cache, struct limit *limit, size_t bytes);
 
 /* A thread has passed these bytes on, or taken them from the central lists or the heap. The cache
  * may be NULL. */

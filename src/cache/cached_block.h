@@ -1,31 +1,37 @@
 /* A tagged block in a thread's list or a central one. To the heap it is still taken, and so it is
- * not merged. Its head says BLOCK_CACHED, and its first two words are canaries made from that
- * head, so they show a stray write to it too. */
+ * not merged. Its head says BLOCK_CACHED, and its first two words are canaries made from that head,
+ * so they show a stray write to it too.
+ *
+ * It has the size of its class, or a surplus that was too small to split off. The lists count it as
+ * having none, and statistics count the surplus as overhead. */
 #ifndef FITALLOC_CACHE_CACHED_BLOCK_H
 #define FITALLOC_CACHE_CACHED_BLOCK_H
 
 #include "block/misuse.h"
+#include "cache/entry.h"
 #include "heap/heap.h"
+
+#define SURPLUS BLOCK_ALIGNMENT
+
+static inline bool block_fits_class(size_t size, unsigned size_class)
+{
+    return ((size - BLOCK_OVERHEAD - class_size(size_class)) & ~SURPLUS) == 0;
+}
 
 /* `head` says BLOCK_USED. */
 ALWAYS_INLINE void block_mark_cached(struct block *block, tag head)
 {
     head = tag_restate(head, BLOCK_USED, BLOCK_CACHED);
     store_relaxed(block_head(block), head);
-    ((canary *)block)[0] = ((canary *)block)[1] = head ^ canary_for(block);
-}
-
-ALWAYS_INLINE bool canaries_are(const struct block *block, canary value)
-{
-    const canary *words = (const canary *)block;
-    return LIKELY(words[0] == value) && LIKELY(words[1] == value);
+    ((canary *)block)[0] = ((canary *)block)[1] = ~head;
 }
 
 /* Returns the head, or 0 if the block has been written over. */
 ALWAYS_INLINE tag cached_head(const struct block *block)
 {
     tag head = load_relaxed(block_head(block));
-    return canaries_are(block, head ^ canary_for(block)) ? head : 0;
+    const canary *words = (const canary *)block;
+    return LIKELY(words[0] == ~head) && LIKELY(words[1] == ~head) ? head : 0;
 }
 
 ALWAYS_INLINE void block_mark_used(struct block *block, tag head)
@@ -41,5 +47,26 @@ static inline void report_damaged_block(const struct block *block)
     misuse_report_damage(head_is_intact ? FIT_MISUSE_WRITE_AFTER_FREE : FIT_MISUSE_DAMAGED_TAG,
                          block);
 }
+
+/* Makes a block that has left its list a used one; or reports it, and returns NULL. */
+static inline struct block *block_uncache(struct block *block)
+{
+    tag head = cached_head(block);
+    if (LIKELY(head))
+        block_mark_used(block, head);
+    else
+        report_damaged_block(block);
+    return head ? block : NULL;
+}
+
+/* How many tagged blocks of each class are out of the bins, so that statistics need no walk. Only
+ * trips to the bins change that, so the fast paths pay nothing. Atomic, with no lock. */
+INTERNAL _Atomic size_t census[CACHE_CLASS_LIMIT], census_of_surplus;
+
+/* Gives a block that has left the bins its entry and counts it, if its size is within a class. */
+void block_enrol(struct block *block);
+
+/* Undoes that, for any block that is about to be merged or resized. */
+void block_withdraw(struct block *block);
 
 #endif

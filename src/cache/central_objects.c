@@ -1,172 +1,260 @@
+/* Objects are taken from partial slabs first, so that the others may empty. Of those, the one that
+ * has waited longest comes first, as it has had time to gather free objects. */
 #include "cache/central_objects.h"
 
-#include "cache/slab_lists.h"
 #include "heap/damage.h"
 #include "heap/free.h"
 #include "heap/verify.h"
 
-/* The fullest first. Returns a slab of the class that is on no list, or NULL. */
-static struct slab *unlist_next_slab(struct shard *shard, unsigned size_class,
-                                     struct findings *findings)
+/* ---- The lists of slabs ---- */
+
+static enum stock_kind stock_of(enum slab_state state)
 {
-    struct slab_class *slabs = &shard->slabs[size_class];
-    struct slab *slab = slabs_peek(&slabs->partial, false, findings);
-    if (slab || (slab = slabs_peek(&slabs->sparse, false, findings))) {
-        slabs_unlist(shard, slab);
-        return slab;
-    }
-    slab = slabs_peek(&shard->empty, false, findings);
-    if (!slab || slab->size_class != size_class)
-        return NULL;
-    slabs_unlist_empty(shard, slab);
-    slabs_adopt(shard, slab);
-    return slab;
+    return state == SLAB_EMPTY ? STOCK_EMPTY_SLABS : STOCK_SPARSE_SLABS;
 }
+
+void slabs_move(struct shard *shard, struct slab *slab, enum slab_state state, bool first)
+{
+    struct slab_list *lists = shard->slabs[slab->size_class].lists;
+    if (slab->state != SLAB_FULL) {
+        struct slab_list *from = &lists[slab->state];
+        *(slab->previous ? &slab->previous->next : &from->first) = slab->next;
+        *(slab->next ? &slab->next->previous : &from->last) = slab->previous;
+        if (slab->state != SLAB_PARTIAL)
+            shard_lose(shard, stock_of(slab->state), slab->size_class, slab->size, from->first);
+    }
+    struct slab_tally *tally = tally_of(slab);
+    tally->next_move = state == SLAB_FULL      ? 1
+                       : state == SLAB_PARTIAL ? slab->sparse_count
+                                               : tally->count;
+    slab->state = (uint8_t)state;
+    if (state != SLAB_FULL) {
+        struct slab_list *to = &lists[state];
+        slab->previous = first ? NULL : to->last;
+        slab->next = first ? to->first : NULL;
+        *(slab->previous ? &slab->previous->next : &to->first) = slab;
+        *(slab->next ? &slab->next->previous : &to->last) = slab;
+        if (state != SLAB_PARTIAL)
+            shard_gain(shard, stock_of(state), slab->size_class, slab->size);
+    }
+}
+
+/* `sign` is 1 or -1. */
+static void count_slab(struct shard *shard, const struct slab *slab, size_t sign)
+{
+    const struct slab_tally *tally = tally_of(slab);
+    counter_add(&shard->slabs[slab->size_class].objects, sign * tally->count);
+    counter_add(&shard->unused[slab->size_class], sign * tally->free_count);
+    counter_add(&shard->slab_overhead_bytes,
+                sign * (slab->size - tally->count * class_size(slab->size_class)));
+}
+
+void slabs_remove(struct shard *shard, struct slab *slab)
+{
+    slabs_move(shard, slab, SLAB_FULL, false);
+    count_slab(shard, slab, (size_t)-1);
+}
+
+/* An overrun header cannot be trusted, so its slab is never used again. The way to the others is
+ * found from the opposite end of the list. */
+struct slab *slabs_peek(struct shard *shard, unsigned size_class, enum slab_state state, bool last,
+                        struct slab **overrun)
+{
+    struct slab_list *list = &shard->slabs[size_class].lists[state];
+    struct slab **end = last ? &list->last : &list->first,
+                **opposite = last ? &list->first : &list->last;
+    if (LIKELY(!*end || slab_is_intact(*end)))
+        return *end;
+    *overrun = *end;
+    for (*end = NULL; slab_is_intact(*opposite);
+         opposite = last ? &(*end)->next : &(*end)->previous)
+        *end = *opposite;
+    *opposite = NULL;
+    if (state != SLAB_PARTIAL)
+        shard_lose(shard, stock_of(state), size_class, 0, *end);
+    return *end;
+}
+
+void report_overrun(struct slab *slab)
+{
+    if (UNLIKELY(slab))
+        misuse_report_damage(FIT_MISUSE_DAMAGED_TAG,
+                             (char *)slab - class_size(entry_class(entry_at(slab))));
+}
+
+/* ---- Taking ---- */
 
 void central_take_objects(struct shard *shard, unsigned size_class, struct list *list,
                           size_t wanted, struct slab *fresh)
 {
     ASSERT(list_length(list) + wanted <= list_capacity(list));
-    struct findings findings = {0};
+    struct slab *overrun = NULL;
     slot *top = load_relaxed(&list->top), *end = top + wanted;
     shard_enter(shard);
-    if (fresh) {
+    if (fresh) { /* none is wanted only if a misuse handler has filled the list meanwhile */
         block_set_state(main_heap.bins.key, slab_block(fresh), fresh->size, BLOCK_SLAB);
-        slabs_adopt(shard, fresh);
-        if (LIKELY(wanted != 0))
-            slabs_list_partial(shard, fresh, true);
-        else /* a misuse handler has filled the list meanwhile */
-            slabs_relist(shard, fresh, 0, &findings);
+        count_slab(shard, fresh, 1);
+        slabs_move(shard, fresh, wanted != 0 ? SLAB_PARTIAL : SLAB_EMPTY, true);
     }
     /* Half is enough: a further slab that is left whole need not be shared between threads. */
-    for (struct slab *slab; 2 * (size_t)(end - top) > wanted &&
-                            (slab = unlist_next_slab(shard, size_class, &findings));) {
+    for (enum slab_state state = 0; state < SLAB_FULL && 2 * (size_t)(end - top) > wanted;) {
+        struct slab *slab = slabs_peek(shard, size_class, state, false, &overrun);
+        if (!slab) {
+            state++;
+            continue;
+        }
         size_t free_count = tally_of(slab)->free_count;
         size_t count = min_size((size_t)(end - top), free_count);
         slab_take(slab, top, count);
         top += count;
-        counter_sub(&shard->slabs[size_class].free_objects, count);
-        if (count < free_count)
-            slabs_list_partial(shard, slab, true);
+        counter_sub(&shard->unused[size_class], count);
+        if (count == free_count || state != SLAB_PARTIAL)
+            slabs_move(shard, slab, count == free_count ? SLAB_FULL : SLAB_PARTIAL, true);
     }
     store_release(&list->top, top);
     shard_leave(shard);
-    report_findings(findings);
+    report_overrun(overrun);
 }
 
-struct put {
-    struct findings findings;
-    size_t stray_count;
-    void *strays[MAX_OBJECT_BATCH]; /* their slabs were dissolved while they were in a list */
+struct block *central_take_empty_slab(struct shard *shard, bool oldest)
+{
+    if (shard_holds(shard, STOCK_EMPTY_SLABS) == 0)
+        return NULL;
+    struct slab *overrun = NULL;
+    shard_enter(shard);
+    unsigned size_class = shard_next_victim(shard, STOCK_EMPTY_SLABS);
+    struct slab *slab = slabs_peek(shard, size_class, SLAB_EMPTY, oldest, &overrun);
+    struct block *block = slab ? slab_block(slab) : NULL;
+    tag head = slab ? heap_verify_state(&main_heap, block, BLOCK_SLAB) : 0;
+    if (slab)
+        slabs_remove(shard, slab);
+    if (head)
+        store_relaxed(block_head(block), tag_restate(head, BLOCK_SLAB, BLOCK_CACHED));
+    shard_leave(shard);
+    report_overrun(overrun);
+    if (UNLIKELY(slab && !head))
+        misuse_report_damage(FIT_MISUSE_DAMAGED_TAG, block);
+    return head ? block : NULL;
+}
+
+/* ---- Putting back ---- */
+
+/* What is found under the lock, and must be dealt with outside it. */
+struct findings {
+    void *freed_twice;
+    struct slab *overrun;
+    void **strays; /* a chain of those whose slabs were dissolved while they were in a list */
 };
+
+/* Sets the bits of the objects in the slots from `at` on, for as long as they are the slab's, and
+ * returns the next slot. Objects that were freed in a row mostly share a word, which is written
+ * once. Here `back` counts from the end of a word's last object. */
+static NOINLINE slot *put_run(const struct slab *slab, unsigned size_class, slot *at, slot *end,
+                              struct findings *findings)
+{
+    struct slab_tally *tally = tally_of(slab);
+    size_t size = class_size(size_class), reach = tally->count * size;
+    size_t reciprocal = -place_tests[size_class].multiplier;
+    uintptr_t last_byte = (uintptr_t)slab - 1;
+    do {
+        size_t words_back = (last_byte - (uintptr_t)load_relaxed(at)) * reciprocal >> 38;
+        size_t least = words_back * 64 * size, span = min_size(64 * size, reach - least);
+        uintptr_t top = last_byte - least;
+        uint64_t bits = 0, *word = (uint64_t *)tally - 1 - words_back;
+        for (size_t back; at < end && (back = top - (uintptr_t)load_relaxed(at)) < span; at++)
+            bits |= (uint64_t)1 << 63 >> (back * reciprocal >> 32) % 64;
+        if (UNLIKELY(*word & bits))
+            findings->freed_twice = (char *)top + 1 - (64 - lowest_bit(*word & bits)) * size;
+        tally->free_count += (uint16_t)count_bits(bits & ~*word);
+        *word |= bits;
+    } while (at < end && last_byte - (uintptr_t)load_relaxed(at) < reach);
+    return at;
+}
+
+static NOINLINE void check_and_move(struct shard *shard, struct slab *slab,
+                                    struct findings *findings)
+{
+    if (UNLIKELY(!slab_is_intact(slab))) {
+        findings->overrun = slab;
+        return;
+    }
+    enum slab_state state = slab_state_by_tally(slab);
+    if (state != slab->state)
+        slabs_move(shard, slab, state, state != SLAB_PARTIAL);
+}
 
 /* Takes back the object in the first slot, and any that follow in the same slab. Returns the next
  * slot. The slab itself is seldom touched. */
-ALWAYS_INLINE slot *put_run(struct shard *shard, map_entry entry, slot *at, slot *end,
-                            struct findings *findings)
+ALWAYS_INLINE slot *put(struct shard *shard, map_entry entry, slot *at, slot *end,
+                        struct findings *findings)
 {
     char *object = load_relaxed(at);
     unsigned size_class = entry_class(entry);
     struct slab *slab = slab_at(entry, object);
-    struct slab_tally *tally = tally_at(object - entry_offset(entry, object));
-    size_t before = tally->free_count, added = 1;
-    size_t bit = bit_of_offset(size_class, entry_offset(entry, object));
-    bool may_have_overrun = bit == SLAB_BITS - 1; /* the last object lies against the header */
-    if (UNLIKELY(bit_is_free(tally, bit)) ||
+    struct slab_tally *tally = tally_of(slab);
+    ptrdiff_t number = object_number(size_class, entry_place(entry, object));
+    size_t before = tally->free_count;
+    bool must_check = number == -1; /* an overrun of the last object meets the header */
+    if (UNLIKELY(tally_is_free(tally, number)) ||
         (at + 1 < end && (uintptr_t)slab - (uintptr_t)load_relaxed(at + 1) < SLAB_SIZE)) {
-        struct run run = slab_put_run(slab, size_class, tally, at, end);
-        if (UNLIKELY(run.freed_twice))
-            findings->freed_twice = run.freed_twice;
-        added = run.added;
-        may_have_overrun = true;
-        at = run.end;
+        at = put_run(slab, size_class, at, end, findings);
+        counter_add(&shard->unused[size_class], tally->free_count - before);
+        must_check = true;
     } else {
-        tally_bits(tally)[bit / 64] |= (uint64_t)1 << bit % 64;
+        *tally_word(tally, number) |= (uint64_t)1 << (number & 63);
+        tally->free_count = (uint16_t)(before + 1);
+        counter_add(&shard->unused[size_class], 1);
         at++;
     }
-    tally->free_count = (uint16_t)(before + added);
-    counter_add(&shard->slabs[size_class].free_objects, added);
-    bool must_move = added != 0 && (before == 0 || before + added >= tally->nearly_empty);
-    if (UNLIKELY(must_move || may_have_overrun)) {
-        if (UNLIKELY(!slab_is_intact(slab)))
-            findings->overrun = slab;
-        else if (must_move)
-            slabs_relist(shard, slab, before, findings);
-    }
+    if (UNLIKELY(must_check || before + 1 >= tally->next_move))
+        check_and_move(shard, slab, findings);
     return at;
 }
 
 /* Puts back the objects of one shard, and moves the others to the front. Returns how many those
  * are. Only under its shard's lock does a slab's entry stay as it is. */
-static size_t put_in_shard(unsigned index, slot *slots, size_t count, struct put *put)
+static size_t put_in_shard(unsigned index, slot *slots, size_t count, struct findings *findings)
 {
     struct shard *shard = shard_at(index);
     struct window window = window_now();
     slot *others = slots;
     shard_enter(shard);
     for (slot *at = slots, *end = slots + count; at < end;) {
-        map_entry entry = entry_through(window, load_relaxed(at));
-        if (UNLIKELY(!entry_is_slab(entry)))
-            put->strays[put->stray_count++] = load_relaxed(at++);
-        else if (entry_shard(entry) != index)
+        void **object = load_relaxed(at);
+        map_entry entry = entry_through(window, object);
+        if (UNLIKELY(!entry_is_slab(entry))) {
+            *object = findings->strays;
+            findings->strays = load_relaxed(at++);
+        } else if (entry_shard(entry) != index) {
             store_relaxed(others++, load_relaxed(at++));
-        else
-            at = put_run(shard, entry, at, end, &put->findings);
+        } else {
+            at = put(shard, entry, at, end, findings);
+        }
     }
     shard_leave(shard);
     return (size_t)(others - slots);
 }
 
-static COLD void free_stray(struct block *block)
+void central_put_objects(slot *slots, size_t count)
 {
-    tag head = heap_verify(&main_heap, block);
-    if (head)
-        heap_release(&main_heap, block, head);
-    else
-        heap_report_pointer(&main_heap, block, CALL_FREE);
-}
-
-bool central_put_objects(slot *slots, size_t count)
-{
-    ASSERT(count <= MAX_OBJECT_BATCH);
-    struct put put;
-    put.findings = (struct findings){0};
-    put.stray_count = 0;
+    struct findings findings = {0};
     while (count > 0) {
         map_entry entry = entry_at(load_relaxed(slots));
-        count = put_in_shard(entry_is_slab(entry) ? entry_shard(entry) : 0, slots, count, &put);
+        count =
+            put_in_shard(entry_is_slab(entry) ? entry_shard(entry) : 0, slots, count, &findings);
     }
     /* Only now, as a misuse handler may use the slots. */
-    for (size_t i = 0; i < put.stray_count; i++)
-        free_stray(put.strays[i]);
-    report_findings(put.findings);
-    return put.findings.quota_rose || put.stray_count != 0;
-}
-
-struct block *central_take_empty_slab(struct shard *shard, bool oldest)
-{
-    if (load_relaxed(&shard->empty_bytes) == 0)
-        return NULL;
-    struct findings findings = {0};
-    struct block *block = NULL;
-    tag head = 0;
-    shard_enter(shard);
-    struct slab *slab = slabs_peek(&shard->empty, oldest, &findings);
-    if (slab) {
-        slabs_unlist_empty(shard, slab);
-        block = slab_block(slab);
-        head = heap_verify_state(&main_heap, block, BLOCK_SLAB);
-        if (LIKELY(head))
-            store_relaxed(block_head(block), tag_restate(head, BLOCK_SLAB, BLOCK_CACHED));
-    } else { /* it still counts any that were dropped */
-        shard_lose(shard, load_relaxed(&shard->empty_bytes));
-        store_relaxed(&shard->empty_bytes, 0);
+    for (void **stray; UNLIKELY(stray = findings.strays); must_settle = true) {
+        findings.strays = *stray;
+        tag head = heap_verify(&main_heap, stray);
+        if (head)
+            heap_release(&main_heap, (struct block *)stray, head);
+        else
+            heap_report_pointer(&main_heap, stray, CALL_FREE);
     }
-    shard_leave(shard);
-    report_findings(findings);
-    if (UNLIKELY(block && !head))
-        misuse_report_damage(FIT_MISUSE_DAMAGED_TAG, block);
-    return head ? block : NULL;
+    report_overrun(findings.overrun);
+    if (UNLIKELY(findings.freed_twice))
+        misuse_report(FIT_MISUSE_FREED_BLOCK, CALL_FREE, findings.freed_twice);
 }
 
 bool central_holds_object(void *object)
@@ -176,9 +264,9 @@ bool central_holds_object(void *object)
         struct shard *shard = shard_at(entry_shard(entry));
         shard_enter(shard);
         bool is_unchanged = entry_at(object) == entry;
-        size_t offset = entry_offset(entry, object);
-        bool is_free = is_unchanged && bit_is_free(tally_at((char *)object - offset),
-                                                   bit_of_offset(entry_class(entry), offset));
+        bool is_free = is_unchanged &&
+                       tally_is_free(tally_of(slab_at(entry, object)),
+                                     object_number(entry_class(entry), entry_place(entry, object)));
         shard_leave(shard);
         if (is_unchanged)
             return is_free;

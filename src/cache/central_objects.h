@@ -1,4 +1,5 @@
-/* The central lists of objects, which are the slabs themselves. The caller holds no lock. */
+/* The central lists of objects, which are the slabs themselves. Unless it says otherwise, a
+ * function is called with no lock. */
 #ifndef FITALLOC_CACHE_CENTRAL_OBJECTS_H
 #define FITALLOC_CACHE_CENTRAL_OBJECTS_H
 
@@ -8,14 +9,25 @@
 void central_take_objects(struct shard *shard, unsigned size_class, struct list *list,
                           size_t wanted, struct slab *fresh);
 
-/* Puts up to MAX_OBJECT_BATCH objects of any classes back in their slabs. It reorders the slots.
- * Returns whether the heap may now be over its allowance. */
-bool central_put_objects(slot *slots, size_t count);
+/* Puts up to MAX_OBJECT_BATCH objects of any classes back in their slabs. It reorders the slots. */
+void central_put_objects(slot *slots, size_t count);
 
-/* Returns the block of an empty slab, the newest or the oldest, as a cached block; or NULL. */
+/* Takes an empty slab apart, the newest or the oldest of its class. Returns its block, as a cached
+ * one whose entries are still the slab's; or NULL. */
 struct block *central_take_empty_slab(struct shard *shard, bool oldest);
 
 /* Whether the object is free in its slab; or, if that is gone, is not a block in use. */
 bool central_holds_object(void *object);
+
+/* These three need the shard's lock. The first returns the slab at one end of a class's list, or
+ * NULL. Any whose header is overrun are dropped first, and the last of those is put in `*overrun`.
+ */
+struct slab *slabs_peek(struct shard *shard, unsigned size_class, enum slab_state state, bool last,
+                        struct slab **overrun);
+void slabs_move(struct shard *shard, struct slab *slab, enum slab_state state, bool first);
+void slabs_remove(struct shard *shard, struct slab *slab);
+
+/* Does nothing for NULL. */
+void report_overrun(struct slab *slab);
 
 #endif

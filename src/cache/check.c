@@ -10,9 +10,6 @@ struct check {
     fit_check *result;
     /* What the heap's slabs add up to, less what the shards say: 0 in the end. */
     size_t objects, free_objects, overhead_bytes, listed_slabs;
-    /* Of the shard or the thread being checked. */
-    size_t bytes;
-    unsigned size_class;
 };
 
 static bool fail(struct check *check, const char *problem, const void *address)
@@ -26,8 +23,7 @@ static bool fail(struct check *check, const char *problem, const void *address)
 
 static bool check_free_object(struct check *check, const void *object)
 {
-    return canaries_are_intact(object, secrets.canary) ||
-           fail(check, "a free object has been written to", object);
+    return object_is_intact(object) || fail(check, "a free object has been written to", object);
 }
 
 static bool check_slab(struct piece piece, void *context)
@@ -37,7 +33,7 @@ static bool check_slab(struct piece piece, void *context)
         return true;
     map_entry entry = entry_at(piece.block);
     struct slab *slab = entry_is_slab(entry) ? slab_at(entry, piece.block) : NULL;
-    if (!slab || entry_at((char *)slab - 1) != entry)
+    if (!slab || entry_at(slab) != entry)
         return fail(check, "the page map disagrees with a slab", piece.block);
     if (!slab_is_intact(slab) || slab->size_class != entry_class(entry) ||
         slab->size != piece.size || slab_block(slab) != piece.block)
@@ -45,37 +41,32 @@ static bool check_slab(struct piece piece, void *context)
 
     struct slab_tally *tally = tally_of(slab);
     size_t free_count = 0;
-    for (size_t bit = SLAB_BITS - tally->count; bit < SLAB_BITS; bit++) {
-        free_count += bit_is_free(tally, bit);
-        if (bit_is_free(tally, bit))
-            check_free_object(check, object_of_bit(slab, bit));
+    for (ptrdiff_t number = -(ptrdiff_t)tally->count; number < 0; number++) {
+        free_count += tally_is_free(tally, number);
+        if (tally_is_free(tally, number))
+            check_free_object(check, slab_object(slab, number));
     }
     if (free_count != tally->free_count)
         return fail(check, "a slab's bitmap disagrees with its count", piece.block);
     check->listed_slabs += free_count > 0;
-    if (free_count < tally->count) {
-        check->objects += tally->count;
-        check->free_objects += free_count;
-        check->overhead_bytes += slab->size - tally->count * class_size(slab->size_class);
-    }
+    check->objects += tally->count;
+    check->free_objects += free_count;
+    check->overhead_bytes += slab->size - tally->count * class_size(slab->size_class);
     return true;
 }
 
-enum kind { PARTIAL, SPARSE, EMPTY };
-
-/* Returns the bytes of its slabs. */
-static size_t check_slab_list(struct check *check, struct shard *shard, struct slab_list *list,
-                              enum kind kind)
+/* Returns the bytes of its slabs. A sparse slab that could not be dissolved counts as partial. */
+static size_t check_slab_list(struct check *check, struct shard *shard, unsigned size_class,
+                              enum slab_state state)
 {
+    struct slab_list *list = &shard->slabs[size_class].lists[state];
     size_t bytes = 0;
     struct slab *previous = NULL;
     for (struct slab *slab = list->first; slab; previous = slab, slab = slab->next) {
-        map_entry entry = entry_at((char *)slab - 1);
-        bool is_right = entry_is_slab(entry) && slab_at(entry, (char *)slab - 1) == slab &&
-                        entry_shard(entry) == shard->index && slab->previous == previous &&
-                        tally_of(slab)->free_count > 0 && slab->is_sparse == (kind == SPARSE) &&
-                        (tally_of(slab)->free_count == tally_of(slab)->count) == (kind == EMPTY) &&
-                        (kind == EMPTY || slab->size_class == check->size_class);
+        bool is_right = entry_at(slab) == entry_of_slab(slab, size_class, shard->index) &&
+                        slab->previous == previous && slab->state == state &&
+                        (slab_state_by_tally(slab) == state ||
+                         (slab_state_by_tally(slab) == SLAB_SPARSE && state == SLAB_PARTIAL));
         if (!is_right || check->listed_slabs-- == 0)
             return fail(check, "a central list has a slab that does not belong there", slab);
         bytes += slab->size;
@@ -85,54 +76,65 @@ static size_t check_slab_list(struct check *check, struct shard *shard, struct s
     return bytes;
 }
 
-static void check_cached_block(struct block *block, size_t size, void *context)
+static void check_cached_block(struct check *check, struct block *block, unsigned size_class)
 {
-    struct check *check = context;
-    tag head = heap_verify_state(&main_heap, block, BLOCK_CACHED);
-    check->bytes += size;
-    if (tag_size(head) != size || !is_block_class_size(size - BLOCK_OVERHEAD) ||
-        block_class_within(size - BLOCK_OVERHEAD) != check->size_class)
+    bool has_entry = entry_at(block) == entry_of_block(block, size_class);
+    if (!block_fits_class(tag_size(heap_verify_state(&main_heap, block, BLOCK_CACHED)),
+                          size_class) ||
+        has_entry != (size_class != SPARE_SLAB_CLASS))
         fail(check, "a list has a block that is not a cached block of its class", block);
     else if (!cached_head(block))
         fail(check, "a cached block has been written to", block);
 }
 
+/* Returns how many blocks they have. */
+static size_t check_batches(struct check *check, struct shard *shard, unsigned size_class)
+{
+    size_t total = 0;
+    slot blocks[MAX_BLOCK_BATCH];
+    for (struct block *batch = shard->batches[size_class], *next; batch; batch = next) {
+        size_t count = central_read_batch(batch, size_class, blocks, MAX_BLOCK_BATCH, &next);
+        if (count == 0)
+            return fail(check, "a cached block has been written to", batch);
+        for (total += count; count-- > 0;)
+            check_cached_block(check, load_relaxed(&blocks[count]), size_class);
+    }
+    return total;
+}
+
 static void check_shard(struct check *check, struct shard *shard)
 {
-    size_t sparse_bytes = 0, empty_bytes = check_slab_list(check, shard, &shard->empty, EMPTY);
-    check->bytes = 0;
-    for (unsigned i = 1; i < CACHE_CLASS_LIMIT; i++) {
-        check->size_class = i;
-        if (i >= OBJECT_CLASS_LIMIT) {
-            struct block *damaged = central_visit_blocks(shard, i, check_cached_block, check);
-            if (damaged)
-                fail(check, "a cached block has been written to", damaged);
-            continue;
-        }
-        struct slab_class *slabs = &shard->slabs[i];
-        check_slab_list(check, shard, &slabs->partial, PARTIAL);
-        sparse_bytes += check_slab_list(check, shard, &slabs->sparse, SPARSE);
-        check->objects -= load_relaxed(&slabs->objects);
-        check->free_objects -= load_relaxed(&slabs->free_objects);
+    size_t blocks = 0, empty = 0, sparse = 0;
+    bool agrees = true;
+    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
+        check_slab_list(check, shard, i, SLAB_PARTIAL);
+        sparse += check_slab_list(check, shard, i, SLAB_SPARSE);
+        empty += check_slab_list(check, shard, i, SLAB_EMPTY);
+        check->objects -= load_relaxed(&shard->slabs[i].objects);
+        check->free_objects -= load_relaxed(&shard->unused[i]);
+    }
+    for (unsigned i = OBJECT_CLASS_LIMIT; i < CACHE_CLASS_LIMIT; i++) {
+        size_t count = check_batches(check, shard, i);
+        agrees &= count == load_relaxed(&shard->unused[i]);
+        blocks += count * class_bytes(i);
     }
     check->overhead_bytes -= load_relaxed(&shard->slab_overhead_bytes);
     size_t reclaimable = load_relaxed(&shard->reclaimable);
-    if (check->bytes != load_relaxed(&shard->block_bytes) ||
-        empty_bytes != load_relaxed(&shard->empty_bytes) ||
-        check->bytes + empty_bytes + sparse_bytes != reclaimable ||
-        reclaimable > load_relaxed(&shard->quota))
+    if (!agrees || blocks != shard_holds(shard, STOCK_BLOCKS) ||
+        empty != shard_holds(shard, STOCK_EMPTY_SLABS) ||
+        sparse != shard_holds(shard, STOCK_SPARSE_SLABS) ||
+        blocks + empty + sparse != reclaimable || reclaimable > load_relaxed(&shard->quota))
         fail(check, "the counters of a CPU's central lists disagree with them", NULL);
 }
 
 static void check_own_lists(struct check *check, struct thread_cache *cache)
 {
     for (unsigned i = 1; i < CACHE_CLASS_LIMIT; i++) {
-        check->size_class = i;
         FOR_EACH_LISTED (ptr, &cache->lists[i]) {
-            if (i < OBJECT_CLASS_LIMIT)
+            if (is_object_class(i))
                 check_free_object(check, ptr);
             else
-                check_cached_block(ptr, block_size(ptr), check);
+                check_cached_block(check, ptr, i);
         }
     }
 }

@@ -1,6 +1,6 @@
 #include "cache/dissolve.h"
 
-#include "cache/slab_lists.h"
+#include "cache/central_objects.h"
 #include "heap/free.h"
 #include "heap/verify.h"
 
@@ -17,17 +17,16 @@ struct plan {
 static bool make_plan(const struct slab *slab, struct plan *plan)
 {
     struct slab_tally *tally = tally_of(slab);
-    ASSERT(tally->free_count >= tally->nearly_empty);
     size_t size = class_size(slab->size_class);
     char *next = (char *)slab_block(slab), *end = next + slab->size;
     plan->count = 0;
-    for (size_t i = SLAB_BITS - tally->count; i < SLAB_BITS; i++) {
-        uint64_t in_use = ~tally_bits(tally)[i / 64] >> i % 64;
+    for (ptrdiff_t number = -(ptrdiff_t)tally->count; number < 0; number++) {
+        uint64_t in_use = ~*tally_word(tally, number) >> (number & 63);
         if (!(in_use & 1)) {
-            i += (in_use ? lowest_bit(in_use) : 64 - i % 64) - 1;
+            number = in_use ? number + lowest_bit(in_use) - 1 : number | 63;
             continue;
         }
-        char *survivor = object_of_bit(slab, i);
+        char *survivor = slab_object(slab, number);
         if (plan->count == MAX_SURVIVORS || (survivor != next && survivor < next + MIN_BLOCK_SIZE))
             return false;
         plan->holes[plan->count++] = (struct span){next, survivor};
@@ -41,7 +40,7 @@ static bool make_plan(const struct slab *slab, struct plan *plan)
 static void retag(struct slab *slab, const struct plan *plan)
 {
     tag_key key = main_heap.bins.key;
-    struct span whole = {plan->holes[0].start, slab_origin(slab) + SLAB_SIZE};
+    struct span whole = {plan->holes[0].start, plan->holes[0].start + slab->size};
     size_t size = class_size(slab->size_class) + BLOCK_OVERHEAD;
     for (size_t i = 0; i < plan->count; i++) {
         struct span hole = plan->holes[i];
@@ -54,34 +53,22 @@ static void retag(struct slab *slab, const struct plan *plan)
     page_map_set(whole, ENTRY_MAIN_HEAP);
 }
 
-static struct slab *next_sparse_slab(struct shard *shard, struct findings *findings)
-{
-    for (unsigned tries = 0; tries < OBJECT_CLASS_LIMIT; tries++) {
-        shard->next_sparse_victim = (shard->next_sparse_victim + 1) % OBJECT_CLASS_LIMIT;
-        struct slab_list *sparse = &shard->slabs[shard->next_sparse_victim].sparse;
-        if (sparse->last && slabs_peek(sparse, true, findings))
-            return sparse->last;
-    }
-    return NULL;
-}
-
 size_t dissolve_one_slab(struct shard *shard)
 {
-    if (load_relaxed(&shard->reclaimable) == 0)
+    if (shard_holds(shard, STOCK_SPARSE_SLABS) == 0)
         return 0;
-    struct findings findings = {0};
+    struct slab *overrun = NULL;
     struct plan plan;
     unsigned bin = heap_enter_any_bin(&main_heap);
     lock_acquire(&shard->lock, RANK_CENTRAL);
-    struct slab *slab = next_sparse_slab(shard, &findings);
+    unsigned size_class = shard_next_victim(shard, STOCK_SPARSE_SLABS);
+    struct slab *slab = slabs_peek(shard, size_class, SLAB_SPARSE, true, &overrun);
     bool is_dissolved = slab && make_plan(slab, &plan);
-    if (slab)
-        slabs_unlist(shard, slab);
     if (is_dissolved) {
-        slabs_disown(shard, slab);
+        slabs_remove(shard, slab);
         retag(slab, &plan);
     } else if (slab) {
-        slabs_list_partial(shard, slab, false);
+        slabs_move(shard, slab, SLAB_PARTIAL, false);
     }
     lock_release(&shard->lock);
     bin_leave(&main_heap.bins, bin);
@@ -91,6 +78,6 @@ size_t dissolve_one_slab(struct shard *shard)
         if (!span_is_empty(plan.holes[i]))
             heap_release(&main_heap, hole, load_relaxed(block_head(hole)));
     }
-    report_findings(findings);
+    report_overrun(overrun);
     return is_dissolved ? plan.count : slab != NULL;
 }

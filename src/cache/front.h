@@ -2,52 +2,57 @@
  *
  *     the thread's list -> this CPU's central list -> a slab, or the bins
  *
- * The inline paths use no lock and no atomic read-modify-write. A function that finds no memory
+ * This header has the first step for small objects. It uses no lock and no atomic
+ * read-modify-write. The rest is in alloc.c, free.c and realloc.c. A function that finds no memory
  * returns NULL and sets errno. */
 #ifndef FITALLOC_CACHE_FRONT_H
 #define FITALLOC_CACHE_FRONT_H
 
-#include "cache/blocks.h"
-#include "cache/objects.h"
+#include "block/misuse.h"
+#include "cache/threads.h"
+
+#include <errno.h>
+
+static inline void *fail(int error)
+{
+    errno = error;
+    return NULL;
+}
+
+/* ---- Taking ---- */
+
+/* Returns NULL, with nothing changed, if the list is empty or its newest object is damaged. */
+ALWAYS_INLINE void *object_try_pop(struct list *list)
+{
+    slot *top = load_relaxed(&list->top);
+    void *object = load_relaxed(top - 1);
+    if (UNLIKELY(!object_is_intact(object)))
+        return NULL;
+    store_relaxed(&list->top, top - 1);
+    object_mark_used(object);
+    return object;
+}
+
+ALWAYS_INLINE void *object_try_alloc(size_t size)
+{
+    struct thread_cache *cache = allocating_cache;
+    return object_try_pop(list_at(cache, cache->list_offsets[size]));
+}
+
+void *object_alloc_missed(size_t size);
+
+/* For a request of over MAX_OBJECT_SIZE. */
+void *block_alloc(size_t request);
+
+/* Of just the size, from the bins or a mapping. The program asked for `asked` bytes of it. */
+void *block_alloc_uncached(size_t asked, size_t payload);
 
 ALWAYS_INLINE void *front_alloc(size_t size)
 {
-    if (LIKELY(size <= MAX_OBJECT_SIZE))
-        return object_alloc(size, false);
-    return block_alloc(size);
-}
-
-/* For any pointer, NULL included. */
-void front_free_beyond_window(void *ptr);
-
-/* This looks the entry up again, which saves the inline path keeping it. */
-void front_free_missed(void *ptr, struct thread_cache *cache);
-
-ALWAYS_INLINE void front_free_entered(struct thread_cache *cache, void *ptr, map_entry entry)
-{
-    struct list *list = list_at(cache, entry_list_offset(entry));
-    if (UNLIKELY(!offset_is_object(list->test, entry_offset(entry, ptr))))
-        block_free(ptr, cache);
-    else if (UNLIKELY(!object_try_free(cache, list, ptr)))
-        front_free_missed(ptr, cache);
-}
-
-ALWAYS_INLINE void front_free(void *ptr)
-{
-    struct thread_cache *cache = this_cache;
-    size_t offset = (uintptr_t)ptr - cache->window.start;
-    if (LIKELY(offset < cache->window.size))
-        front_free_entered(cache, ptr, load_acquire(&cache->window.entries[offset / GRANULE]));
-    else
-        front_free_beyond_window(ptr);
-}
-
-ALWAYS_INLINE size_t front_usable_size(const void *ptr)
-{
-    map_entry entry = entry_at(ptr);
-    if (UNLIKELY(!entry_is_slab(entry)))
-        return ptr ? sub_or_zero(tag_size(block_verify(ptr, CALL_SIZE_QUERY)), BLOCK_OVERHEAD) : 0;
-    return object_verify(ptr, entry, CALL_SIZE_QUERY) ? class_size(entry_class(entry)) : 0;
+    if (UNLIKELY(size > MAX_OBJECT_SIZE))
+        return block_alloc(size);
+    void *object = object_try_alloc(size);
+    return LIKELY(object) ? object : object_alloc_missed(size);
 }
 
 void *front_alloc_zeroed(size_t size);
@@ -55,7 +60,47 @@ void *front_alloc_zeroed(size_t size);
 /* `alignment` is a power of two. */
 void *front_alloc_aligned(size_t alignment, size_t size);
 
+/* ---- Freeing ---- */
+
+/* The ways out of the inline path, which between them take any pointer, NULL included. */
+void free_beyond_window(void *ptr);
+void free_block(void *ptr, struct thread_cache *cache);
+void free_object_missed(void *ptr, struct thread_cache *cache);
+
+ALWAYS_INLINE void free_by_entry(struct thread_cache *cache, void *ptr, map_entry entry)
+{
+    struct list *list = list_at(cache, entry_list_offset(entry));
+    if (UNLIKELY(!place_is_object(list->test, entry_place(entry, ptr)))) {
+        free_block(ptr, cache);
+        return;
+    }
+    slot *top = load_relaxed(&list->top);
+    if (UNLIKELY(seems_free(ptr) || top == list->end || --cache->frees_until_tick < 0)) {
+        free_object_missed(ptr, cache);
+        return;
+    }
+    object_mark_free(ptr);
+    list_add(list, top, ptr);
+}
+
+ALWAYS_INLINE void front_free(void *ptr)
+{
+    struct thread_cache *cache = this_cache;
+    size_t offset = (uintptr_t)ptr - cache->window.start;
+    if (LIKELY(offset < cache->window.size))
+        free_by_entry(cache, ptr, load_acquire(&cache->window.entries[offset / GRANULE]));
+    else
+        free_beyond_window(ptr);
+}
+
+/* For a block that block_verify has passed. */
+void free_verified_block(struct block *block, tag head);
+
+/* ---- Both ---- */
+
 /* `ptr` is not NULL. A size of 0 frees it. */
 void *front_realloc(void *ptr, size_t size);
+
+size_t front_usable_size(const void *ptr);
 
 #endif

@@ -8,16 +8,18 @@
 
 typedef void *_Atomic slot;
 
-/* Tells with one multiplication whether an offset in a slab is the start of an object: see Lemire,
- * Kaser and Kurz, "Faster remainder by direct computation". The k-th multiple of the size comes out
- * as k times a small number, and every other offset as a huge one. */
-struct offset_test {
+#define LIST_WORDS 4U
+
+/* Tells with one multiplication whether a place in a slab is the start of an object: see Lemire,
+ * Kaser and Kurz, "Faster remainder by direct computation". The k-th object before the header comes
+ * out as k times a small number, and every other place as a huge one. */
+struct place_test {
     uint32_t multiplier, bound;
 };
 
-static inline bool offset_is_object(struct offset_test test, uint32_t offset)
+static inline bool place_is_object(struct place_test test, int32_t place)
 {
-    return offset * test.multiplier < test.bound;
+    return (uint32_t)place * test.multiplier < test.bound;
 }
 
 /* The slot below `base` holds this, which fails the check of a free object. So taking one needs no
@@ -27,8 +29,8 @@ INTERNAL const uint64_t end_of_list[2];
 struct list {
     slot *_Atomic top; /* one past the newest */
     slot *_Atomic base;
-    slot *end;               /* where top must stop */
-    struct offset_test test; /* its class's, to be in the same cache line; none passes a block's */
+    slot *end;              /* where top must stop */
+    struct place_test test; /* its class's, to be in the same cache line; none passes a block's */
 };
 
 _Static_assert(sizeof(struct list) == LIST_WORDS * sizeof(slot), "a slab's entry holds its offset");
@@ -62,12 +64,6 @@ static inline slot *list_detach(struct list *list, size_t count)
     slot *first = load_relaxed(&list->top) - count;
     store_release(&list->top, first);
     return first;
-}
-
-/* For a thread that has no cache, or no room in it. */
-static inline struct list list_of_one(slot *only)
-{
-    return (struct list){.top = only, .base = only, .end = only + 1};
 }
 
 /* Newest first. Safe while the list's thread goes on: the array that `top` is in stays. */

@@ -1,8 +1,7 @@
 #include "cache/reclaim.h"
 
 #include "cache/budget.h"
-#include "cache/decay.h"
-#include "cache/merging.h"
+#include "cache/lists.h"
 #include "cache/settle.h"
 #include "cache/threads.h"
 #include "heap/damage.h"
@@ -13,12 +12,12 @@
 
 #define UNCOUNTED (32 * MIB) /* more than is fetched ahead, or held in threads' lists */
 
-static void empty_caches(enum drain depth)
+static void empty_caches(enum stock_kind dearest)
 {
     caches_reap();
     if (cache_if_any())
         cache_empty(this_cache);
-    merge_all(depth);
+    merge_all(dearest);
     store_relaxed(&fallen_bytes, 0);
 }
 
@@ -30,7 +29,7 @@ static void purge_heap(fit_heap *heap, void *purged)
 size_t reclaim_everything(void)
 {
     size_t purged = 0;
-    empty_caches(DRAIN_EMPTY_SLABS);
+    empty_caches(STOCK_EMPTY_SLABS);
     heaps_visit(purge_heap, &purged);
     heap_unmap_all(&main_heap, MIN_GAP);
     heap_trim(&main_heap, 0);
@@ -97,7 +96,7 @@ bool reclaim_for(size_t size)
 {
     if (!could_help(size))
         return false;
-    empty_caches(DRAIN_SPARSE_SLABS);
+    empty_caches(STOCK_SPARSE_SLABS);
     if (bins_next_occupied(&main_heap.bins, fine_class(MIN_GAP_AT_LIMIT)) != NO_CLASS) {
         heap_purge_all(&main_heap);
         heap_unmap_all(&main_heap, MIN_GAP_AT_LIMIT);

@@ -15,9 +15,7 @@ struct sampler {
     bool (*is_due)(size_t size);
     /* Returns false if it cannot follow the block. `mean` is the one that chose it. */
     bool (*record)(const struct block *block, size_t size, size_t mean);
-    /* These two take any block. The second returns the recorded size, or 0. */
-    void (*forget)(const struct block *block);
-    size_t (*size_of)(const struct block *block);
+    void (*forget)(const struct block *block); /* takes any block */
 };
 
 /* NULL until the profiler first starts, and then constant. */

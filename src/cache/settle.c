@@ -2,11 +2,84 @@
 
 #include "base/periodic.h"
 #include "cache/budget.h"
-#include "cache/merging.h"
+#include "cache/cached_block.h"
+#include "cache/central_blocks.h"
+#include "cache/central_objects.h"
+#include "cache/dissolve.h"
 #include "heap/damage.h"
+#include "heap/free.h"
 #include "heap/purge.h"
 #include "heap/shrink.h"
 #include "heap/usage.h"
+
+/* ---- Merging ---- */
+
+void merge_block(struct block *block, tag head)
+{
+    block_withdraw(block);
+    heap_release(&main_heap, block, head);
+}
+
+void merge_slab(struct block *block)
+{
+    page_map_set((struct span){(char *)block, (char *)block + block_size(block)}, ENTRY_MAIN_HEAP);
+    heap_release(&main_heap, block, load_relaxed(block_head(block)));
+}
+
+/* Merges one empty slab, or one batch of about `bytes`. Returns how many blocks that was. */
+static size_t merge_from(struct shard *shard, size_t bytes, enum stock_kind dearest)
+{
+    if (dearest >= STOCK_EMPTY_SLABS &&
+        shard_holds(shard, STOCK_EMPTY_SLABS) > shard_holds(shard, STOCK_BLOCKS)) {
+        struct block *slab = central_take_empty_slab(shard, true);
+        if (slab) {
+            merge_slab(slab);
+            return 1;
+        }
+    }
+    slot batch[MAX_BLOCK_BATCH];
+    size_t count = central_evict_blocks(shard, batch, bytes);
+    for (size_t i = 0; i < count; i++) {
+        struct block *block = block_uncache(load_relaxed(&batch[i]));
+        if (LIKELY(block))
+            merge_block(block, load_relaxed(block_head(block)));
+    }
+    return count;
+}
+
+/* Dissolving leaves lasting holes, so it is last. */
+static size_t merge_some(size_t bytes, enum stock_kind dearest)
+{
+    struct shard *nearby = shard_nearby(), *shard = nearby;
+    size_t merged;
+    while ((merged = merge_from(shard, bytes, dearest)) == 0 &&
+           (shard = shard_after(shard)) != nearby)
+        continue;
+    if (merged != 0 || dearest < STOCK_SPARSE_SLABS)
+        return merged;
+    while ((merged = dissolve_one_slab(shard)) == 0 && (shard = shard_after(shard)) != nearby)
+        continue;
+    return merged;
+}
+
+size_t merge_down_to(size_t kept, size_t max_merges, enum stock_kind dearest)
+{
+    size_t merges = 0;
+    for (size_t held, merged = 1;
+         merged != 0 && merges < max_merges && (held = shards_reclaimable()) > kept;
+         merges += merged)
+        merged = merge_some(min_size(held - kept, MIB), dearest);
+    shards_trim_quotas();
+    return merges;
+}
+
+/* It ends even if other threads keep adding: no block is smaller than a granule. */
+void merge_all(enum stock_kind dearest)
+{
+    merge_down_to(0, shards_reclaimable() / GRANULE, dearest);
+}
+
+/* ---- Settling ---- */
 
 /* Free space that shares pages with cached blocks cannot go back until those are merged. This is
  * the most that there can be. */
@@ -21,32 +94,32 @@ static size_t pinned_bytes(void)
 }
 
 /* Merges the excess over a limit, and enough besides to complete a huge page. */
-static bool merge_for_purge(size_t limit, size_t merges, enum drain depth)
+static bool merge_for_purge(size_t limit, size_t merges, enum stock_kind dearest)
 {
     size_t excess = sub_or_zero(heap_idle(&main_heap), limit);
     size_t kept = sub_or_zero(shards_reclaimable(), excess + 2 * HUGE_PAGE);
-    return excess != 0 && merge_down_to(max_size(kept, limit / UNMERGED_FRACTION), merges, depth);
+    return excess != 0 && merge_down_to(max_size(kept, limit / UNMERGED_FRACTION), merges, dearest);
 }
 
 /* Returns whether it gave anything up. */
 static bool settle_once(size_t extra)
 {
     if (UNLIKELY(load_relaxed(&settings.cache_budget) == 0))
-        merge_down_to(0, MAX_MERGES_PER_CALL, DRAIN_EMPTY_SLABS);
+        merge_down_to(0, MAX_MERGES_PER_CALL, STOCK_EMPTY_SLABS);
     struct holdings now = heap_holdings(&main_heap);
     struct limits limits = allowance_limits(&main_heap.allowance, now);
     size_t merges = merges_for(extra), pinned = pinned_bytes();
     bool has_merged =
         UNLIKELY(now.idle + pinned > limits.any) &&
         pinned > min_size(limits.any / 2, MAX_PINNED_BYTES) + now.in_use / PINNED_FRACTION &&
-        merge_down_to(0, merges, DRAIN_BLOCKS);
+        merge_down_to(0, merges, STOCK_BLOCKS);
     if (LIKELY(now.idle <= limits.whole))
         return has_merged;
     size_t cached = shards_reclaimable();
     shards_trim_quotas();
     /* Merging comes first, as it joins small holes into large ones, which cost less to purge. */
-    has_merged |= merge_for_purge(limits.whole, merges, DRAIN_EMPTY_SLABS);
-    has_merged |= merge_for_purge(limits.any, merges, DRAIN_SPARSE_SLABS);
+    has_merged |= merge_for_purge(limits.whole, merges, STOCK_EMPTY_SLABS);
+    has_merged |= merge_for_purge(limits.any, merges, STOCK_SPARSE_SLABS);
     allowance_note_cost(&main_heap.allowance, now, sub_or_zero(cached, shards_reclaimable()));
     size_t purged = heap_purge_down_to(&main_heap, heap_limits(&main_heap), extra);
     heap_mend_if_damaged(&main_heap);
@@ -61,12 +134,13 @@ static void trim_top(size_t freed)
     if (LIKELY(threshold == SETTING_AUTO) || (!heap_is_falling() && freed < FALL_BYTES) ||
         heap_idle(&main_heap) <= threshold + 2 * HUGE_PAGE)
         return;
-    merge_down_to(0, MAX_MERGES_PER_CALL, DRAIN_EMPTY_SLABS);
+    merge_down_to(0, MAX_MERGES_PER_CALL, STOCK_EMPTY_SLABS);
     heap_trim(&main_heap, threshold + 2 * HUGE_PAGE);
 }
 
 bool settle(size_t extra)
 {
+    must_settle = false;
     trim_top(extra);
     bool has_given = settle_once(extra);
     struct thread_cache *cache = cache_if_any();

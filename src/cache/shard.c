@@ -4,6 +4,7 @@
 
 struct shard first_shard;
 struct shard *_Atomic shards[MAX_SHARDS] = {&first_shard};
+THREAD_LOCAL bool must_settle;
 
 /* Under the lock, so that no shard comes into use behind the back of a freeze. */
 struct shard *shard_create(unsigned index)
@@ -22,13 +23,44 @@ struct shard *shard_create(unsigned index)
     return shard ? shard : &first_shard;
 }
 
-void shard_set_quota(struct shard *shard, size_t quota)
+static void set_quota(struct shard *shard, size_t quota)
 {
     size_t change = quota - load_relaxed(&shard->quota);
     if ((ptrdiff_t)change > 0) /* use may have risen unseen, from the central lists, until now */
         allowance_observe(&main_heap.allowance, heap_holdings(&main_heap));
     shared_add(&main_heap.cached_bytes, change);
     store_relaxed(&shard->quota, quota);
+}
+
+static size_t quota_step(size_t reclaimable)
+{
+    return max_size(QUOTA_STEP, reclaimable / QUOTA_FRACTION);
+}
+
+void shard_gain(struct shard *shard, enum stock_kind kind, unsigned size_class, size_t bytes)
+{
+    class_bits_put(&shard->stocks[kind].classes, size_class, true);
+    counter_add(&shard->stocks[kind].bytes, bytes);
+    size_t reclaimable = counter_add(&shard->reclaimable, bytes);
+    if (UNLIKELY(reclaimable > load_relaxed(&shard->quota))) {
+        set_quota(shard, reclaimable + quota_step(reclaimable));
+        must_settle = true;
+    }
+}
+
+void shard_lose(struct shard *shard, enum stock_kind kind, unsigned size_class, size_t bytes,
+                bool has_more)
+{
+    ASSERT(bytes <= shard_holds(shard, kind));
+    class_bits_put(&shard->stocks[kind].classes, size_class, has_more);
+    counter_sub(&shard->stocks[kind].bytes, bytes);
+    size_t reclaimable = counter_sub(&shard->reclaimable, bytes);
+    if (load_relaxed(&shard->quota) > reclaimable + 2 * quota_step(reclaimable))
+        set_quota(shard, reclaimable + quota_step(reclaimable));
+    if ((shard->reused += bytes) >= quota_step(reclaimable)) {
+        allowance_note_reuse(&main_heap.allowance, shard->reused);
+        shard->reused = 0;
+    }
 }
 
 size_t shards_reclaimable(void)
@@ -45,7 +77,7 @@ void shards_trim_quotas(void)
         if (load_relaxed(&shard->quota) == load_relaxed(&shard->reclaimable))
             continue;
         shard_enter(shard);
-        shard_set_quota(shard, load_relaxed(&shard->reclaimable));
+        set_quota(shard, load_relaxed(&shard->reclaimable));
         shard_leave(shard);
     }
 }

@@ -10,14 +10,13 @@ struct slab_list {
     struct slab *first, *last;
 };
 
-/* A slab belongs to the shard that made it. One with no free object is on neither list. */
+/* A slab belongs to the shard that made it. */
 struct slab_class {
-    struct slab_list partial; /* longest waiting first: it has had time to gather free objects */
-    struct slab_list sparse;  /* used only after those, so that they may empty; oldest last */
-    counter objects, free_objects;
+    struct slab_list lists[SLAB_FULL]; /* by state; objects are taken from the first slab */
+    counter objects;
 };
 
-/*     reclaimable = block_bytes + empty_bytes + the sizes of the sparse slabs <= quota */
+/*     reclaimable = the sum of the stocks' bytes <= quota */
 struct shard {
     unsigned index;             /* constant */
     struct shard *_Atomic next; /* written under the main heap's lock, once */
@@ -26,19 +25,23 @@ struct shard {
     counter reclaimable;
     counter quota; /* its part of the main heap's cached_bytes */
     size_t reused; /* taken out of reclaimable, and not yet told to the allowance */
-    counter block_bytes, empty_bytes, slab_overhead_bytes;
-    unsigned last_victim, next_sparse_victim; /* the classes at which reclaiming resumes */
-    uint64_t stocked[CLASS_WORDS];            /* a bit for each class that has batches */
-    struct slab_list empty;                   /* of any class; newest first */
+    counter slab_overhead_bytes;
+    struct stock {
+        counter bytes;
+        struct class_bits classes;     /* those that have any */
+        unsigned last_victim;          /* the class at which reclaiming resumes */
+    } stocks[3];                       /* see enum stock_kind */
+    counter unused[CACHE_CLASS_LIMIT]; /* each class's free objects, or cached blocks */
     struct slab_class slabs[OBJECT_CLASS_LIMIT];
-    struct block *_Atomic batches[BLOCK_CLASS_COUNT + CLASS_REACH]; /* see central_blocks.c */
-    counter block_counts[BLOCK_CLASS_COUNT];
+    struct block *batches[CACHE_CLASS_LIMIT]; /* see central_blocks.c */
 };
+
+/* What a shard holds that could go back to the bins, from the cheapest to the dearest. */
+enum stock_kind { STOCK_BLOCKS, STOCK_EMPTY_SLABS, STOCK_SPARSE_SLABS };
 
 /* The others are mapped as their CPUs come into use, so that mlockall does not pay for them all. */
 INTERNAL struct shard first_shard;
-INTERNAL struct shard
-    *_Atomic shards[MAX_SHARDS]; /* each written once, under the main heap's lock */
+INTERNAL struct shard *_Atomic shards[MAX_SHARDS]; /* written once, under the main heap's lock */
 
 #define FOR_EACH_SHARD(each)                                                                       \
     for (struct shard * (each) = &first_shard; (each); (each) = load_acquire(&(each)->next))
@@ -77,34 +80,26 @@ static inline void shard_leave(struct shard *shard)
     lock_release(&shard->lock);
 }
 
-/* These three need the shard's lock. */
-void shard_set_quota(struct shard *shard, size_t quota);
-
-static inline size_t quota_step(size_t reclaimable)
+static inline size_t shard_holds(struct shard *shard, enum stock_kind kind)
 {
-    return max_size(QUOTA_STEP, reclaimable / QUOTA_FRACTION);
+    return load_relaxed(&shard->stocks[kind].bytes);
 }
 
-/* Returns whether the quota rose, in which case the heap may now be over its allowance. */
-static inline bool shard_gain(struct shard *shard, size_t bytes)
-{
-    size_t reclaimable = counter_add(&shard->reclaimable, bytes);
-    if (LIKELY(reclaimable <= load_relaxed(&shard->quota)))
-        return false;
-    shard_set_quota(shard, reclaimable + quota_step(reclaimable));
-    return true;
-}
+/* Set when this thread adds to the heap's idle memory, which may then be over its allowance. The
+ * thread settles the heap before it returns to the program. */
+INTERNAL THREAD_LOCAL bool must_settle;
 
-static inline void shard_lose(struct shard *shard, size_t bytes)
+/* These three need the shard's lock. `has_more` says whether the class still has any of the kind.
+ */
+void shard_gain(struct shard *shard, enum stock_kind kind, unsigned size_class, size_t bytes);
+void shard_lose(struct shard *shard, enum stock_kind kind, unsigned size_class, size_t bytes,
+                bool has_more);
+
+/* The class to reclaim from, or 0. Going round clears out sizes that are no longer asked for. */
+static inline unsigned shard_next_victim(struct shard *shard, enum stock_kind kind)
 {
-    ASSERT(bytes <= load_relaxed(&shard->reclaimable));
-    size_t reclaimable = counter_sub(&shard->reclaimable, bytes);
-    if (load_relaxed(&shard->quota) > reclaimable + 2 * quota_step(reclaimable))
-        shard_set_quota(shard, reclaimable + quota_step(reclaimable));
-    if ((shard->reused += bytes) >= quota_step(reclaimable)) {
-        allowance_note_reuse(&main_heap.allowance, shard->reused);
-        shard->reused = 0;
-    }
+    struct stock *stock = &shard->stocks[kind];
+    return stock->last_victim = class_after(&stock->classes, stock->last_victim);
 }
 
 size_t shards_reclaimable(void);

@@ -1,12 +1,11 @@
-/* A slab is a granule-aligned block of the main heap, divided into objects of one class:
+/* A slab is a block of the main heap, made of whole granules and divided into objects of one class:
  *
  *     | head | object | object | ... | struct slab | foot |
  *
- * With the objects first, each is aligned to every power of two that divides its size. Every free
- * object, wherever it is listed, begins with its canaries.
+ * With the objects first, each is aligned to every power of two that divides its size, up to the
+ * slab's own alignment. Every free object, wherever it is listed, begins with its canaries.
  *
- * To fill a small hole, or while its class is little used, a slab may lack its first granules.
- * Offsets still count from its origin, where a whole one would begin. */
+ * Objects are numbered back from the header: the last is -1. So a slab may be of any length. */
 #ifndef FITALLOC_CACHE_SLAB_H
 #define FITALLOC_CACHE_SLAB_H
 
@@ -14,81 +13,73 @@
 #include "cache/entry.h"
 #include "cache/tuning.h"
 
+/* By how many of its objects are free. A sparse slab has so few in use that it can be dissolved. */
+enum slab_state { SLAB_PARTIAL, SLAB_SPARSE, SLAB_EMPTY, SLAB_FULL };
+
 struct slab {
     /* Constant. */
-    uint32_t guard; /* the first thing that an overrun of the last object meets */
-    uint32_t size;  /* of its block */
-    uint16_t size_class;
+    uint32_t guard;        /* the first thing that an overrun of the last object meets */
+    uint32_t size;         /* of its block */
+    uint16_t sparse_count; /* from this many free objects on, it is sparse or empty */
+    uint8_t size_class;
     /* Guarded by the lock of its shard. */
-    bool is_sparse; /* it is on its class's list of sparse slabs */
+    uint8_t state; /* an enum slab_state, which names its list; a full slab is on none */
     struct slab *next, *previous;
 };
 
 /* What each free needs of a slab is kept apart from it, in its granules' words of the page map.
  * There the records of a thousand slabs share 34 pages, so freeing in random order seldom misses
- * the TLB. The tally is the last granule's word, and the words before it have a bit for each free
- * object; the last object's bit is the last one. Guarded by the lock of the slab's shard. */
+ * the TLB. The tally is the word of the header's granule. The words before it have a bit for each
+ * free object, numbered back in the same way. Guarded by the lock of the slab's shard. */
 struct __attribute__((may_alias)) slab_tally {
     uint16_t count, free_count;
-    uint16_t nearly_empty; /* from this many free objects on, it could be dissolved */
+    uint16_t next_move; /* from this many free objects on, it belongs on another list */
 };
 
-#define SLAB_WORDS (SLAB_SIZE / GRANULE - 1)
-#define SLAB_BITS (64 * SLAB_WORDS)
+INTERNAL const struct place_test place_tests[OBJECT_CLASS_LIMIT];
 
-struct slab_shape {
-    struct offset_test test;
-    uint32_t count, objects_size; /* in a whole slab */
-};
-
-INTERNAL const struct slab_shape slab_shapes[OBJECT_CLASS_LIMIT];
-
-static inline struct slab *slab_at(map_entry entry, const void *address)
+static inline struct slab *slab_at(map_entry entry, const void *object)
 {
-    return (struct slab *)((uintptr_t)address - entry_offset(entry, address) +
-                           slab_shapes[entry_class(entry)].objects_size);
-}
-
-static inline char *slab_origin(const struct slab *slab)
-{
-    return (char *)slab - slab_shapes[slab->size_class].objects_size;
-}
-
-static inline struct slab_tally *tally_at(const char *origin)
-{
-    return (struct slab_tally *)granule_word(origin + SLAB_SIZE - 1);
+    return (struct slab *)((char *)object - entry_place(entry, object));
 }
 
 static inline struct slab_tally *tally_of(const struct slab *slab)
 {
-    return tally_at(slab_origin(slab));
+    return (struct slab_tally *)granule_word(slab);
 }
 
-static inline uint64_t *tally_bits(struct slab_tally *tally)
+/* Of the object that starts at a place. */
+static inline ptrdiff_t object_number(unsigned size_class, ptrdiff_t place)
 {
-    return (uint64_t *)tally - SLAB_WORDS;
+    return -((-place * (ptrdiff_t)-place_tests[size_class].multiplier) >> 32);
 }
 
-/* These two convert between an object's offset from the origin and its bit. */
-static inline size_t bit_of_offset(unsigned size_class, size_t offset)
+static inline char *slab_object(const struct slab *slab, ptrdiff_t number)
 {
-    const struct slab_shape *shape = &slab_shapes[size_class];
-    return (offset * shape->test.multiplier >> 32) + SLAB_BITS - shape->count;
+    return (char *)slab + number * (ptrdiff_t)class_size(slab->size_class);
 }
 
-static inline char *object_of_bit(const struct slab *slab, size_t bit)
+static inline uint64_t *tally_word(struct slab_tally *tally, ptrdiff_t number)
 {
-    return (char *)slab - (SLAB_BITS - bit) * class_size(slab->size_class);
+    return (uint64_t *)tally + (number >> 6);
 }
 
-static inline bool bit_is_free(struct slab_tally *tally, size_t bit)
+static inline bool tally_is_free(struct slab_tally *tally, ptrdiff_t number)
 {
-    return tally_bits(tally)[bit / 64] >> bit % 64 & 1;
+    return *tally_word(tally, number) >> (number & 63) & 1;
+}
+
+static inline enum slab_state slab_state_by_tally(const struct slab *slab)
+{
+    const struct slab_tally *tally = tally_of(slab);
+    if (tally->free_count < slab->sparse_count)
+        return tally->free_count != 0 ? SLAB_PARTIAL : SLAB_FULL;
+    return tally->free_count < tally->count ? SLAB_SPARSE : SLAB_EMPTY;
 }
 
 static inline struct block *slab_block(const struct slab *slab)
 {
-    return (struct block *)(slab_origin(slab) + SLAB_SIZE - (slab->size & -GRANULE));
+    return (struct block *)slab_object(slab, -(ptrdiff_t)tally_of(slab)->count);
 }
 
 static inline bool slab_is_intact(const struct slab *slab)
@@ -96,27 +87,17 @@ static inline bool slab_is_intact(const struct slab *slab)
     return slab->guard == (uint32_t)canary_for(slab);
 }
 
-/* The least block that is worth making a slab of. */
-size_t slab_min_size(unsigned size_class);
+/* The sizes of the blocks that a class's slabs are made of, and their alignment. */
+struct slab_shape {
+    size_t min_size, max_size, alignment;
+};
 
-/* Divides a taken block into free objects. */
+struct slab_shape slab_shape_of(unsigned size_class);
+
+/* Divides a taken block into free objects. The slab is on no list, and so counts as full. */
 struct slab *slab_format(struct block *block, unsigned size_class, unsigned shard);
-
-/* Makes a slab's block an ordinary part of the main heap again, as far as the page map knows. */
-void slab_unformat(struct block *block);
 
 /* Takes the `count` lowest free objects into slots, the lowest last. */
 void slab_take(struct slab *slab, slot *slots, size_t count);
-
-struct run {
-    slot *end;
-    size_t added;
-    void *freed_twice; /* one that was free already, or NULL */
-};
-
-/* Sets the bits of the objects in the slots from `at` on, for as long as they are the slab's. The
- * slab itself is not read. */
-struct run slab_put_run(const struct slab *slab, unsigned size_class, struct slab_tally *tally,
-                        slot *at, slot *end);
 
 #endif

@@ -1,10 +1,12 @@
 #include "cache/stats.h"
 
 #include "cache/budget.h"
-#include "cache/census.h"
+#include "cache/cached_block.h"
 #include "cache/threads.h"
 #include "heap/stats.h"
 #include "heap/walk.h"
+
+#include <string.h>
 
 struct listed {
     size_t bytes;
@@ -17,18 +19,12 @@ static struct listed count_listed(void)
     struct listed listed = {0};
     lock_acquire(&threads_lock, RANK_THREADS);
     FOR_EACH_CACHE (cache) {
-        listed.bytes += load_relaxed(&cache->block_bytes);
-        for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
-            FOR_EACH_LISTED (object, &cache->lists[i]) {
-                bool is_stray = !entry_is_slab(entry_at(object));
-                listed.counts[i] += !is_stray;
-                listed.strays[i] += is_stray;
-                listed.bytes += class_size(i) + is_stray * BLOCK_OVERHEAD;
+        for (unsigned i = 1; i < CACHE_CLASS_LIMIT; i++) {
+            FOR_EACH_LISTED (ptr, &cache->lists[i]) {
+                bool is_stray = is_object_class(i) && !entry_is_slab(entry_at(ptr));
+                ++*(is_stray ? &listed.strays[i] : &listed.counts[i]);
+                listed.bytes += class_bytes(i) + is_stray * BLOCK_OVERHEAD;
             }
-        }
-        for (unsigned i = OBJECT_CLASS_LIMIT; i < CACHE_CLASS_LIMIT; i++) {
-            FOR_EACH_LISTED (block, &cache->lists[i])
-                listed.counts[i]++;
         }
     }
     lock_release(&threads_lock);
@@ -37,11 +33,10 @@ static struct listed count_listed(void)
 
 static void amend_stats(fit_stats *stats, const struct listed *listed)
 {
-    size_t cached = listed->bytes, overhead = 0;
+    size_t cached = listed->bytes, overhead = load_relaxed(&census_of_surplus) * SURPLUS;
     FOR_EACH_SHARD (shard) {
-        cached += load_relaxed(&shard->block_bytes) + load_relaxed(&shard->empty_bytes);
-        for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++)
-            cached += load_relaxed(&shard->slabs[i].free_objects) * class_size(i);
+        for (unsigned i = 1; i < CACHE_CLASS_LIMIT; i++)
+            cached += load_relaxed(&shard->unused[i]) * class_bytes(i);
         overhead += load_relaxed(&shard->slab_overhead_bytes);
         stats_add_lock(stats, &shard->lock);
     }
@@ -60,14 +55,12 @@ void cache_amend_stats(fit_stats *stats)
 
 static struct class_stats stats_of_class(unsigned size_class, size_t listed)
 {
-    bool is_object = size_class < OBJECT_CLASS_LIMIT;
     size_t all = load_relaxed(&census[size_class]), unused = listed;
     FOR_EACH_SHARD (shard) {
-        all += is_object ? load_relaxed(&shard->slabs[size_class].objects) : 0;
-        unused += load_relaxed(is_object ? &shard->slabs[size_class].free_objects
-                                         : &shard->block_counts[size_class - OBJECT_CLASS_LIMIT]);
+        all += is_object_class(size_class) ? load_relaxed(&shard->slabs[size_class].objects) : 0;
+        unused += load_relaxed(&shard->unused[size_class]);
     }
-    size_t size = class_size(size_class) + (is_object ? 0 : BLOCK_OVERHEAD);
+    size_t size = class_bytes(size_class);
     return (struct class_stats){sub_or_zero(all, unused) * size, min_size(unused, all) * size};
 }
 
@@ -76,10 +69,15 @@ void cache_class_stats(struct class_stats classes[CACHE_CLASS_LIMIT])
     fit_stats rest = heap_stats(&main_heap);
     struct listed listed = count_listed();
     amend_stats(&rest, &listed);
+    memset(classes, 0, CACHE_CLASS_LIMIT * sizeof *classes);
     for (unsigned i = 1; i < CACHE_CLASS_LIMIT; i++) {
-        classes[i] = stats_of_class(i, listed.counts[i]);
-        rest.live_bytes = sub_or_zero(rest.live_bytes, classes[i].live_bytes);
-        rest.cached_bytes = sub_or_zero(rest.cached_bytes, classes[i].cached_bytes);
+        struct class_stats stats = stats_of_class(i, listed.counts[i]);
+        /* Objects of whole pages share a row with the blocks of their size. */
+        unsigned row = i < FIRST_PAGE_CLASS ? i : block_class_within(class_size(i));
+        classes[row].live_bytes += stats.live_bytes;
+        classes[row].cached_bytes += stats.cached_bytes;
+        rest.live_bytes = sub_or_zero(rest.live_bytes, stats.live_bytes);
+        rest.cached_bytes = sub_or_zero(rest.cached_bytes, stats.cached_bytes);
     }
     classes[OTHER_CLASSES] = (struct class_stats){rest.live_bytes, rest.cached_bytes};
 }

@@ -14,14 +14,8 @@ _Static_assert(sizeof(struct thread_cache) < CHUNK_SIZE / 2,
 const uint64_t end_of_list[2] = {0, 0};
 static slot no_slots[] = {(void *)end_of_list};
 
-#define EMPTY_LIST(size_class)                                                                     \
-    {                                                                                              \
-        .top = no_slots + 1, .base = no_slots + 1, .end = no_slots + 1                             \
-    }
+struct thread_cache no_cache = {.lists[0].top = no_slots + 1};
 
-struct thread_cache no_cache = {
-    .lists = {EMPTY_LIST(0), SIXTEEN(EMPTY_LIST, 1), SIXTEEN(EMPTY_LIST, 17)},
-};
 THREAD_LOCAL struct thread_cache *this_cache = &no_cache;
 
 static size_t chunk_size(void)
@@ -34,11 +28,11 @@ struct thread_cache *cache_map(void)
     struct thread_cache *cache = os_map_sparse(NULL, chunk_size());
     if (!cache)
         return NULL;
-    secrets_choose();
-    cache->secret = secrets.canary;
     for (unsigned i = 0; i < CACHE_CLASS_LIMIT; i++)
         cache->lists[i] = (struct list){no_slots + 1, no_slots + 1, no_slots + 1,
-                                        slab_shapes[i < OBJECT_CLASS_LIMIT ? i : 0].test};
+                                        place_tests[is_object_class(i) ? i : 0]};
+    for (size_t size = 0; size <= MAX_OBJECT_SIZE; size++)
+        cache->list_offsets[size] = (uint8_t)(object_class_for(size) * LIST_WORDS);
     cache->unused_slots = (slot *)(cache + 1);
     cache->slots_end = (slot *)((char *)cache + chunk_size());
     return cache;

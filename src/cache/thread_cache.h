@@ -7,21 +7,28 @@
 
 #include <pthread.h>
 
+/* What a thread's lists of objects, or of blocks, may hold in bytes: see budget.h. */
+struct limit {
+    size_t bytes;
+    size_t claimed; /* the part that counts against the budget */
+};
+
 struct thread_cache {
     struct list lists[CACHE_CLASS_LIMIT + CLASS_REACH]; /* the last few stay empty */
     struct window window; /* a copy, as of the last pointer that was outside it */
-    uint64_t secret; /* a copy of secrets.canary, which a thread with no cache may not read yet */
-    int frees_until_tick, tick_interval, max_tick_interval;
-    int frees_in_lists;  /* in a fall, since they were last emptied */
-    ptrdiff_t flow;      /* what it has given, less what it has taken, that fallen_bytes lacks */
-    counter block_bytes; /* what the lists of blocks hold */
-    size_t block_limit;
-    size_t object_limit; /* the capacities of the lists of objects, in bytes */
-    counter claimed;     /* the part of those two limits that counts against the budget */
-    bool has_spilled;    /* it has sent blocks to the central lists since it last shrank */
-    unsigned victim;     /* the class that gave up blocks last */
-    uint64_t open_lists[CLASS_WORDS];  /* a bit for each list of blocks that has a capacity */
-    size_t recent_frees;               /* since it last decayed, and half of those before */
+    int frees_until_tick;
+    ptrdiff_t block_room;                      /* the limit on blocks, less what the lists hold */
+    uint8_t list_offsets[MAX_OBJECT_SIZE + 1]; /* of each size's list, in words */
+
+    struct limit objects; /* this one is the sum of the lists' capacities */
+    struct limit blocks;
+    int tick_interval, max_tick_interval;
+    int frees_in_lists;           /* in a fall, since they were last emptied */
+    ptrdiff_t flow;               /* what it has given, less what it has taken, that is not told */
+    bool has_spilled;             /* it has sent blocks on since it last decayed */
+    unsigned victim;              /* the class that gave up blocks last */
+    struct class_bits open_lists; /* the lists of blocks that have a capacity */
+    size_t recent_frees;          /* since it last decayed, and half of those before */
     uint8_t misses[CACHE_CLASS_LIMIT]; /* each class's trips to the bins since it last decayed */
     uint64_t last_tick_ms, last_decay_ms;
 

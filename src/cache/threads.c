@@ -3,7 +3,7 @@
 #include "cache/threads.h"
 
 #include "cache/budget.h"
-#include "cache/decay.h"
+#include "cache/lists.h"
 #include "cache/settle.h"
 #include "os/libc.h"
 
@@ -200,11 +200,11 @@ void caches_after_fork_in_child(void)
     FOR_EACH_CACHE (other) {
         if (other != cache && !other->is_inherited) {
             other->is_inherited = true;
-            store_relaxed(&other->claimed, 0);
+            other->objects.claimed = other->blocks.claimed = 0;
         }
     }
     store_relaxed(&threads_with_caches, cache != NULL);
-    store_relaxed(&claimed_by_threads, load_relaxed(&this_cache->claimed));
+    store_relaxed(&claimed_by_threads, this_cache->objects.claimed + this_cache->blocks.claimed);
     if (cache) { /* its mutex names the parent's thread */
         LIBC(pthread_mutex_unlock)(&cache->life);
         begin_life(cache);

@@ -6,17 +6,18 @@
 
 /* ---- Slabs ---- */
 
-/* One size for all classes, so that any can reuse an empty slab. A smaller one is likelier to
- * empty; a larger one loses less to its header. The odd granule lets 16 words of the page map cover
- * 16 KiB of the smallest objects, and spreads the headers over the sets of the CPU's caches. */
-#define SLAB_SIZE (17 * KIB)
-
 /* A class that is hardly used gets a short slab. A shorter one would save no resident memory. */
 #define FIRST_SLAB_SIZE (4 * KIB)
 
 /* A slab is sparse, and may be dissolved, when it has one object in use and one more for each this
  * many that it holds. Between more survivors, the holes would be too small to use. */
 #define OBJECTS_PER_SURVIVOR 32
+
+/* A slab of whole pages loses one more to its header and tags, so it has at least this many. */
+#define MIN_SLAB_PAGES 16
+
+/* From this alignment on, which direct I/O asks for, tags would add an eighth to a page. */
+#define MIN_TAGLESS_ALIGNMENT 512
 
 /* ---- Blocks ---- */
 
@@ -28,6 +29,7 @@
 /* A list of objects starts with a few cache lines, so that two threads seldom share one. */
 #define FIRST_LIST_BYTES 512
 #define MAX_LIST_BYTES (32 * KIB) /* longer lists cost more footprint than they gain time */
+#define MIN_LIST_OBJECTS 16       /* which only objects of whole pages would not reach */
 #define MAX_LIST_OBJECTS 1024
 #define MAX_LIST_BLOCKS 64
 
@@ -86,8 +88,6 @@
 
 /* ---- Central lists ---- */
 
-#define MAX_SHARDS 256 /* further CPUs share them */
-
 /* Before a CPU makes a new slab, it takes what others have free beyond a slab and this share. */
 #define SPARE_FRACTION 32
 
@@ -113,7 +113,7 @@
 /* Cached blocks may keep this much resident beyond the allowance, in pages that they share; and
  * this share of what is in use. */
 #define MAX_PINNED_BYTES MIB
-#define PINNED_FRACTION 8
+#define PINNED_FRACTION 32
 
 /* One call merges at most this many cached blocks, which takes under a millisecond; and one more
  * for so many of its own bytes, which take longer to fault in. */

@@ -15,7 +15,21 @@ static size_t gap_for(const struct block *block, size_t alignment)
 static size_t sure_size(const struct request *request)
 {
     bool is_plain = request->alignment <= BLOCK_ALIGNMENT;
-    return request->size + (is_plain ? 0 : request->alignment + BLOCK_ALIGNMENT);
+    return request->size + (is_plain ? 0 : request->alignment + BLOCK_ALIGNMENT) +
+           (request->unit ? MIN_BLOCK_SIZE : 0);
+}
+
+/* The size to cut from `room` bytes, so that what is left is nothing or a whole block. It is more
+ * than the room if there is none. */
+static size_t exact_size(const struct request *request, size_t room)
+{
+    size_t units = request->extra_units;
+    if (request->size + units * request->unit > room && units != 0)
+        units = sub_or_zero(room, request->size) / request->unit;
+    size_t size = request->size + units * request->unit;
+    if (room - size != BLOCK_ALIGNMENT)
+        return size;
+    return units != 0 ? size - request->unit : room + 1;
 }
 
 /* Returns, locked, the lowest bin from `size_class` up that has blocks (the highest for worst fit),
@@ -55,8 +69,8 @@ ALWAYS_INLINE struct block *find_source(fit_heap *heap, enum mode mode, size_t s
     }
 }
 
-/* Offers the request that block. */
-ALWAYS_INLINE struct block *take_sought(fit_heap *heap, enum mode mode, bool aligned,
+/* Offers the request that block. A shaped request is one that is aligned, or has a unit. */
+ALWAYS_INLINE struct block *take_sought(fit_heap *heap, enum mode mode, bool is_shaped,
                                         struct request *request, size_t sought, bool *tick)
 {
     struct bins *bins = &heap->bins;
@@ -66,12 +80,10 @@ ALWAYS_INLINE struct block *take_sought(fit_heap *heap, enum mode mode, bool ali
         if (!cut.source)
             return NULL;
         cut.source_size = listed_size(bins, cut.source);
-        cut.gap = aligned ? gap_for(cut.source, request->alignment) : 0;
+        cut.gap = is_shaped ? gap_for(cut.source, max_size(request->alignment, 1)) : 0;
         cut.result = block_after(cut.source, cut.gap);
-        if (UNLIKELY(request->max_size_wanted != 0)) {
-            size_t room = min_size(sub_or_zero(cut.source_size, cut.gap), request->max_size_wanted);
-            cut.size = max_size(cut.size, room - room % request->unit);
-        }
+        if (is_shaped && request->unit)
+            cut.size = exact_size(request, sub_or_zero(cut.source_size, cut.gap));
         enum carved outcome = cut.gap + cut.size <= cut.source_size
                                   ? carve(heap, mode, cut, &request->paging)
                                   : CARVE_REFUSED;
@@ -83,7 +95,7 @@ ALWAYS_INLINE struct block *take_sought(fit_heap *heap, enum mode mode, bool ali
 }
 
 /* The hole that an aligned block left is aligned, so the bare size is worth a try. */
-static NOINLINE struct block *take_aligned(fit_heap *heap, struct request *request, bool *tick)
+static NOINLINE struct block *take_shaped(fit_heap *heap, struct request *request, bool *tick)
 {
     size_t tries[] = {request->size, request->size + request->alignment, sure_size(request)};
     struct block *block = NULL;
@@ -99,8 +111,8 @@ static NOINLINE struct block *take_linear(fit_heap *heap, struct request *reques
 
 ALWAYS_INLINE struct block *take(fit_heap *heap, struct request *request, bool *tick)
 {
-    if (UNLIKELY(request->alignment > BLOCK_ALIGNMENT))
-        return take_aligned(heap, request, tick);
+    if (request->alignment > BLOCK_ALIGNMENT || request->unit)
+        return take_shaped(heap, request, tick);
     if (UNLIKELY(heap->bins.is_linear))
         return take_linear(heap, request, tick);
     return take_sought(heap, MODE_DEFAULT, false, request, request->size, tick);

@@ -10,8 +10,8 @@ struct request {
     size_t size;      /* of the block, tags included */
     size_t alignment; /* a power of two; up to BLOCK_ALIGNMENT it asks for nothing */
     fit_policy policy;
-    size_t max_size_wanted; /* if set, the block takes as many whole units as fit, up to this */
-    size_t unit;
+    /* If set, the block has no surplus: it is `size` and as many as fit of these further units. */
+    size_t unit, extra_units;
     struct paging paging;
 };
 

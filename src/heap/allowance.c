@@ -11,6 +11,9 @@
 /* Rounds vary, and the holes that one leaves do not all fit the next. */
 #define SWING_FACTOR 2
 
+/* With the base, and what the cache may pin, this stays under the half that the manual promises. */
+#define SWING_FRACTION 5
+
 /* A small process has few holes, and there may be thousands of such processes. */
 #define PIECES_FACTOR 3
 #define MIN_USE_FOR_PIECES (2 * MIB)
@@ -71,12 +74,17 @@ static size_t base_of(struct holdings now)
     return max_size(now.in_use / BASE_FRACTION, MIN_BASE);
 }
 
+static size_t most_beyond_base(struct holdings now)
+{
+    return MAX_SWING_BYTES + now.in_use / SWING_FRACTION;
+}
+
 /* glibc leaves the holes between blocks alone under any trim threshold, so churn keeps its swing.
  */
 static size_t room_for_swing(struct holdings now)
 {
     bool has_threshold = load_relaxed(&settings.trim_threshold) != SETTING_AUTO;
-    return has_threshold ? min_size(now.in_use, MAX_SWING_BYTES) : MAX_SWING_BYTES;
+    return min_size(most_beyond_base(now), has_threshold ? now.in_use : SIZE_MAX);
 }
 
 static struct limits by_use(const struct allowance *allowance, struct holdings now)
@@ -84,7 +92,8 @@ static struct limits by_use(const struct allowance *allowance, struct holdings n
     size_t swing = min_size(SWING_FACTOR * load_relaxed(&allowance->swing), room_for_swing(now));
     size_t pieces = PIECES_FACTOR * sub_or_zero(now.in_use, MIN_USE_FOR_PIECES);
     return (struct limits){base_of(now) + swing,
-                           base_of(now) + min_size(swing + pieces, MAX_SWING_BYTES)};
+                           base_of(now) +
+                               max_size(swing, min_size(swing + pieces, MAX_SWING_BYTES))};
 }
 
 static size_t by_age(struct allowance *allowance, struct holdings now)
@@ -184,7 +193,8 @@ size_t allowance_next_due(const struct allowance *allowance, struct holdings now
 bool allowance_expects(const struct allowance *allowance, struct holdings now, size_t size)
 {
     size_t fall = sub_or_zero(load_relaxed(&allowance->high), use_of(now));
-    return load_relaxed(&settings.purge_delay_ms) != 0 && size <= room_for_swing(now) &&
+    return load_relaxed(&settings.purge_delay_ms) != 0 &&
+           size <= min_size(room_for_swing(now), MAX_SWING_BYTES) &&
            size <= SWING_FACTOR * max_size(fall, load_relaxed(&allowance->swing));
 }
 

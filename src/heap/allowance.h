@@ -3,15 +3,16 @@
  * allowance gives the excess back, so a program need make no later call. The allowance is the least
  * of what three rules permit:
  *
- * 1. A quarter of what is in use, or 512 KiB if that is more; plus twice the swing, up to 56 MiB.
- *    The swing is the largest recent rise in use that only regained an earlier level. A program
- *    that frees 20 MiB has no swing, so that goes back. If it takes 20 MiB again, that is its
- *    swing, and its third round finds the pages still there. Each byte that use then falls below
- *    where the rise began takes a byte off the swing, so a deep fall ends it.
+ * 1. A quarter of what is in use, or 512 KiB if that is more; plus twice the swing, up to 56 MiB
+ *    and a fifth of what is in use. The swing is the largest recent rise in use that only regained
+ *    an earlier level. A program that frees 20 MiB has no swing, so that goes back. If it takes
+ *    20 MiB again, that is its swing, and its third round finds the pages still there. Each byte
+ *    that use then falls below where the rise began takes a byte off the swing, so a deep fall ends
+ *    it.
  *
  *    Pieces of huge pages cost several times more to give back and to take again than whole ones,
- *    and often merge into whole ones as the program goes on freeing. Within the same 56 MiB, they
- *    are also allowed three times what is in use beyond 2 MiB.
+ *    and often merge into whole ones as the program goes on freeing. So they may fill that up
+ *    to 56 MiB with three times what is in use beyond 2 MiB.
  *
  * 2. Only what is being used. If 30 MiB were idle when a period began, and only 10 MiB of idle
  *    memory were taken during it, 20 MiB go back at its end. A swing that a whole period did not

@@ -4,6 +4,7 @@
 
 #include "heap/dirty.h"
 #include "heap/huge_pages.h"
+#include "pages/states.h"
 
 /* These two need the bin's lock. The first returns the block's dirty span, for the second. After
  * the first, the caller counts the block out once its memory has been counted in elsewhere. */
@@ -73,6 +74,8 @@ ALWAYS_INLINE enum carved carve(fit_heap *heap, enum mode mode, struct cut cut,
     struct span pages = {NULL, NULL};
     if (has_pages) {
         pages = pages_lost_to(cut, end);
+        if (UNLIKELY(paging->needs_dirty) && pages_count(pages).clean > span_size(pages) / 4)
+            return CARVE_REFUSED;
         struct span last = huge_page_at(pages.end - 1);
         if ((!is_unlocked(mode) && UNLIKELY(heap_pages_are_busy(heap, pages))) ||
             (UNLIKELY(last.start >= pages.start) &&

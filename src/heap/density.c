@@ -4,7 +4,7 @@
 
 /* Not a power of two, so that the samples do not keep in step with the blocks. */
 #define SAMPLE_INTERVAL (2 * MIB - 148 * KIB)
-#define SPARSE_INTERVAL (8 * SAMPLE_INTERVAL) /* at the lowest score, as finding zeros is slow */
+#define SPARSE_INTERVAL (32 * SAMPLE_INTERVAL) /* at the lowest score, as finding zeros is slow */
 
 /* One unwritten sample stops huge pages, and a sparse phase is forgotten after nine written ones.
  */

@@ -18,23 +18,18 @@ struct block *heap_split_block(fit_heap *heap, struct block *block, size_t size)
 }
 
 /* No walk can come upon the inner tags until the outer ones change, so they need no lock. */
-size_t heap_divide_block(fit_heap *heap, struct block *block, size_t size, size_t most,
-                         struct block **blocks)
+size_t heap_divide_block(fit_heap *heap, struct block *block, size_t size)
 {
     tag_key key = heap->bins.key;
-    size_t whole = block_size(block), count = 1;
-    for (blocks[0] = block; count < most && (count + 1) * size <= whole; count++)
-        blocks[count] = block_after(block, count * size);
-    if (count == 1)
-        return 1;
-    size_t last_size = whole - (count - 1) * size;
-    for (size_t i = 1; i < count; i++) {
-        store_relaxed(block_left_foot(blocks[i]), tag_make(key, blocks[i - 1], size, BLOCK_USED));
-        block_set_state(key, blocks[i], i + 1 < count ? size : last_size, BLOCK_USED);
+    struct block *last = block_after(block, block_size(block) - size);
+    size_t count = 1;
+    for (struct block *each = block; each < last; each = block_after(each, size), count++) {
+        store_relaxed(block_foot(each, size), tag_make(key, each, size, BLOCK_USED));
+        block_set_state(key, block_after(each, size), size, BLOCK_USED);
     }
     unsigned size_class = heap_enter_any_bin(heap);
     block_set_state(key, block, size, BLOCK_USED);
-    block_set_tags(key, blocks[count - 1], last_size, BLOCK_USED);
+    block_set_tags(key, last, size, BLOCK_USED);
     bin_leave(&heap->bins, size_class);
     return count;
 }

@@ -44,7 +44,7 @@ static bool record(const struct block *block, size_t size, size_t mean)
 
 bool profiler_start(void)
 {
-    static const struct sampler ours = {draw_is_due, record, table_remove, table_size_of};
+    static const struct sampler ours = {draw_is_due, record, table_remove};
     if (!table_create())
         return false;
     store_release(&sampler, &ours);

@@ -177,15 +177,6 @@ void table_remove(const struct block *block)
     unlock_table();
 }
 
-size_t table_size_of(const struct block *block)
-{
-    lock_table();
-    const struct sample *sample = *link_to(block);
-    size_t size = sample ? sample->size : 0;
-    unlock_table();
-    return size;
-}
-
 static bool copy_stack_if_around(const struct sample *sample, const void *address,
                                  struct stack *stack)
 {

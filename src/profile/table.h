@@ -29,9 +29,8 @@ bool table_create(void);
 bool table_add(const struct block *block, size_t size, struct weight weight,
                const struct stack *stack, size_t *live_bytes);
 
-/* As the sampler's forget and size_of. */
+/* As the sampler's forget. */
 void table_remove(const struct block *block);
-size_t table_size_of(const struct block *block);
 
 struct summary table_summary(void);
 

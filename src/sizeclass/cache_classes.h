@@ -2,41 +2,76 @@
  * its class and nothing is searched.
  *
  *     1 to 32     objects in slabs: 16 bytes apart up to 256, then 8 to each doubling up to 1 KiB
- *     33 to 240   tagged blocks: 16 to each doubling up to 8 MiB
+ *     33 to 44    objects of 1 to 12 whole pages, for aligned requests that leave no room for tags
+ *     45          tagged blocks that are waiting to become slabs
+ *     46 to 253   tagged blocks: 16 to each doubling up to 8 MiB
  *
  * Sizes here are payloads. Class 0 holds nothing. */
 #ifndef FITALLOC_SIZECLASS_CACHE_CLASSES_H
 #define FITALLOC_SIZECLASS_CACHE_CLASSES_H
 
 #include "block/block.h"
+#include "os/system.h"
 
 #define MAX_OBJECT_BITS 10
 #define MAX_OBJECT_SIZE ((size_t)1 << MAX_OBJECT_BITS)
-#define OBJECT_CLASS_LIMIT 33U
-
 #define MAX_CACHED_BITS 23
 #define MAX_CACHED_SIZE ((size_t)1 << MAX_CACHED_BITS)
 #define BLOCK_STEP_BITS 4
+#define MAX_OBJECT_PAGES 12U /* beyond this, a further page for tags adds under a twelfth */
+
+#define FIRST_PAGE_CLASS 33U
+#define OBJECT_CLASS_LIMIT (FIRST_PAGE_CLASS + MAX_OBJECT_PAGES)
+#define SPARE_SLAB_CLASS OBJECT_CLASS_LIMIT
+#define FIRST_BLOCK_CLASS (SPARE_SLAB_CLASS + 1)
 #define BLOCK_CLASS_COUNT ((MAX_CACHED_BITS - MAX_OBJECT_BITS) << BLOCK_STEP_BITS)
-#define CACHE_CLASS_LIMIT (OBJECT_CLASS_LIMIT + BLOCK_CLASS_COUNT)
+#define CACHE_CLASS_LIMIT (FIRST_BLOCK_CLASS + BLOCK_CLASS_COUNT)
+
+/* The classes of small objects share one size of slab, so that any can reuse an empty one. A
+ * smaller slab is likelier to empty; a larger one loses less to its header. The odd KiB lets 16
+ * words of the page map cover 16 KiB of the smallest objects, and spreads the headers over the
+ * CPU's cache. */
+#define SLAB_SIZE (17 * KIB)
 
 /* The size of an object class, as a constant expression. */
-#define OBJECT_SIZE_OF(c) ((size_t)((c) <= 16 ? (c)*16 : (c) <= 24 ? ((c)-8) * 32 : ((c)-16) * 64))
+#define OBJECT_SIZE_OF(c)                                                                          \
+    ((size_t)(c) * ((c) <= 16   ? 16                                                               \
+                    : (c) <= 24 ? 32                                                               \
+                    : (c) <= 32 ? 64                                                               \
+                                : MIN_PAGE) -                                                      \
+     ((c) <= 16   ? 0                                                                              \
+      : (c) <= 24 ? 256                                                                            \
+      : (c) <= 32 ? KIB                                                                            \
+                  : 32 * MIN_PAGE))
 
 /* For tables: f(n), f(n + 1) and so on. */
 #define FOUR(f, n) f(n), f((n) + 1), f((n) + 2), f((n) + 3)
 #define SIXTEEN(f, n) FOUR(f, n), FOUR(f, (n) + 4), FOUR(f, (n) + 8), FOUR(f, (n) + 12)
+#define EACH_OBJECT_CLASS(f) SIXTEEN(f, 1), SIXTEEN(f, 17), FOUR(f, 33), FOUR(f, 37), FOUR(f, 41)
 
-/* For each size, its class times this: the offset of its list in a thread's cache, in words. */
-#define LIST_WORDS 4U
-INTERNAL const uint8_t object_list_offsets[MAX_OBJECT_SIZE + 1];
+INTERNAL const uint32_t class_sizes[CACHE_CLASS_LIMIT];
 
-INTERNAL const uint32_t class_sizes[CACHE_CLASS_LIMIT + 1]; /* the last ends the last class */
+static inline size_t class_size(unsigned size_class)
+{
+    return class_sizes[size_class];
+}
+
+static inline bool is_object_class(unsigned size_class)
+{
+    return size_class < OBJECT_CLASS_LIMIT;
+}
+
+/* With its tags, if it has any. */
+static inline size_t class_bytes(unsigned size_class)
+{
+    return class_size(size_class) + (is_object_class(size_class) ? 0 : BLOCK_OVERHEAD);
+}
 
 /* `size` is at most MAX_OBJECT_SIZE. */
 static inline unsigned object_class_for(size_t size)
 {
-    return object_list_offsets[size] / LIST_WORDS;
+    unsigned units = (unsigned)((max_size(size, 1) + BLOCK_ALIGNMENT - 1) / BLOCK_ALIGNMENT);
+    return units <= 16 ? units : units <= 32 ? 8 + (units + 1) / 2 : 16 + (units + 3) / 4;
 }
 
 /* The highest class that a payload of this size can serve. It is at least MAX_OBJECT_SIZE. */
@@ -44,7 +79,7 @@ static inline unsigned block_class_within(size_t size)
 {
     unsigned bits = floor_log2(size);
     return ((bits - MAX_OBJECT_BITS - 1) << BLOCK_STEP_BITS) +
-           (unsigned)(size >> (bits - BLOCK_STEP_BITS)) + OBJECT_CLASS_LIMIT - 1;
+           (unsigned)(size >> (bits - BLOCK_STEP_BITS)) + FIRST_BLOCK_CLASS - 1;
 }
 
 /* The lowest class that holds a request of over MAX_OBJECT_SIZE. */
@@ -56,31 +91,21 @@ static inline unsigned block_class_for(size_t size)
 /* Whether a payload of this size is within a block class. */
 static inline bool is_block_class_size(size_t size)
 {
-    size_t first = MAX_OBJECT_SIZE + (MAX_OBJECT_SIZE >> BLOCK_STEP_BITS);
-    return size - first < MAX_CACHED_SIZE + (MAX_CACHED_SIZE >> BLOCK_STEP_BITS) - first;
-}
-
-static inline size_t class_size(unsigned size_class)
-{
-    return class_sizes[size_class];
-}
-
-static inline bool class_holds(unsigned size_class, size_t size)
-{
-    return size - class_size(size_class) < class_size(size_class + 1) - class_size(size_class);
+    return size >= class_size(FIRST_BLOCK_CLASS) && size <= MAX_CACHED_SIZE + BLOCK_ALIGNMENT;
 }
 
 /* A set of classes has a bit for each. */
-#define CLASS_WORDS ((CACHE_CLASS_LIMIT + 63) / 64)
+struct class_bits {
+    uint64_t words[(CACHE_CLASS_LIMIT + 63) / 64];
+};
+
+static inline void class_bits_put(struct class_bits *set, unsigned size_class, bool is_member)
+{
+    uint64_t *word = &set->words[size_class / 64], bit = (uint64_t)1 << size_class % 64;
+    *word = is_member ? *word | bit : *word & ~bit;
+}
 
 /* The next class in the set, going round; or 0 if it is empty. */
-static inline unsigned class_after(const uint64_t set[CLASS_WORDS], unsigned size_class)
-{
-    unsigned word = size_class / 64;
-    uint64_t bits = set[word] & ~(uint64_t)1 << size_class % 64;
-    for (unsigned tries = 0; bits == 0 && tries < CLASS_WORDS; tries++)
-        bits = set[word = (word + 1) % CLASS_WORDS];
-    return bits != 0 ? word * 64 + lowest_bit(bits) : 0;
-}
+unsigned class_after(const struct class_bits *set, unsigned size_class);
 
 #endif

@@ -246,7 +246,8 @@ TEST(no_history_breaks_a_bound)
         has_only_pieces = history % 2;
         for (unsigned step = 0; step < history; step++) {
             random_step(&seed);
-            assert_in_range(heap.idle, 0, 56 * MIB + max_size(heap.in_use / 4, BASE));
+            assert_in_range(heap.idle, 0,
+                            56 * MIB + heap.in_use / 5 + max_size(heap.in_use / 4, BASE));
             assert_in_range(most_resident, 0, most_in_use + most_in_use / 4 + 4 * MIB);
         }
         let_pass(2 * PERIOD_MS + 100);

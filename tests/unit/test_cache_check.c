@@ -1,6 +1,6 @@
 /* The main heap's check, with one thing at a time made wrong inside the cache. */
-#include "cache/decay.h"
 #include "cache/front.h"
+#include "cache/lists.h"
 #include "unit.h"
 
 #include <errno.h>
@@ -70,15 +70,15 @@ TEST(it_finds_a_wrong_free_count)
 
 TEST(it_finds_a_slab_on_the_wrong_list)
 {
-    assert_check_finds(&slab->is_sparse, 0, "a central list has a slab that does not belong there",
+    assert_check_finds(&slab->state, 0, "a central list has a slab that does not belong there",
                        slab);
 }
 
 TEST(it_finds_wrong_counters)
 {
-    assert_check_finds((void *)&shard->block_bytes, 4,
+    assert_check_finds((void *)&shard->stocks[STOCK_BLOCKS].bytes, 4,
                        "the counters of a CPU's central lists disagree with them", NULL);
-    assert_check_finds((void *)&shard->slabs[slab->size_class].free_objects, 0,
+    assert_check_finds((void *)&shard->unused[slab->size_class], 0,
                        "the counters of the central lists disagree with the slabs", NULL);
 }
 

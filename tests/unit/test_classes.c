@@ -35,36 +35,31 @@ TEST(a_request_gets_the_smallest_object_that_holds_it)
     }
 }
 
-TEST(objects_and_header_fit_in_every_slab)
+/* The places after the header, in the slab's last two granules, come out as the farthest before it.
+ */
+TEST(the_place_test_accepts_the_start_of_each_object_and_nothing_else)
 {
+    assert_int_equal(place_tests[0].bound, 0);
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
-        struct slab_shape shape = slab_shapes[i];
-        assert_true(shape.objects_size + sizeof(struct slab) + BLOCK_OVERHEAD <= SLAB_SIZE);
-        for (size_t size = slab_min_size(i); size <= SLAB_SIZE; size += GRANULE) {
-            size_t count = (shape.objects_size - (SLAB_SIZE - size)) / class_size(i);
-            assert_in_range(count, 2, 64 * (size / GRANULE - 1)); /* a word is the tally's */
-        }
-        assert_true(shape.count > 1);
-    }
-}
-
-TEST(the_offset_test_accepts_the_start_of_each_object_and_nothing_else)
-{
-    for (unsigned i = 0; i < OBJECT_CLASS_LIMIT; i++) {
-        struct slab_shape shape = slab_shapes[i];
-        for (uint32_t offset = 0; offset <= UINT16_MAX; offset++) {
-            bool is_start = offset < shape.objects_size && offset % class_size(i) == 0;
-            assert_int_equal(offset_is_object(shape.test, offset), is_start);
+        int32_t size = (int32_t)class_size(i), longest = (int32_t)slab_shape_of(i).max_size;
+        map_entry entry = entry_of_slab((char *)GIB, i, MAX_SHARDS - 1);
+        for (int32_t place = -longest; place < 2 * (int32_t)GRANULE; place++) {
+            bool is_start = place < 0 && place % size == 0;
+            assert_int_equal(
+                place_is_object(place_tests[i], entry_place(entry, (char *)GIB + place)), is_start);
+            if (is_start)
+                assert_int_equal(object_number(i, place), place / size);
         }
     }
 }
 
 TEST(a_request_gets_the_smallest_block_class_that_holds_it)
 {
-    for (unsigned i = OBJECT_CLASS_LIMIT; i < CACHE_CLASS_LIMIT; i++) {
-        assert_int_equal(block_class_for(class_size(i - 1) + 1), i);
+    for (unsigned i = FIRST_BLOCK_CLASS; i < CACHE_CLASS_LIMIT; i++) {
+        size_t below = i == FIRST_BLOCK_CLASS ? MAX_OBJECT_SIZE : class_size(i - 1);
+        assert_int_equal(block_class_for(below + 1), i);
         assert_int_equal(block_class_for(class_size(i)), i);
-        assert_in_range(class_size(i) - class_size(i - 1), 1, class_size(i - 1) / 16);
+        assert_in_range(class_size(i) - below, 1, below / 16);
     }
 }
 
@@ -72,11 +67,11 @@ TEST(a_freed_block_joins_the_highest_class_that_it_can_serve)
 {
     for (size_t size = 0; size < 2 * MAX_CACHED_SIZE; size += BLOCK_ALIGNMENT) {
         if (!is_block_class_size(size)) {
-            assert_true(size < class_size(OBJECT_CLASS_LIMIT) || size > MAX_CACHED_SIZE);
+            assert_true(size < class_size(FIRST_BLOCK_CLASS) || size > MAX_CACHED_SIZE);
             continue;
         }
         unsigned size_class = block_class_within(size);
-        assert_in_range(size_class, OBJECT_CLASS_LIMIT, CACHE_CLASS_LIMIT - 1);
+        assert_in_range(size_class, FIRST_BLOCK_CLASS, CACHE_CLASS_LIMIT - 1);
         assert_true(class_size(size_class) <= size);
         assert_true(size_class == CACHE_CLASS_LIMIT - 1 || size < class_size(size_class + 1));
     }
@@ -88,8 +83,7 @@ int main(void)
         cmocka_unit_test(every_class_begins_where_the_last_one_ends),
         cmocka_unit_test(a_mixed_class_varies_only_in_its_width_bits),
         cmocka_unit_test(a_request_gets_the_smallest_object_that_holds_it),
-        cmocka_unit_test(objects_and_header_fit_in_every_slab),
-        cmocka_unit_test(the_offset_test_accepts_the_start_of_each_object_and_nothing_else),
+        cmocka_unit_test(the_place_test_accepts_the_start_of_each_object_and_nothing_else),
         cmocka_unit_test(a_request_gets_the_smallest_block_class_that_holds_it),
         cmocka_unit_test(a_freed_block_joins_the_highest_class_that_it_can_serve),
     };

@@ -115,8 +115,7 @@ TEST(a_request_that_can_stretch_takes_whole_alignments_up_to_its_most)
 {
     fit_heap *own = fit_heap_create(NULL, NULL);
     fit_heap_free(own, fit_heap_malloc(own, 20 * KIB));
-    struct request request = {
-        .size = KIB, .alignment = KIB, .unit = GRANULE, .max_size_wanted = 16 * KIB};
+    struct request request = {.size = KIB, .alignment = KIB, .unit = GRANULE, .extra_units = 15};
     assert_int_equal(block_size(heap_take(own, &request)), 16 * KIB);
     assert_int_equal(block_size(heap_take(own, &request)), 3 * KIB);
     assert_int_equal(fit_heap_check(own, NULL), 0);

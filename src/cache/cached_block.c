@@ -1,0 +1,27 @@
+#include "cache/cached_block.h"
+
+_Atomic size_t census[CACHE_CLASS_LIMIT], census_of_surplus;
+
+/* `change` is 1 or -1. */
+static void enter(struct block *block, unsigned size_class, map_entry entry, size_t change)
+{
+    page_map_set((struct span){(char *)block, (char *)block + 1}, entry);
+    shared_add(&census[size_class], change);
+    if (block_size(block) == class_bytes(size_class) + SURPLUS)
+        shared_add(&census_of_surplus, change);
+}
+
+void block_enrol(struct block *block)
+{
+    size_t payload = block_size(block) - BLOCK_OVERHEAD;
+    unsigned size_class = is_block_class_size(payload) ? block_class_within(payload) : 0;
+    if (size_class != 0)
+        enter(block, size_class, entry_of_block(block, size_class), 1);
+}
+
+void block_withdraw(struct block *block)
+{
+    unsigned size_class = entry_block_class(entry_at(block), block);
+    if (size_class != 0)
+        enter(block, size_class, ENTRY_MAIN_HEAP, (size_t)-1);
+}

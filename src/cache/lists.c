@@ -1,0 +1,236 @@
+#include "cache/lists.h"
+
+#include "cache/budget.h"
+#include "cache/central_blocks.h"
+#include "cache/central_objects.h"
+#include "cache/settle.h"
+#include "heap/usage.h"
+
+#include <string.h>
+
+/* ---- Limits ---- */
+
+static bool resize_object_list(struct thread_cache *cache, unsigned size_class, size_t capacity)
+{
+    size_t before = cache->objects.bytes;
+    size_t change = (capacity - list_capacity(&cache->lists[size_class])) * class_size(size_class);
+    if (!budget_set_limit(cache, &cache->objects, before + change))
+        return false;
+    if (cache_set_capacity(cache, size_class, capacity))
+        return true;
+    budget_set_limit(cache, &cache->objects, before);
+    return false;
+}
+
+bool cache_grow_list(struct thread_cache *cache, unsigned size_class)
+{
+    size_t size = class_size(size_class), capacity = list_capacity(&cache->lists[size_class]);
+    if (!is_object_class(size_class)) {
+        class_bits_put(&cache->open_lists, size_class, true);
+        return capacity < MAX_LIST_BLOCKS &&
+               cache_set_capacity(cache, size_class, max_size(2 * capacity, 4));
+    }
+    size_t most = min_size(max_size((uint32_t)MAX_LIST_BYTES / (uint32_t)size, MIN_LIST_OBJECTS),
+                           MAX_LIST_OBJECTS);
+    size_t wanted = capacity == 0 ? 2 + FIRST_LIST_BYTES / size : 2 * capacity;
+    return capacity < most && resize_object_list(cache, size_class, min_size(wanted, most));
+}
+
+static void set_block_limit(struct thread_cache *cache, size_t bytes)
+{
+    size_t before = cache->blocks.bytes;
+    if (budget_set_limit(cache, &cache->blocks, bytes))
+        cache->block_room += (ptrdiff_t)(bytes - before);
+}
+
+size_t cache_room_for_blocks(const struct thread_cache *cache, unsigned size_class)
+{
+    uint32_t room = cache && cache->block_room > 0 ? (uint32_t)cache->block_room / 2 : 0;
+    return min_size(room / (uint32_t)class_bytes(size_class), MAX_BLOCK_BATCH - 1);
+}
+
+/* ---- Passing on ---- */
+
+static void pass_on(struct thread_cache *cache, unsigned size_class, slot *slots, size_t count)
+{
+    budget_note_given(cache, count * class_size(size_class));
+    if (is_object_class(size_class))
+        central_put_objects(slots, count);
+    else
+        central_put_blocks(shard_nearby(), size_class, slots, count);
+}
+
+/* Passes on the newest of a list, but at most a batch. */
+static void spill(struct thread_cache *cache, unsigned size_class, size_t count)
+{
+    count = min_size(count, is_object_class(size_class) ? MAX_OBJECT_BATCH : MAX_BLOCK_BATCH);
+    if (count == 0)
+        return;
+    if (!is_object_class(size_class)) {
+        cache->block_room += (ptrdiff_t)(count * class_bytes(size_class));
+        cache->has_spilled = true;
+    }
+    pass_on(cache, size_class, list_detach(&cache->lists[size_class], count), count);
+}
+
+/* Going round the classes clears out sizes that the program no longer asks for. */
+static void spill_blocks(struct thread_cache *cache, size_t room)
+{
+    while (cache->block_room < (ptrdiff_t)min_size(room, cache->blocks.bytes)) {
+        cache->victim = class_after(&cache->open_lists, cache->victim);
+        size_t length = list_length(&cache->lists[cache->victim]);
+        spill(cache, cache->victim, room == SIZE_MAX ? length : (length + 1) / 2);
+    }
+}
+
+/* All classes share batches, and so locks. Each list is read afresh after a batch, as a misuse
+ * handler may have used it. */
+void cache_flush_objects(struct thread_cache *cache)
+{
+    slot batch[MAX_OBJECT_BATCH];
+    size_t count = 0, bytes = 0;
+    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
+        for (struct list *list = &cache->lists[i]; !list_is_empty(list);) {
+            size_t moved = min_size(list_length(list), MAX_OBJECT_BATCH - count);
+            bytes += moved * class_size(i);
+            for (slot *from = list_detach(list, moved); moved > 0; moved--)
+                store_relaxed(&batch[count++], load_relaxed(from++));
+            if (count == MAX_OBJECT_BATCH) {
+                central_put_objects(batch, count);
+                count = 0;
+            }
+        }
+    }
+    budget_note_given(cache, bytes);
+    central_put_objects(batch, count);
+}
+
+/* ---- Adding ---- */
+
+static bool has_slot(struct thread_cache *cache, unsigned size_class)
+{
+    struct list *list = &cache->lists[size_class];
+    return load_relaxed(&list->top) != list->end || cache_grow_list(cache, size_class);
+}
+
+static bool make_room(struct thread_cache *cache, unsigned size_class)
+{
+    size_t bytes = is_object_class(size_class) ? 0 : class_bytes(size_class);
+    if (bytes != 0 && cache->blocks.bytes < ASSURED_BYTES && cache->blocks.bytes < budget_assured())
+        set_block_limit(cache, budget_assured());
+    if (bytes > cache->blocks.bytes)
+        return false;
+    size_t length = list_length(&cache->lists[size_class]);
+    if (cache->block_room < (ptrdiff_t)bytes || !has_slot(cache, size_class))
+        spill(cache, size_class, bytes != 0 ? length : (length + 1) / 2);
+    spill_blocks(cache, bytes);
+    if (!has_slot(cache, size_class))
+        return false;
+    cache->block_room -= (ptrdiff_t)bytes;
+    return true;
+}
+
+void cache_add(struct thread_cache *cache, unsigned size_class, void *ptr)
+{
+    if (cache && make_room(cache, size_class))
+        list_add(&cache->lists[size_class], load_relaxed(&cache->lists[size_class].top), ptr);
+    else
+        pass_on(cache, size_class, &(slot){ptr}, 1);
+    /* A fall of a few large blocks is over before the next flush. So while the heap has to give
+     * memory back, the limit falls too. */
+    if (must_settle && settle(class_size(size_class)) && cache && heap_is_falling() &&
+        !is_object_class(size_class)) {
+        set_block_limit(cache, cache->blocks.bytes / 2);
+        spill_blocks(cache, 0);
+        settle(0);
+    }
+}
+
+void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, slot *slots, size_t count)
+{
+    if (cache->blocks.bytes < MAX_THREAD_BYTES)
+        set_block_limit(cache, cache->blocks.bytes + class_size(size_class) / 2);
+    struct list *list = &cache->lists[size_class];
+    for (; count > 0 && has_slot(cache, size_class); count--) {
+        __builtin_prefetch(block_head(load_relaxed(slots)), 1);
+        list_add(list, load_relaxed(&list->top), load_relaxed(slots++));
+        cache->block_room -= (ptrdiff_t)class_bytes(size_class);
+    }
+    if (UNLIKELY(count > 0))
+        pass_on(cache, size_class, slots, count);
+}
+
+/* ---- By the clock ---- */
+
+/* Empties the lists, and scales their limits by `halves` / 2. */
+static void shrink(struct thread_cache *cache, size_t halves)
+{
+    cache_flush_objects(cache);
+    for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
+        struct list *list = &cache->lists[i];
+        size_t capacity = max_size(list_capacity(list) * halves / 2, list_length(list));
+        if (capacity < list_capacity(list))
+            resize_object_list(cache, i, capacity);
+    }
+    spill_blocks(cache, SIZE_MAX);
+    set_block_limit(cache, cache->blocks.bytes * halves / 2);
+    cache->recent_frees = cache->recent_frees * halves / 2;
+    cache->has_spilled = false;
+    memset(cache->misses, 0, sizeof cache->misses);
+}
+
+void cache_empty(struct thread_cache *cache)
+{
+    shrink(cache, 0);
+}
+
+size_t cache_decay(struct thread_cache *cache, uint64_t now_ms)
+{
+    if (now_ms - cache->last_decay_ms >= DECAY_INTERVAL_MS) {
+        cache->last_decay_ms = now_ms;
+        shrink(cache, 1);
+    }
+    bool is_empty = cache->block_room == (ptrdiff_t)cache->blocks.bytes;
+    for (unsigned i = 1; is_empty && i < OBJECT_CLASS_LIMIT; i++)
+        is_empty = list_is_empty(&cache->lists[i]);
+    return is_empty ? SIZE_MAX : cache->last_decay_ms + DECAY_INTERVAL_MS - now_ms;
+}
+
+/* Returns the frees until this is next due. */
+static int follow_fall(struct thread_cache *cache)
+{
+    int allowed = (int)budget_frees_in_fall();
+    if ((cache->frees_in_lists += cache->tick_interval) >= allowed) {
+        cache->frees_in_lists = 0;
+        cache_flush_objects(cache);
+        spill_blocks(cache, SIZE_MAX);
+        if (must_settle)
+            settle(0);
+    }
+    return allowed - cache->frees_in_lists;
+}
+
+#if FITALLOC_LOCK_PROFILE
+_Atomic size_t profiled_frees;
+#endif
+
+/* A thread that finds the clock moved may be making few calls, so its next free looks again. */
+void cache_tick(struct thread_cache *cache)
+{
+#if FITALLOC_LOCK_PROFILE
+    atomic_fetch_add(&profiled_frees, (size_t)cache->tick_interval);
+#endif
+    cache->recent_frees += (size_t)cache->tick_interval;
+    cache->frees_until_tick = CALLS_PER_TICK; /* a misuse handler may free meanwhile */
+    int most = heap_is_falling() ? follow_fall(cache) : CALLS_PER_TICK;
+    uint64_t now_ms = os_now_ms();
+    bool has_moved = now_ms != cache->last_tick_ms;
+    most = most < cache->max_tick_interval ? most : cache->max_tick_interval;
+    cache->tick_interval = has_moved || most < 1 ? 1 : most;
+    cache->frees_until_tick = cache->tick_interval - 1;
+    if (LIKELY(!has_moved))
+        return;
+    cache->last_tick_ms = now_ms;
+    cache_decay(cache, now_ms);
+    settle_by_clock(now_ms, 0);
+}

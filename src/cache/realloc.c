@@ -1,0 +1,119 @@
+/* Resizing, and asking for a size. To the profiler, a block that changes its size is freed and
+ * allocated again. */
+#include "cache/backend.h"
+#include "cache/front.h"
+#include "cache/sampling.h"
+#include "cache/verify.h"
+
+#include <string.h>
+
+size_t front_usable_size(const void *ptr)
+{
+    map_entry entry = entry_at(ptr);
+    if (UNLIKELY(!entry_is_slab(entry)))
+        return ptr ? sub_or_zero(tag_size(block_verify(ptr, CALL_SIZE_QUERY)), BLOCK_OVERHEAD) : 0;
+    return object_verify(ptr, entry, CALL_SIZE_QUERY) ? class_size(entry_class(entry)) : 0;
+}
+
+static bool object_still_suits(size_t old_size, size_t size)
+{
+    return size <= old_size && old_size / 2 <= round_up(size, BLOCK_ALIGNMENT);
+}
+
+/* Returns the new place of the contents. That may be the old one, if it is large enough. */
+static NOINLINE void *move(void *ptr, size_t old_size, size_t size)
+{
+    void *moved = size <= MAX_OBJECT_SIZE ? object_try_alloc(size) : NULL;
+    if (UNLIKELY(!moved)) {
+        int error = errno;
+        if (!(moved = front_alloc(size)) && size > old_size)
+            return NULL;
+        errno = error;
+    }
+    if (UNLIKELY(!moved))
+        return ptr;
+    memcpy(moved, ptr, min_size(size, old_size));
+    front_free(ptr);
+    return moved;
+}
+
+/* The block goes straight back to the bins, as no one asks for the size that it has grown to. */
+static void *move_long_block(struct block *block, tag head, size_t request, size_t size)
+{
+    void *moved = tag_state(head) == BLOCK_MAPPED ? backend_remap(block, size) : NULL;
+    if (moved)
+        return sampling_count_block(moved);
+    if ((moved = block_alloc_uncached(request, size - BLOCK_OVERHEAD))) {
+        memcpy(moved, block, tag_size(head) - BLOCK_OVERHEAD);
+        backend_release(block, head);
+    }
+    return moved;
+}
+
+static void *grow_long_block(struct block *block, tag head, size_t request)
+{
+    size_t size = block_size_for(request), old_size = tag_size(head);
+    /* Once in a mapping of its own, a block is never copied again. A little extra saves one that
+     * grows by a few bytes at a time a trip to the bins for each. */
+    if (tag_state(head) != BLOCK_MAPPED && !backend_should_map(request, FOR_ANYTHING) &&
+        ((old_size + MIN_PAGE > size && backend_extend(block, old_size + MIN_PAGE)) ||
+         backend_extend(block, size)))
+        return sampling_count_block(block);
+    size_t roomy = round_up(old_size + old_size / REALLOC_SLACK_FRACTION, BLOCK_ALIGNMENT);
+    int error = errno;
+    void *moved = roomy > size ? move_long_block(block, head, request, roomy) : NULL;
+    errno = error;
+    if (!moved && !(moved = move_long_block(block, head, request, size)))
+        sampling_count_block(block);
+    return moved;
+}
+
+static NOINLINE void *realloc_block(struct block *block, size_t request)
+{
+    tag head = block_verify(block, CALL_REALLOC);
+    if (!head)
+        return fail(EINVAL);
+    if (request == 0) {
+        free_verified_block(block, head);
+        return NULL;
+    }
+    if (request > MAX_REQUEST)
+        return fail(ENOMEM);
+    size_t old_size = tag_size(head) - BLOCK_OVERHEAD;
+    /* A sample must move just when the object that it stands for would, or estimates are biased. */
+    if (old_size <= MAX_OBJECT_SIZE && request < MIN_UNCACHED_COPY)
+        return object_still_suits(old_size, request) ? block : move(block, old_size, request);
+    if (request <= old_size && old_size - request <= old_size / REALLOC_SLACK_FRACTION)
+        return block;
+    size_t roomy = old_size + old_size / REALLOC_SLACK_FRACTION;
+    bool is_long = request >= MIN_UNCACHED_COPY || tag_state(head) == BLOCK_MAPPED ||
+                   max_size(request, roomy) >= load_relaxed(&settings.map_threshold);
+    if (!is_long && request > old_size) {
+        int error = errno;
+        void *moved = roomy > request ? move(block, old_size, roomy) : NULL;
+        errno = error;
+        return moved ? moved : move(block, old_size, request);
+    }
+    head = sampling_forget(block, head);
+    if (request > old_size)
+        return grow_long_block(block, head, request);
+    bool has_class = !is_long && request > MAX_OBJECT_SIZE;
+    backend_shrink(block,
+                   block_size_for(has_class ? class_size(block_class_for(request)) : request));
+    return sampling_count_block(block);
+}
+
+void *front_realloc(void *ptr, size_t size)
+{
+    map_entry entry = entry_through(this_cache->window, ptr);
+    if (UNLIKELY(!entry_is_slab(entry)))
+        return realloc_block(ptr, size);
+    if (!object_verify(ptr, entry, CALL_REALLOC))
+        return fail(EINVAL);
+    if (UNLIKELY(size == 0)) {
+        front_free(ptr);
+        return NULL;
+    }
+    size_t old_size = class_size(entry_class(entry));
+    return object_still_suits(old_size, size) ? ptr : move(ptr, old_size, size);
+}
