@@ -19,8 +19,7 @@ void *uncached_alloc_aligned(fit_heap *heap, size_t size, fit_policy policy, siz
 {
     struct block *block = NULL;
     if (LIKELY(size <= MAX_REQUEST && alignment <= MAX_REQUEST)) {
-        struct request request = {
-            .size = block_size_for(size), .alignment = alignment, .policy = policy};
+        struct request request = request_for(block_size_for(size), alignment, policy, FOR_ANYTHING);
         block = heap_alloc(heap, &request);
         if (UNLIKELY(!block))
             block = alloc_after_reclaiming(heap, &request);

@@ -13,6 +13,9 @@
 #define NOINLINE __attribute__((noinline))
 #define COLD __attribute__((cold, noinline))
 
+/* Keeps the compiler from using what it knows of a value, where that leads it to worse code. */
+#define FORGET(value) __asm__("" : "+r"(value))
+
 /* Any other model may call __tls_get_addr, which allocates. Definitions need it too. */
 #define THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
 

@@ -70,10 +70,9 @@ static struct block *new_slab(struct shard *shard, unsigned size_class, struct s
 {
     size_t in_class = load_relaxed(&shard->slabs[size_class].objects) * class_size(size_class);
     size_t size = max_size(round_up(in_class / 2, GRANULE), FIRST_SLAB_SIZE);
-    struct request request = {.size = min_size(max_size(size, shape.min_size), shape.max_size),
-                              .alignment = shape.alignment,
-                              .paging.purpose =
-                                  size_class < FIRST_PAGE_CLASS ? FOR_SLAB : FOR_ANYTHING};
+    struct request request =
+        backend_request(min_size(max_size(size, shape.min_size), shape.max_size), shape.alignment,
+                        size_class < FIRST_PAGE_CLASS ? FOR_SLAB : FOR_ANYTHING);
     slot spares[MAX_BLOCK_BATCH];
     if (request.size == SLAB_SIZE) {
         if (central_take_blocks(shard, SPARE_SLAB_CLASS, spares, 1))
@@ -105,8 +104,8 @@ static NOINLINE void *take_object(unsigned size_class)
 {
     sampling_catch_up();
     struct thread_cache *cache = cache_get();
-    slot only[] = {(void *)end_of_list, NULL};
-    struct list single = {.top = only + 1, .base = only + 1, .end = only + 2};
+    slot only;
+    struct list single = {.top = &only, .base = &only, .end = &only + 1};
     for (bool has_reclaimed = false;;) {
         struct list *list = cache ? &cache->lists[size_class] : &single;
         if (cache && list_is_empty(list))
@@ -114,11 +113,13 @@ static NOINLINE void *take_object(unsigned size_class)
         if (list_capacity(list) == 0)
             list = &single;
         if (!list_is_empty(list) || refill(size_class, list)) {
-            void *object = object_try_pop(list);
-            if (LIKELY(object))
+            void *object = load_relaxed(list_detach(list, 1));
+            if (LIKELY(object_is_intact(object))) {
+                object_mark_used(object);
                 return object;
+            }
             /* Someone is still using it, so it is never handed out again. */
-            misuse_report_damage(FIT_MISUSE_WRITE_AFTER_FREE, load_relaxed(list_detach(list, 1)));
+            misuse_report_damage(FIT_MISUSE_WRITE_AFTER_FREE, object);
         } else if (has_reclaimed || !(has_reclaimed = reclaim_for(SLAB_SIZE))) {
             return fail(ENOMEM);
         }
@@ -132,7 +133,7 @@ static NOINLINE void *take_object_or_sample(unsigned size_class, size_t alignmen
     if (LIKELY(!sampling_is_due(size)))
         return take_object(size_class);
     size_t mean = countdown.mean; /* a misuse handler may change it below */
-    struct request request = {.size = block_size_for(size), .alignment = alignment};
+    struct request request = backend_request(block_size_for(size), alignment, FOR_ANYTHING);
     struct block *block = backend_take(&request, 0);
     if (!block)
         return take_object(size_class);
@@ -145,7 +146,7 @@ ALWAYS_INLINE void *object_alloc_of_class(unsigned size_class, size_t alignment)
 {
     if (UNLIKELY(sampling_count(class_size(size_class))))
         return take_object_or_sample(size_class, alignment);
-    void *object = cache_if_any() ? object_try_pop(&this_cache->lists[size_class]) : NULL;
+    void *object = cache_if_any() ? object_try_pop(this_cache, size_class * LIST_WORDS) : NULL;
     return LIKELY(object) ? object : take_object(size_class);
 }
 
@@ -204,10 +205,9 @@ static struct block *take_run(struct thread_cache *cache, unsigned size_class)
     uint8_t *misses = &cache->misses[size_class];
     if (*misses < UINT8_MAX)
         ++*misses;
-    struct request request = {.size = class_bytes(size_class),
-                              .extra_units = min_size(*misses / MISSES_PER_SPARE,
-                                                      cache_room_for_blocks(cache, size_class)),
-                              .paging.purpose = FOR_RUN};
+    struct request request = backend_request(class_bytes(size_class), BLOCK_ALIGNMENT, FOR_RUN);
+    request.extra_units =
+        min_size(*misses / MISSES_PER_SPARE, cache_room_for_blocks(cache, size_class));
     struct block *run = request.extra_units != 0 ? backend_take(&request, 0) : NULL;
     if (run) {
         slot spares[MAX_BLOCK_BATCH];
@@ -224,9 +224,8 @@ static struct block *take_from_heap(size_t asked, size_t payload, size_t alignme
 {
     if (payload > MAX_REQUEST || alignment > MAX_REQUEST)
         return fail(ENOMEM);
-    struct request request = {.size = block_size_for(payload),
-                              .alignment = alignment,
-                              .paging.purpose = paging ? FOR_CALLOC : FOR_ANYTHING};
+    struct request request =
+        backend_request(block_size_for(payload), alignment, paging ? FOR_CALLOC : FOR_ANYTHING);
     bool should_map =
         backend_should_map(asked + (alignment > MIN_PAGE ? alignment : 0), request.paging.purpose);
     if (heap_is_falling() && cache_if_any()) /* what the lists pin may lie in this block's way */
@@ -293,17 +292,22 @@ void *block_alloc_uncached(size_t asked, size_t payload)
 
 /* ---- Zeroed and aligned ---- */
 
-void *front_alloc_zeroed(size_t size)
+static NOINLINE void *take_zeroed_block(size_t size)
 {
-    if (LIKELY(size < MAX_SELF_WRITTEN)) {
-        void *ptr = front_alloc(size);
-        return ptr ? memset(ptr, 0, round_up(size, BLOCK_ALIGNMENT)) : NULL;
-    }
     struct paging paging = {0};
     char *start = take_block(size, &paging);
     if (start)
         clear_payload((struct span){start, start + size}, &paging);
     return start;
+}
+
+void *front_alloc_zeroed(size_t size)
+{
+    if (UNLIKELY(size >= MAX_SELF_WRITTEN))
+        return take_zeroed_block(size);
+    void *ptr = front_alloc(size);
+    FORGET(size); /* or it is cleared by a string instruction, which is slow to start */
+    return ptr ? memset(ptr, 0, size) : NULL;
 }
 
 static struct block *find_aligned(struct thread_cache *cache, unsigned size_class, size_t alignment)

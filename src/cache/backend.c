@@ -77,7 +77,6 @@ struct block *backend_take(struct request *request, size_t min_slab_size)
 {
     if (!usage_could_allow(request->size))
         return NULL;
-    request->policy = (fit_policy)load_relaxed(&settings.policy);
     bool is_slab = min_slab_size != 0;
     request->unit = is_slab || request->extra_units != 0 ? request->size : 0;
     bool is_tight = !backend_has_slack(is_slab || holds_mostly_slabs() ? 0 : request->size);

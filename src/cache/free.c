@@ -7,11 +7,9 @@
 #include "cache/sampling.h"
 #include "cache/verify.h"
 
-/* The end of each slow free. */
-static void count_free(struct thread_cache *cache)
+void free_tick(struct thread_cache *cache)
 {
-    if (cache && --cache->frees_until_tick < 0)
-        cache_tick(cache);
+    cache_tick(cache);
     sampling_catch_up();
 }
 
@@ -28,10 +26,11 @@ void free_verified_block(struct block *block, tag head)
         budget_note_given(cache, payload);
         backend_release(block, head);
     }
-    count_free(cache);
+    if (cache)
+        count_free(cache);
 }
 
-static NOINLINE void free_slow(void *ptr)
+NOINLINE void free_slow(void *ptr)
 {
     map_entry entry = entry_at(ptr);
     if (!entry_is_slab(entry)) {
@@ -42,24 +41,9 @@ static NOINLINE void free_slow(void *ptr)
         struct thread_cache *cache = cache_get();
         object_mark_free(ptr);
         cache_add(cache, entry_class(entry), ptr);
-        count_free(cache);
+        if (cache)
+            count_free(cache);
     }
-}
-
-static NOINLINE void tick_and_free(void *ptr, struct thread_cache *cache)
-{
-    cache_tick(cache);
-    sampling_catch_up();
-    cache->frees_until_tick++; /* this free has been counted */
-    front_free(ptr);
-}
-
-void free_object_missed(void *ptr, struct thread_cache *cache)
-{
-    if (LIKELY(cache->frees_until_tick < 0))
-        tick_and_free(ptr, cache);
-    else
-        free_slow(ptr);
 }
 
 /* The entry vouches for the address and the size, so the tags need only agree with them. */
@@ -80,12 +64,11 @@ void free_block(void *ptr, struct thread_cache *cache)
                  load_relaxed(block_foot(ptr, size + surplus)) != head ||
                  cache->block_room < (ptrdiff_t)size)) {
         free_slow(ptr);
-    } else if (UNLIKELY(--cache->frees_until_tick < 0)) {
-        tick_and_free(ptr, cache);
     } else {
         cache->block_room -= (ptrdiff_t)size;
         block_mark_cached(ptr, head);
         list_add(list, top, ptr);
+        count_free(cache);
     }
 }
 

@@ -21,22 +21,25 @@ static inline void *fail(int error)
 
 /* ---- Taking ---- */
 
-/* Returns NULL, with nothing changed, if the list is empty or its newest object is damaged. */
-ALWAYS_INLINE void *object_try_pop(struct list *list)
+/* Returns NULL, with nothing changed, if the list is empty or its newest object is damaged. Here
+ * and in free, each use of the list finds it afresh, which costs no instruction. */
+ALWAYS_INLINE void *object_try_pop(struct thread_cache *cache, size_t offset)
 {
-    slot *top = load_relaxed(&list->top);
-    void *object = load_relaxed(top - 1);
+    slot *top = load_relaxed(&list_at(cache, offset)->top);
+    FORGET(offset);
+    void *object = load_relaxed(--top);
+    FORGET(object);
     if (UNLIKELY(!object_is_intact(object)))
         return NULL;
-    store_relaxed(&list->top, top - 1);
     object_mark_used(object);
+    store_relaxed(&list_at(cache, offset)->top, top);
     return object;
 }
 
 ALWAYS_INLINE void *object_try_alloc(size_t size)
 {
     struct thread_cache *cache = allocating_cache;
-    return object_try_pop(list_at(cache, cache->list_offsets[size]));
+    return object_try_pop(cache, cache->list_offsets[size]);
 }
 
 void *object_alloc_missed(size_t size);
@@ -65,22 +68,41 @@ void *front_alloc_aligned(size_t alignment, size_t size);
 /* The ways out of the inline path, which between them take any pointer, NULL included. */
 void free_beyond_window(void *ptr);
 void free_block(void *ptr, struct thread_cache *cache);
-void free_object_missed(void *ptr, struct thread_cache *cache);
+void free_slow(void *ptr);
 
-ALWAYS_INLINE void free_by_entry(struct thread_cache *cache, void *ptr, map_entry entry)
+void free_tick(struct thread_cache *cache);
+
+/* The end of each free. */
+ALWAYS_INLINE void count_free(struct thread_cache *cache)
 {
-    struct list *list = list_at(cache, entry_list_offset(entry));
-    if (UNLIKELY(!place_is_object(list->test, entry_place(entry, ptr)))) {
-        free_block(ptr, cache);
-        return;
-    }
-    slot *top = load_relaxed(&list->top);
-    if (UNLIKELY(seems_free(ptr) || top == list->end || --cache->frees_until_tick < 0)) {
-        free_object_missed(ptr, cache);
+    if (UNLIKELY(--cache->frees_until_tick < 0))
+        free_tick(cache);
+}
+
+/* For the start of an object of the list's class. */
+ALWAYS_INLINE void object_free(struct thread_cache *cache, size_t offset, void *ptr)
+{
+    FORGET(offset);
+    slot *top = load_relaxed(&list_at(cache, offset)->top);
+    FORGET(offset);
+    if (UNLIKELY(seems_free(ptr) || top == list_at(cache, offset)->end)) {
+        free_slow(ptr);
         return;
     }
     object_mark_free(ptr);
-    list_add(list, top, ptr);
+    FORGET(offset);
+    list_add(list_at(cache, offset), top, ptr);
+    count_free(cache);
+}
+
+ALWAYS_INLINE void free_by_entry(struct thread_cache *cache, void *ptr, map_entry entry)
+{
+    int32_t place = entry_place(entry, ptr);
+    FORGET(place);
+    if (LIKELY(place_is_object(list_at(cache, entry_list_offset(entry))->test, place)))
+        object_free(cache, entry_list_offset(entry), ptr);
+    else
+        free_block(ptr, cache);
 }
 
 ALWAYS_INLINE void front_free(void *ptr)

@@ -116,7 +116,7 @@ static bool has_slot(struct thread_cache *cache, unsigned size_class)
 static bool make_room(struct thread_cache *cache, unsigned size_class)
 {
     size_t bytes = is_object_class(size_class) ? 0 : class_bytes(size_class);
-    if (bytes != 0 && cache->blocks.bytes < ASSURED_BYTES && cache->blocks.bytes < budget_assured())
+    if (bytes != 0 && cache->blocks.bytes < MIN_ASSURED_BYTES)
         set_block_limit(cache, budget_assured());
     if (bytes > cache->blocks.bytes)
         return false;
@@ -173,7 +173,8 @@ static void shrink(struct thread_cache *cache, size_t halves)
             resize_object_list(cache, i, capacity);
     }
     spill_blocks(cache, SIZE_MAX);
-    set_block_limit(cache, cache->blocks.bytes * halves / 2);
+    set_block_limit(cache,
+                    cache->blocks.bytes > ASSURED_BYTES ? cache->blocks.bytes * halves / 2 : 0);
     cache->recent_frees = cache->recent_frees * halves / 2;
     cache->has_spilled = false;
     memset(cache->misses, 0, sizeof cache->misses);

@@ -23,13 +23,11 @@ static bool object_still_suits(size_t old_size, size_t size)
 /* Returns the new place of the contents. That may be the old one, if it is large enough. */
 static NOINLINE void *move(void *ptr, size_t old_size, size_t size)
 {
-    void *moved = size <= MAX_OBJECT_SIZE ? object_try_alloc(size) : NULL;
-    if (UNLIKELY(!moved)) {
-        int error = errno;
-        if (!(moved = front_alloc(size)) && size > old_size)
-            return NULL;
-        errno = error;
-    }
+    int error = errno;
+    void *moved = front_alloc(size);
+    if (UNLIKELY(!moved) && size > old_size)
+        return NULL;
+    errno = error;
     if (UNLIKELY(!moved))
         return ptr;
     memcpy(moved, ptr, min_size(size, old_size));
@@ -103,17 +101,39 @@ static NOINLINE void *realloc_block(struct block *block, size_t request)
     return sampling_count_block(block);
 }
 
-void *front_realloc(void *ptr, size_t size)
+static NOINLINE void *realloc_slow(void *ptr, size_t size)
 {
-    map_entry entry = entry_through(this_cache->window, ptr);
-    if (UNLIKELY(!entry_is_slab(entry)))
+    map_entry entry = entry_at(ptr);
+    if (!entry_is_slab(entry))
         return realloc_block(ptr, size);
     if (!object_verify(ptr, entry, CALL_REALLOC))
         return fail(EINVAL);
-    if (UNLIKELY(size == 0)) {
-        front_free(ptr);
+    if (size == 0) {
+        free_slow(ptr);
         return NULL;
     }
     size_t old_size = class_size(entry_class(entry));
     return object_still_suits(old_size, size) ? ptr : move(ptr, old_size, size);
+}
+
+/* From one small object to another, with nothing amiss. */
+void *front_realloc(void *ptr, size_t size)
+{
+    struct thread_cache *cache = this_cache;
+    map_entry entry = entry_in_window(cache->window, ptr);
+    size_t offset = entry_list_offset(entry), old_size = class_size(entry_class(entry));
+    if (UNLIKELY(!place_is_object(list_at(cache, offset)->test, entry_place(entry, ptr)) ||
+                 seems_free(ptr) || size - 1 >= MAX_OBJECT_SIZE))
+        return realloc_slow(ptr, size);
+    if (object_still_suits(old_size, size))
+        return ptr;
+    char *moved = object_try_alloc(size);
+    if (UNLIKELY(!moved))
+        return move(ptr, old_size, size);
+    for (size_t at = 0; at < min_size(size, old_size); at += BLOCK_ALIGNMENT) {
+        memcpy(moved + at, (char *)ptr + at, BLOCK_ALIGNMENT);
+        FORGET(at); /* a call to copy it all would cost more */
+    }
+    object_free(cache, offset, ptr);
+    return moved;
 }

@@ -14,7 +14,7 @@
 #define OBJECTS_PER_SURVIVOR 32
 
 /* A slab of whole pages loses one more to its header and tags, so it has at least this many. */
-#define MIN_SLAB_PAGES 16
+#define MIN_SLAB_PAGES 20
 
 /* From this alignment on, which direct I/O asks for, tags would add an eighth to a page. */
 #define MIN_TAGLESS_ALIGNMENT 512

@@ -172,7 +172,7 @@ struct block *heap_take(fit_heap *heap, struct request *request)
 
 struct block *heap_take_unlocked(fit_heap *heap, size_t size, fit_policy policy)
 {
-    struct request request = {.size = size, .policy = policy};
+    struct request request = request_for(size, BLOCK_ALIGNMENT, policy, FOR_ANYTHING);
     bool tick = false;
     struct block *block = take_sought(heap, MODE_UNLOCKED, false, &request, size, &tick);
     return finish_take(heap, block, &request.paging, &tick);

@@ -15,6 +15,19 @@ struct request {
     struct paging paging;
 };
 
+/* An initialiser would be cleared by a string instruction, which is slow to start. */
+ALWAYS_INLINE struct request request_for(size_t size, size_t alignment, fit_policy policy,
+                                         enum purpose purpose)
+{
+    struct request request;
+    request.size = size;
+    request.alignment = alignment;
+    request.policy = policy;
+    request.unit = request.extra_units = 0;
+    request.paging = (struct paging){.purpose = purpose};
+    return request;
+}
+
 /* From the free blocks alone, or NULL. */
 struct block *heap_take(fit_heap *heap, struct request *request);
 

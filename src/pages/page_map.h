@@ -110,6 +110,14 @@ static inline uint64_t *granule_word(const void *address)
 
 map_entry entry_in_leaf(const void *address);
 
+/* ENTRY_NONE for an address outside it. */
+ALWAYS_INLINE map_entry entry_in_window(struct window window, const void *address)
+{
+    size_t offset = (uintptr_t)address - window.start;
+    return LIKELY(offset < window.size) ? load_acquire(&window.entries[offset / GRANULE])
+                                        : ENTRY_NONE;
+}
+
 /* These two are for any address. */
 ALWAYS_INLINE map_entry entry_through(struct window window, const void *address)
 {
