@@ -34,10 +34,11 @@ endif()
 function(fitalloc_objects name)
     add_library(${name} OBJECT ${ARGN})
     target_include_directories(${name} PRIVATE . ${public_headers} ${URCU_INCLUDE_DIR})
-    # The builtins would turn a malloc and a memset into a call to calloc.
+    # The builtins would turn a malloc and a memset into a call to calloc. A vector load of
+    # two words that were just stored would wait for every earlier store.
     target_compile_options(${name} PRIVATE -Wconversion -Wshadow -fno-plt -fno-lto -falign-functions=64
         -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-free -fno-builtin-strdup
-        -fasynchronous-unwind-tables
+        -fasynchronous-unwind-tables -fno-tree-slp-vectorize
         $<$<C_COMPILER_ID:Clang>:-fsemantic-interposition>
         $<$<STREQUAL:${FITALLOC_CHECKER},asan>:-fno-sanitize=address>)
     target_compile_definitions(${name} PRIVATE

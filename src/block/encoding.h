@@ -47,7 +47,6 @@ static inline canary canary_for(const void *object)
 static inline void object_mark_free(void *object)
 {
     ((canary *)object)[1] = canary_for(object);
-    __asm__("" : : : "memory"); /* or gcc spends more on joining the two stores than it saves */
     ((canary *)object)[0] = FREE_MARK;
 }
 

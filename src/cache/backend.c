@@ -37,7 +37,7 @@ bool backend_has_slack(size_t size)
     now.resident += size;
     size_t slack = min_size(now.resident / MAX_SLACK_FRACTION,
                             now.resident / MIN_SLACK_FRACTION + SLACK_BLOCKS * size);
-    return allowance_past_peak(&main_heap.allowance, now) <= slack + MIN_SLACK;
+    return allowance_past_peak(&main_heap.allowance, &now) <= slack + MIN_SLACK;
 }
 
 static bool holds_mostly_slabs(void)
@@ -123,7 +123,7 @@ bool backend_should_map(size_t request, enum purpose purpose)
         load_relaxed(&main_heap.mapping_count) >= load_relaxed(&settings.max_mappings))
         return false;
     return threshold != SETTING_AUTO ||
-           !allowance_expects(&main_heap.allowance, heap_holdings(&main_heap), request) ||
+           !allowance_expects(&main_heap.allowance, HOLDINGS_OF(&main_heap), request) ||
            (purpose == FOR_CALLOC && !density_expects(&main_heap.density, request, purpose));
 }
 

@@ -79,5 +79,5 @@ void free_beyond_window(void *ptr)
     struct thread_cache *cache = this_cache;
     if (UNLIKELY(cache->window.size != load_relaxed(&window_size)) && cache != &no_cache)
         cache->window = window_now();
-    free_by_entry(cache, ptr, entry_in_leaf(ptr));
+    free_by_entry(cache, ptr, entry_at(ptr));
 }

@@ -9,7 +9,7 @@
 
 size_t front_usable_size(const void *ptr)
 {
-    map_entry entry = entry_at(ptr);
+    map_entry entry = entry_through(this_cache->window, ptr);
     if (UNLIKELY(!entry_is_slab(entry)))
         return ptr ? sub_or_zero(tag_size(block_verify(ptr, CALL_SIZE_QUERY)), BLOCK_OVERHEAD) : 0;
     return object_verify(ptr, entry, CALL_SIZE_QUERY) ? class_size(entry_class(entry)) : 0;
@@ -120,7 +120,7 @@ static NOINLINE void *realloc_slow(void *ptr, size_t size)
 void *front_realloc(void *ptr, size_t size)
 {
     struct thread_cache *cache = this_cache;
-    map_entry entry = entry_in_window(cache->window, ptr);
+    map_entry entry = entry_through(cache->window, ptr);
     size_t offset = entry_list_offset(entry), old_size = class_size(entry_class(entry));
     if (UNLIKELY(!place_is_object(list_at(cache, offset)->test, entry_place(entry, ptr)) ||
                  seems_free(ptr) || size - 1 >= MAX_OBJECT_SIZE))

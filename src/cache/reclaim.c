@@ -48,14 +48,14 @@ static void do_due_work(fit_heap *heap, void *context)
     if (work->wait_ms == 0) /* one heap's piece is enough for a call */
         return;
     size_t idle = heap_idle(heap);
-    allowance_tick(&heap->allowance, heap_holdings(heap), work->now_ms);
+    allowance_tick(&heap->allowance, HOLDINGS_OF(heap), work->now_ms);
     if (heap == &main_heap)
         settle(0);
     else
         heap_settle(heap, 0);
     size_t wait_ms = heap_idle(heap) < idle
                          ? 0
-                         : allowance_next_due(&heap->allowance, heap_holdings(heap), work->now_ms);
+                         : allowance_next_due(&heap->allowance, HOLDINGS_OF(heap), work->now_ms);
     work->wait_ms = min_size(work->wait_ms, wait_ms);
 }
 

@@ -107,7 +107,7 @@ static bool settle_once(size_t extra)
     if (UNLIKELY(load_relaxed(&settings.cache_budget) == 0))
         merge_down_to(0, MAX_MERGES_PER_CALL, STOCK_EMPTY_SLABS);
     struct holdings now = heap_holdings(&main_heap);
-    struct limits limits = allowance_limits(&main_heap.allowance, now);
+    struct limits limits = allowance_limits(&main_heap.allowance, &now);
     size_t merges = merges_for(extra), pinned = pinned_bytes();
     bool has_merged =
         UNLIKELY(now.idle + pinned > limits.any) &&
@@ -120,7 +120,7 @@ static bool settle_once(size_t extra)
     /* Merging comes first, as it joins small holes into large ones, which cost less to purge. */
     has_merged |= merge_for_purge(limits.whole, merges, STOCK_EMPTY_SLABS);
     has_merged |= merge_for_purge(limits.any, merges, STOCK_SPARSE_SLABS);
-    allowance_note_cost(&main_heap.allowance, now, sub_or_zero(cached, shards_reclaimable()));
+    allowance_note_cost(&main_heap.allowance, &now, sub_or_zero(cached, shards_reclaimable()));
     size_t purged = heap_purge_down_to(&main_heap, heap_limits(&main_heap), extra);
     heap_mend_if_damaged(&main_heap);
     return has_merged || purged != 0;
@@ -163,5 +163,5 @@ void settle_for_good(void)
 void settle_by_clock(uint64_t now_ms, size_t extra)
 {
     periodic_tick(now_ms);
-    settle(extra + allowance_tick(&main_heap.allowance, heap_holdings(&main_heap), now_ms));
+    settle(extra + allowance_tick(&main_heap.allowance, HOLDINGS_OF(&main_heap), now_ms));
 }

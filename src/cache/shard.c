@@ -27,7 +27,7 @@ static void set_quota(struct shard *shard, size_t quota)
 {
     size_t change = quota - load_relaxed(&shard->quota);
     if ((ptrdiff_t)change > 0) /* use may have risen unseen, from the central lists, until now */
-        allowance_observe(&main_heap.allowance, heap_holdings(&main_heap));
+        allowance_observe(&main_heap.allowance, HOLDINGS_OF(&main_heap));
     shared_add(&main_heap.cached_bytes, change);
     store_relaxed(&shard->quota, quota);
 }

@@ -146,11 +146,11 @@ static NOINLINE void after_take(fit_heap *heap, struct block *block, struct pagi
         return;
     }
     if (!is_due && paging->fresh_bytes == 0) {
-        allowance_observe(&heap->allowance, heap_holdings(heap));
+        allowance_observe(&heap->allowance, HOLDINGS_OF(heap));
         return;
     }
     uint64_t now_ms = os_now_ms();
-    size_t share = allowance_tick(&heap->allowance, heap_holdings(heap), now_ms);
+    size_t share = allowance_tick(&heap->allowance, HOLDINGS_OF(heap), now_ms);
     heap_settle(heap, paging->fresh_bytes + share);
     periodic_tick(now_ms);
 }

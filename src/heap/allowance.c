@@ -38,12 +38,12 @@ static void update(_Atomic size_t *field, size_t value)
 }
 
 /* Blocks that the program has asked to be mapped will never need the heap's pages. */
-static size_t use_of(struct holdings now)
+static size_t use_of(const struct holdings *now)
 {
-    return now.in_use + (load_relaxed(&settings.map_threshold) == SETTING_AUTO ? now.mapped : 0);
+    return now->in_use + (load_relaxed(&settings.map_threshold) == SETTING_AUTO ? now->mapped : 0);
 }
 
-void allowance_observe(struct allowance *allowance, struct holdings now)
+void allowance_observe(struct allowance *allowance, const struct holdings *now)
 {
     size_t use = use_of(now);
     size_t high = load_relaxed(&allowance->high), low = load_relaxed(&allowance->low);
@@ -56,9 +56,10 @@ void allowance_observe(struct allowance *allowance, struct holdings now)
     update(&allowance->period_low, min_size(load_relaxed(&allowance->period_low), use));
     update(&allowance->period_high, max_size(load_relaxed(&allowance->period_high), use));
 
-    size_t rise = sub_or_zero(sub_or_zero(now.resident, now.idle), load_relaxed(&allowance->peak));
+    size_t rise =
+        sub_or_zero(sub_or_zero(now->resident, now->idle), load_relaxed(&allowance->peak));
     if (rise != 0) {
-        store_relaxed(&allowance->peak, now.resident - now.idle);
+        store_relaxed(&allowance->peak, now->resident - now->idle);
         update(&allowance->extra_slack,
                sub_or_zero(load_relaxed(&allowance->extra_slack), SLACK_LOSS_FACTOR * rise));
     }
@@ -69,55 +70,55 @@ void allowance_note_reuse(struct allowance *allowance, size_t bytes)
     update(&allowance->kept, sub_or_zero(load_relaxed(&allowance->kept), bytes));
 }
 
-static size_t base_of(struct holdings now)
+static size_t base_of(const struct holdings *now)
 {
-    return max_size(now.in_use / BASE_FRACTION, MIN_BASE);
+    return max_size(now->in_use / BASE_FRACTION, MIN_BASE);
 }
 
-static size_t most_beyond_base(struct holdings now)
+static size_t most_beyond_base(const struct holdings *now)
 {
-    return MAX_SWING_BYTES + now.in_use / SWING_FRACTION;
+    return MAX_SWING_BYTES + now->in_use / SWING_FRACTION;
 }
 
 /* glibc leaves the holes between blocks alone under any trim threshold, so churn keeps its swing.
  */
-static size_t room_for_swing(struct holdings now)
+static size_t room_for_swing(const struct holdings *now)
 {
     bool has_threshold = load_relaxed(&settings.trim_threshold) != SETTING_AUTO;
-    return min_size(most_beyond_base(now), has_threshold ? now.in_use : SIZE_MAX);
+    return min_size(most_beyond_base(now), has_threshold ? now->in_use : SIZE_MAX);
 }
 
-static struct limits by_use(const struct allowance *allowance, struct holdings now)
+static struct limits by_use(const struct allowance *allowance, const struct holdings *now)
 {
     size_t swing = min_size(SWING_FACTOR * load_relaxed(&allowance->swing), room_for_swing(now));
-    size_t pieces = PIECES_FACTOR * sub_or_zero(now.in_use, MIN_USE_FOR_PIECES);
+    size_t pieces = PIECES_FACTOR * sub_or_zero(now->in_use, MIN_USE_FOR_PIECES);
     return (struct limits){base_of(now) + swing,
                            base_of(now) +
                                max_size(swing, min_size(swing + pieces, MAX_SWING_BYTES))};
 }
 
-static size_t by_age(struct allowance *allowance, struct holdings now)
+static size_t by_age(struct allowance *allowance, const struct holdings *now)
 {
     if (!load_relaxed(&allowance->is_overdue))
         return SIZE_MAX;
     size_t ceiling = load_relaxed(&allowance->ceiling);
-    if (now.idle > ceiling)
+    if (now->idle > ceiling)
         return ceiling;
     store_relaxed(&allowance->is_overdue, false);
     return SIZE_MAX;
 }
 
-static size_t by_peak(const struct allowance *allowance, struct holdings now)
+static size_t by_peak(const struct allowance *allowance, const struct holdings *now)
 {
     size_t peak = load_relaxed(&allowance->peak);
     size_t slack = min_size(peak / SLACK_FRACTION + load_relaxed(&allowance->extra_slack),
                             peak / MAX_SLACK_FRACTION);
-    return sub_or_zero(peak + slack + MIN_SLACK, sub_or_zero(now.resident, now.idle));
+    return sub_or_zero(peak + slack + MIN_SLACK, sub_or_zero(now->resident, now->idle));
 }
 
-void allowance_note_cost(struct allowance *allowance, struct holdings before, size_t bytes)
+void allowance_note_cost(struct allowance *allowance, const struct holdings *before, size_t bytes)
 {
-    size_t forced = before.idle > by_peak(allowance, before) ? bytes : 0;
+    size_t forced = before->idle > by_peak(allowance, before) ? bytes : 0;
     update(&allowance->extra_slack,
            min_size(load_relaxed(&allowance->extra_slack) + forced / SLACK_GAIN_FRACTION,
                     load_relaxed(&allowance->peak) / MAX_SLACK_FRACTION));
@@ -132,7 +133,7 @@ static size_t least_limit(void)
     return threshold != SETTING_AUTO ? threshold : 0;
 }
 
-struct limits allowance_limits(struct allowance *allowance, struct holdings now)
+struct limits allowance_limits(struct allowance *allowance, const struct holdings *now)
 {
     allowance_observe(allowance, now);
     struct limits limits = by_use(allowance, now);
@@ -143,7 +144,7 @@ struct limits allowance_limits(struct allowance *allowance, struct holdings now)
                            max_size(min_size(limits.any, most), least_limit())};
 }
 
-static void end_period(struct allowance *allowance, struct holdings now, bool was_quiet)
+static void end_period(struct allowance *allowance, const struct holdings *now, bool was_quiet)
 {
     size_t use = use_of(now);
     size_t high = was_quiet ? use : load_relaxed(&allowance->period_high);
@@ -156,14 +157,14 @@ static void end_period(struct allowance *allowance, struct holdings now, bool wa
     store_relaxed(&allowance->period_high, use);
     store_relaxed(&allowance->period_low, use);
 
-    size_t left = was_quiet ? 0 : sub_or_zero(now.idle, load_relaxed(&allowance->kept));
+    size_t left = was_quiet ? 0 : sub_or_zero(now->idle, load_relaxed(&allowance->kept));
     left = min_size(left, by_age(allowance, now));
     store_relaxed(&allowance->kept, left);
     store_relaxed(&allowance->ceiling, left);
-    store_relaxed(&allowance->is_overdue, left < now.idle);
+    store_relaxed(&allowance->is_overdue, left < now->idle);
 }
 
-size_t allowance_tick(struct allowance *allowance, struct holdings now, uint64_t now_ms)
+size_t allowance_tick(struct allowance *allowance, const struct holdings *now, uint64_t now_ms)
 {
     size_t pause_ms = sub_or_zero(now_ms, load_relaxed(&allowance->last_tick_ms));
     if (pause_ms != 0)
@@ -181,16 +182,17 @@ size_t allowance_tick(struct allowance *allowance, struct holdings now, uint64_t
     return share;
 }
 
-size_t allowance_next_due(const struct allowance *allowance, struct holdings now, uint64_t now_ms)
+size_t allowance_next_due(const struct allowance *allowance, const struct holdings *now,
+                          uint64_t now_ms)
 {
-    if (now.idle <= least_limit())
+    if (now->idle <= least_limit())
         return SIZE_MAX;
     size_t elapsed_ms = sub_or_zero(now_ms, load_relaxed(&allowance->period_start_ms));
     return max_size(sub_or_zero(load_relaxed(&settings.purge_delay_ms), elapsed_ms), 1);
 }
 
 /* A request a little larger than the last round's is still the same loop. */
-bool allowance_expects(const struct allowance *allowance, struct holdings now, size_t size)
+bool allowance_expects(const struct allowance *allowance, const struct holdings *now, size_t size)
 {
     size_t fall = sub_or_zero(load_relaxed(&allowance->high), use_of(now));
     return load_relaxed(&settings.purge_delay_ms) != 0 &&
@@ -198,9 +200,9 @@ bool allowance_expects(const struct allowance *allowance, struct holdings now, s
            size <= SWING_FACTOR * max_size(fall, load_relaxed(&allowance->swing));
 }
 
-size_t allowance_past_peak(const struct allowance *allowance, struct holdings now)
+size_t allowance_past_peak(const struct allowance *allowance, const struct holdings *now)
 {
-    return min_size(now.idle, sub_or_zero(now.resident, load_relaxed(&allowance->peak)));
+    return min_size(now->idle, sub_or_zero(now->resident, load_relaxed(&allowance->peak)));
 }
 
 size_t allowance_swing(const struct allowance *allowance)

@@ -53,13 +53,13 @@ struct allowance {
 };
 
 /* Must see each turning point of use. */
-void allowance_observe(struct allowance *allowance, struct holdings now);
+void allowance_observe(struct allowance *allowance, const struct holdings *now);
 
 /* Idle memory has been taken into use. */
 void allowance_note_reuse(struct allowance *allowance, size_t bytes);
 
 /* So many bytes have been merged or purged because of the limits. */
-void allowance_note_cost(struct allowance *allowance, struct holdings before, size_t bytes);
+void allowance_note_cost(struct allowance *allowance, const struct holdings *before, size_t bytes);
 
 /* Above `whole` idle bytes, whole huge pages must go back; above `any`, all pages. */
 struct limits {
@@ -67,20 +67,21 @@ struct limits {
 };
 
 /* Observes too. */
-struct limits allowance_limits(struct allowance *allowance, struct holdings now);
+struct limits allowance_limits(struct allowance *allowance, const struct holdings *now);
 
 /* Applies rule 2 if a period has ended. Returns the share of any overdue memory that falls to this
  * call, so that all of it goes within a second however seldom the calls come. */
-size_t allowance_tick(struct allowance *allowance, struct holdings now, uint64_t now_ms);
+size_t allowance_tick(struct allowance *allowance, const struct holdings *now, uint64_t now_ms);
 
 /* The milliseconds until a tick may find more to give back, or SIZE_MAX if none will. */
-size_t allowance_next_due(const struct allowance *allowance, struct holdings now, uint64_t now_ms);
+size_t allowance_next_due(const struct allowance *allowance, const struct holdings *now,
+                          uint64_t now_ms);
 
 /* Whether a block of this size repeats an earlier rise, and could stay resident once freed. */
-bool allowance_expects(const struct allowance *allowance, struct holdings now, size_t size);
+bool allowance_expects(const struct allowance *allowance, const struct holdings *now, size_t size);
 
 /* How much of the resident memory is there only because some is idle, and lies beyond the peak. */
-size_t allowance_past_peak(const struct allowance *allowance, struct holdings now);
+size_t allowance_past_peak(const struct allowance *allowance, const struct holdings *now);
 
 /* See rule 1. */
 size_t allowance_swing(const struct allowance *allowance);

@@ -21,7 +21,7 @@ ALWAYS_INLINE size_t merged_size(struct merge merge)
  * The order matters. Of two neighbours freed at once, at least one sees the other, and so they
  * cannot stay unmerged. The tags name the merged size, so whoever sees them waits for the bin that
  * we hold, and finds them either final or withdrawn. */
-static NOINLINE enum claim claim(const fit_heap *heap, struct merge merge, tag head)
+ALWAYS_INLINE enum claim claim(const fit_heap *heap, struct merge merge, tag head)
 {
     tag_key key = heap->bins.key;
     size_t total = merged_size(merge);
@@ -44,7 +44,7 @@ static NOINLINE enum claim claim(const fit_heap *heap, struct merge merge, tag h
 
 /* The block's own pages, and those that held its neighbours' tags and links, become purgeable.
  * Returns them. */
-static NOINLINE struct span count_new_pages(fit_heap *heap, struct merge merge)
+ALWAYS_INLINE struct span count_new_pages(fit_heap *heap, struct merge merge)
 {
     struct block *start = block_before(merge.block, merge.left);
     struct span pages = purgeable_pages(start, merged_size(merge));

@@ -166,7 +166,7 @@ size_t heap_purge_down_to(fit_heap *heap, struct limits limits, size_t extra)
         budget = sub_or_zero(budget, bytes);
         holes += bytes < HUGE_PAGE;
     }
-    allowance_note_cost(&heap->allowance, before, purged);
+    allowance_note_cost(&heap->allowance, &before, purged);
     /* A loop will need its addresses again. */
     if (purged == 0 || allowance_swing(&heap->allowance) >= MIN_GAP)
         return purged;

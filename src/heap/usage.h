@@ -51,9 +51,12 @@ static inline struct holdings heap_holdings(const fit_heap *heap)
     return now;
 }
 
+/* The same, as an argument. A copy of it on the stack would be slow to read. */
+#define HOLDINGS_OF(heap) ((const struct holdings[]){heap_holdings(heap)})
+
 static inline struct limits heap_limits(fit_heap *heap)
 {
-    return allowance_limits(&heap->allowance, heap_holdings(heap));
+    return allowance_limits(&heap->allowance, HOLDINGS_OF(heap));
 }
 
 /* Calls read the clock this seldom, which costs nothing. But with much idle memory they read it

@@ -8,17 +8,6 @@ _Atomic size_t window_size;
 
 static struct leaf *next_leaf; /* guarded by the growth lock; mapped ahead of need */
 
-static _Atomic map_entry *entry_address(const struct leaf *leaf, const void *address)
-{
-    return &leaf->entries[leaf_offset(address) / GRANULE];
-}
-
-map_entry entry_in_leaf(const void *address)
-{
-    struct leaf *leaf = leaf_of(address);
-    return leaf ? load_acquire(entry_address(leaf, address)) : ENTRY_NONE;
-}
-
 static size_t leaf_size(void)
 {
     return round_up(sizeof(struct leaf), os_page_size());

@@ -108,27 +108,23 @@ static inline uint64_t *granule_word(const void *address)
     return &leaf_of(address)->margin_and_words[WORD_MARGIN + leaf_offset(address) / GRANULE];
 }
 
-map_entry entry_in_leaf(const void *address);
-
-/* ENTRY_NONE for an address outside it. */
-ALWAYS_INLINE map_entry entry_in_window(struct window window, const void *address)
+static inline _Atomic map_entry *entry_address(const struct leaf *leaf, const void *address)
 {
-    size_t offset = (uintptr_t)address - window.start;
-    return LIKELY(offset < window.size) ? load_acquire(&window.entries[offset / GRANULE])
-                                        : ENTRY_NONE;
+    return &leaf->entries[leaf_offset(address) / GRANULE];
 }
 
 /* These two are for any address. */
+ALWAYS_INLINE map_entry entry_at(const void *address)
+{
+    struct leaf *leaf = leaf_of(address);
+    return LIKELY(leaf) ? load_acquire(entry_address(leaf, address)) : ENTRY_NONE;
+}
+
 ALWAYS_INLINE map_entry entry_through(struct window window, const void *address)
 {
     size_t offset = (uintptr_t)address - window.start;
     return LIKELY(offset < window.size) ? load_acquire(&window.entries[offset / GRANULE])
-                                        : entry_in_leaf(address);
-}
-
-ALWAYS_INLINE map_entry entry_at(const void *address)
-{
-    return entry_through(window_now(), address);
+                                        : entry_at(address);
 }
 
 /* The part of a span that lies in the same leaf as its start. */

@@ -22,7 +22,7 @@ static int reset(__attribute__((unused)) void **state)
     heap = (struct holdings){0};
     faulted = most_in_use = most_resident = 0;
     now_ms = 1000 * PERIOD_MS;
-    allowance_tick(&allowance, heap, now_ms);
+    allowance_tick(&allowance, &heap, now_ms);
     store_relaxed(&settings.trim_threshold, SETTING_AUTO);
     return 0;
 }
@@ -32,10 +32,10 @@ static bool has_only_pieces; /* so it need not give back until the higher limit 
 static void settle(void)
 {
     heap.resident = heap.in_use + heap.mapped + heap.idle;
-    struct limits limits = allowance_limits(&allowance, heap);
+    struct limits limits = allowance_limits(&allowance, &heap);
     assert_true(limits.whole <= limits.any);
     size_t excess = sub_or_zero(heap.idle, has_only_pieces ? limits.any : limits.whole);
-    allowance_note_cost(&allowance, heap, excess);
+    allowance_note_cost(&allowance, &heap, excess);
     heap.idle -= excess;
     heap.resident = heap.in_use + heap.mapped + heap.idle;
     most_in_use = max_size(most_in_use, heap.in_use + heap.mapped);
@@ -79,7 +79,7 @@ static void round_of(size_t bytes)
 static void let_pass(uint64_t milliseconds)
 {
     for (uint64_t end_ms = now_ms + milliseconds; now_ms < end_ms;) {
-        allowance_tick(&allowance, heap, now_ms += 100);
+        allowance_tick(&allowance, &heap, now_ms += 100);
         settle();
     }
 }
@@ -197,10 +197,10 @@ TEST(overdue_memory_is_shared_out_over_a_second_of_calls)
 {
     go_to(4 * GIB);
     go_to(3 * GIB);
-    allowance_tick(&allowance, heap, now_ms += 2 * PERIOD_MS);
+    allowance_tick(&allowance, &heap, now_ms += 2 * PERIOD_MS);
     size_t shares = 0;
     for (int i = 0; i < 4; i++)
-        shares += allowance_tick(&allowance, heap, now_ms += 250);
+        shares += allowance_tick(&allowance, &heap, now_ms += 250);
     assert_in_range(shares, heap.idle, heap.idle + MAX_SWING_BYTES);
 }
 
@@ -228,7 +228,7 @@ static void random_step(unsigned *seed)
         settle();
         break;
     case 3:
-        allowance_tick(&allowance, heap, now_ms += (unsigned)rand_r(seed) % PERIOD_MS);
+        allowance_tick(&allowance, &heap, now_ms += (unsigned)rand_r(seed) % PERIOD_MS);
         break;
     case 4:
     case 5:
