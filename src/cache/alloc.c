@@ -39,21 +39,7 @@ static bool refill_from(struct shard *shard, unsigned size_class, struct list *l
     return !list_is_empty(list);
 }
 
-/* With `spares_only`, a shard keeps what covers the chance swings of its own threads. */
-static bool refill_from_others(struct shard *nearby, unsigned size_class, struct list *list,
-                               bool spares_only)
-{
-    for (struct shard *other = nearby; (other = shard_after(other)) != nearby;) {
-        size_t kept = SLAB_SIZE / class_size(size_class) +
-                      load_relaxed(&other->slabs[size_class].objects) / SPARE_FRACTION;
-        if (load_relaxed(&other->unused[size_class]) > spares_only * kept &&
-            refill_from(other, size_class, list, NULL))
-            return true;
-    }
-    return false;
-}
-
-/* The block of another class's empty slab, if it suits. */
+/* The block of an empty slab of any class, if it suits. */
 static struct block *reuse_slab(struct shard *shard, struct slab_shape shape)
 {
     struct block *block = central_take_empty_slab(shard, false);
@@ -61,6 +47,23 @@ static struct block *reuse_slab(struct shard *shard, struct slab_shape shape)
         return block;
     merge_slab(block);
     return NULL;
+}
+
+/* With `spares_only`, a shard keeps what covers the chance swings of its own threads. An empty slab
+ * is best, as it changes shards, and the two CPUs then share nothing. */
+static bool refill_from_others(struct shard *nearby, unsigned size_class, struct list *list,
+                               bool spares_only)
+{
+    for (struct shard *other = nearby; (other = shard_after(other)) != nearby;) {
+        size_t kept = SLAB_SIZE / class_size(size_class) +
+                      load_relaxed(&other->slabs[size_class].objects) / SPARE_FRACTION;
+        if (load_relaxed(&other->unused[size_class]) <= spares_only * kept)
+            continue;
+        struct block *block = reuse_slab(other, slab_shape_of(size_class));
+        if (refill_from(block ? nearby : other, size_class, list, block))
+            return true;
+    }
+    return false;
 }
 
 /* Slabs grow with their class, so that one that is hardly used takes hardly any memory. A large
@@ -190,9 +193,7 @@ static struct block *take_from_central(struct thread_cache *cache, unsigned size
                 cache_keep_blocks(cache, i, batch, count - 1);
             return block_uncache(load_relaxed(&batch[count - 1]));
         }
-        /* A thread that feeds its own CPU's lists would only take what the others want back. */
-        if ((shard = shard_after(shard)) == nearby ||
-            (cache && cache->has_spilled && backend_has_slack(class_size(size_class))))
+        if ((shard = shard_after(shard)) == nearby)
             return NULL;
     }
 }

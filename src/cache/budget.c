@@ -3,7 +3,13 @@
 #include "base/settings.h"
 
 counter threads_with_caches;
-_Atomic size_t claimed_by_threads, fallen_bytes;
+_Atomic size_t claimed_by_threads;
+atomic_bool is_falling;
+
+/* Atomic, with no lock. It is written often, so it has a cache line of its own. */
+static struct {
+    _Alignas(CACHE_LINE) _Atomic size_t bytes;
+} fallen;
 
 static size_t budget(void)
 {
@@ -46,6 +52,18 @@ bool budget_set_limit(struct thread_cache *cache, struct limit *limit, size_t by
     return true;
 }
 
+static void set_fallen(size_t bytes)
+{
+    store_relaxed(&fallen.bytes, bytes);
+    if (heap_is_falling() != (bytes >= FALL_BYTES))
+        store_relaxed(&is_falling, bytes >= FALL_BYTES);
+}
+
+void budget_end_fall(void)
+{
+    set_fallen(0);
+}
+
 /* A thread adds up small amounts itself, so that it seldom writes the shared count. A lost update
  * only delays the start or the end of a fall. */
 static void note_flow(struct thread_cache *cache, ptrdiff_t bytes)
@@ -56,11 +74,11 @@ static void note_flow(struct thread_cache *cache, ptrdiff_t bytes)
         if (cache->flow != 0)
             return;
     }
-    size_t before = load_relaxed(&fallen_bytes);
+    size_t before = load_relaxed(&fallen.bytes);
     size_t after = bytes < 0 ? sub_or_zero(before, (size_t)-bytes)
                              : min_size(before + (size_t)bytes, 2 * FALL_BYTES);
-    if (after != before)
-        store_relaxed(&fallen_bytes, after);
+    if (after != before || heap_is_falling() != (after >= FALL_BYTES))
+        set_fallen(after);
 }
 
 /* One large block neither starts a fall nor ends one. */

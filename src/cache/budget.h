@@ -14,7 +14,7 @@ INTERNAL counter threads_with_caches;
 
 /* Atomic, with no lock. */
 INTERNAL _Atomic size_t claimed_by_threads;
-INTERNAL _Atomic size_t fallen_bytes;
+INTERNAL atomic_bool is_falling;
 
 static inline bool caching_is_on(void)
 {
@@ -32,9 +32,11 @@ bool budget_set_limit(struct thread_cache *cache, struct limit *limit, size_t by
 void budget_note_given(struct thread_cache *cache, size_t bytes);
 void budget_note_taken(struct thread_cache *cache, size_t bytes);
 
+void budget_end_fall(void);
+
 static inline bool heap_is_falling(void)
 {
-    return load_relaxed(&fallen_bytes) >= FALL_BYTES;
+    return load_relaxed(&is_falling);
 }
 
 /* During a fall, the frees that each thread may keep in its lists. */

@@ -66,10 +66,8 @@ static void spill(struct thread_cache *cache, unsigned size_class, size_t count)
     count = min_size(count, is_object_class(size_class) ? MAX_OBJECT_BATCH : MAX_BLOCK_BATCH);
     if (count == 0)
         return;
-    if (!is_object_class(size_class)) {
+    if (!is_object_class(size_class))
         cache->block_room += (ptrdiff_t)(count * class_bytes(size_class));
-        cache->has_spilled = true;
-    }
     pass_on(cache, size_class, list_detach(&cache->lists[size_class], count), count);
 }
 
@@ -136,14 +134,8 @@ void cache_add(struct thread_cache *cache, unsigned size_class, void *ptr)
         list_add(&cache->lists[size_class], load_relaxed(&cache->lists[size_class].top), ptr);
     else
         pass_on(cache, size_class, &(slot){ptr}, 1);
-    /* A fall of a few large blocks is over before the next flush. So while the heap has to give
-     * memory back, the limit falls too. */
-    if (must_settle && settle(class_size(size_class)) && cache && heap_is_falling() &&
-        !is_object_class(size_class)) {
-        set_block_limit(cache, cache->blocks.bytes / 2);
-        spill_blocks(cache, 0);
-        settle(0);
-    }
+    if (must_settle)
+        settle(class_size(size_class));
 }
 
 void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, slot *slots, size_t count)
@@ -176,7 +168,6 @@ static void shrink(struct thread_cache *cache, size_t halves)
     set_block_limit(cache,
                     cache->blocks.bytes > ASSURED_BYTES ? cache->blocks.bytes * halves / 2 : 0);
     cache->recent_frees = cache->recent_frees * halves / 2;
-    cache->has_spilled = false;
     memset(cache->misses, 0, sizeof cache->misses);
 }
 

@@ -18,7 +18,7 @@ static void empty_caches(enum stock_kind dearest)
     if (cache_if_any())
         cache_empty(this_cache);
     merge_all(dearest);
-    store_relaxed(&fallen_bytes, 0);
+    budget_end_fall();
 }
 
 static void purge_heap(fit_heap *heap, void *purged)

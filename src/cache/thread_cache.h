@@ -25,7 +25,6 @@ struct thread_cache {
     int tick_interval, max_tick_interval;
     int frees_in_lists;           /* in a fall, since they were last emptied */
     ptrdiff_t flow;               /* what it has given, less what it has taken, that is not told */
-    bool has_spilled;             /* it has sent blocks on since it last decayed */
     unsigned victim;              /* the class that gave up blocks last */
     struct class_bits open_lists; /* the lists of blocks that have a capacity */
     size_t recent_frees;          /* since it last decayed, and half of those before */
