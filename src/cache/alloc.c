@@ -34,7 +34,7 @@ static bool refill_from(struct shard *shard, unsigned size_class, struct list *l
     size_t batch = min_size((list_capacity(list) + 1) / 2,
                             heap_is_falling() ? REFILL_IN_FALL : MAX_OBJECT_BATCH);
     central_take_objects(shard, size_class, list, sub_or_zero(batch, list_length(list)),
-                         block ? slab_format(block, size_class, shard->index) : NULL);
+                         block ? slab_lay_out(block, size_class, shard->index, true) : NULL);
     budget_note_taken(cache_if_any(), list_length(list) * class_size(size_class));
     return !list_is_empty(list);
 }
@@ -129,28 +129,28 @@ static NOINLINE void *take_object(unsigned size_class)
     }
 }
 
-/* A sample is a tagged block. */
-static NOINLINE void *take_object_or_sample(unsigned size_class, size_t alignment)
+/* A sample is a tagged block. Returns NULL if there is to be none after all. */
+static NOINLINE void *take_sample(size_t size, size_t alignment)
 {
-    size_t size = class_size(size_class);
-    if (LIKELY(!sampling_is_due(size)))
-        return take_object(size_class);
     size_t mean = countdown.mean; /* a misuse handler may change it below */
     struct request request = backend_request(block_size_for(size), alignment, FOR_ANYTHING);
     struct block *block = backend_take(&request, 0);
-    if (!block)
-        return take_object(size_class);
-    object_mark_used(block);
-    sampling_record(block, size, mean);
+    if (block) {
+        object_mark_used(block);
+        sampling_record(block, size, mean);
+    }
     return block;
 }
 
+/* While the profiler samples, every allocation comes this way, and most need no refill. */
 ALWAYS_INLINE void *object_alloc_of_class(unsigned size_class, size_t alignment)
 {
-    if (UNLIKELY(sampling_count(class_size(size_class))))
-        return take_object_or_sample(size_class, alignment);
-    void *object = cache_if_any() ? object_try_pop(this_cache, size_class * LIST_WORDS) : NULL;
-    return LIKELY(object) ? object : take_object(size_class);
+    size_t size = class_size(size_class);
+    void *object =
+        sampling_count(size) && sampling_is_due(size) ? take_sample(size, alignment) : NULL;
+    if (!object && cache_if_any())
+        object = object_try_pop(this_cache, (size_t)size_class * LIST_WORDS);
+    return object ? object : take_object(size_class);
 }
 
 void *object_alloc_missed(size_t size)

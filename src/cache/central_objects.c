@@ -49,6 +49,12 @@ static void count_slab(struct shard *shard, const struct slab *slab, size_t sign
                 sign * (slab->size - tally->count * class_size(slab->size_class)));
 }
 
+void slabs_add(struct shard *shard, struct slab *slab)
+{
+    block_set_state(main_heap.bins.key, slab_block(slab), slab->size, BLOCK_SLAB);
+    count_slab(shard, slab, 1);
+}
+
 void slabs_remove(struct shard *shard, struct slab *slab)
 {
     slabs_move(shard, slab, SLAB_FULL, false);
@@ -92,8 +98,7 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
     slot *top = load_relaxed(&list->top), *end = top + wanted;
     shard_enter(shard);
     if (fresh) { /* none is wanted only if a misuse handler has filled the list meanwhile */
-        block_set_state(main_heap.bins.key, slab_block(fresh), fresh->size, BLOCK_SLAB);
-        count_slab(shard, fresh, 1);
+        slabs_add(shard, fresh);
         slabs_move(shard, fresh, wanted != 0 ? SLAB_PARTIAL : SLAB_EMPTY, true);
     }
     /* Half is enough: a further slab that is left whole need not be shared between threads. */
@@ -146,26 +151,40 @@ struct findings {
     void **strays; /* a chain of those whose slabs were dissolved while they were in a list */
 };
 
+/* The first object from `at` on that is free in its slab already, or in an earlier slot. */
+static COLD void *find_repeat(const struct slab *slab, unsigned size_class, slot *at)
+{
+    for (uint64_t seen = 0;; at++) {
+        char *object = load_relaxed(at);
+        ptrdiff_t number = object_number(size_class, object - (char *)slab);
+        if ((seen | *tally_word(tally_of(slab), number)) >> (number & 63) & 1)
+            return object;
+        seen |= (uint64_t)1 << (number & 63);
+    }
+}
+
 /* Sets the bits of the objects in the slots from `at` on, for as long as they are the slab's, and
- * returns the next slot. Objects that were freed in a row mostly share a word, which is written
- * once. Here `back` counts from the end of a word's last object. */
+ * returns the next slot. Objects that were freed in a row mostly share a word, so each turn of the
+ * outer loop gathers one word's bits and writes them once. */
 static NOINLINE slot *put_run(const struct slab *slab, unsigned size_class, slot *at, slot *end,
                               struct findings *findings)
 {
     struct slab_tally *tally = tally_of(slab);
     size_t size = class_size(size_class), reach = tally->count * size;
-    size_t reciprocal = -place_tests[size_class].multiplier;
+    size_t reciprocal = -place_tests[size_class].multiplier; /* 2^32 / size */
     uintptr_t last_byte = (uintptr_t)slab - 1;
     do {
-        size_t words_back = (last_byte - (uintptr_t)load_relaxed(at)) * reciprocal >> 38;
-        size_t least = words_back * 64 * size, span = min_size(64 * size, reach - least);
-        uintptr_t top = last_byte - least;
+        slot *first = at;
+        size_t words_back = ((last_byte - (uintptr_t)load_relaxed(at)) * reciprocal >> 32) / 64;
+        size_t skipped = words_back * 64 * size, span = min_size(64 * size, reach - skipped);
+        uintptr_t top = last_byte - skipped; /* the last byte of this word's objects */
         uint64_t bits = 0, *word = (uint64_t *)tally - 1 - words_back;
         for (size_t back; at < end && (back = top - (uintptr_t)load_relaxed(at)) < span; at++)
             bits |= (uint64_t)1 << 63 >> (back * reciprocal >> 32) % 64;
-        if (UNLIKELY(*word & bits))
-            findings->freed_twice = (char *)top + 1 - (64 - lowest_bit(*word & bits)) * size;
-        tally->free_count += (uint16_t)count_bits(bits & ~*word);
+        unsigned added = count_bits(bits & ~*word);
+        if (UNLIKELY(added != at - first))
+            findings->freed_twice = find_repeat(slab, size_class, first);
+        tally->free_count += (uint16_t)added;
         *word |= bits;
     } while (at < end && last_byte - (uintptr_t)load_relaxed(at) < reach);
     return at;
@@ -259,8 +278,7 @@ void central_put_objects(slot *slots, size_t count)
 
 bool central_holds_object(void *object)
 {
-    map_entry entry = entry_at(object);
-    if (entry_is_slab(entry)) {
+    for (map_entry entry; entry_is_slab(entry = entry_at(object));) {
         struct shard *shard = shard_at(entry_shard(entry));
         shard_enter(shard);
         bool is_unchanged = entry_at(object) == entry;

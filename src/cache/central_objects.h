@@ -19,12 +19,13 @@ struct block *central_take_empty_slab(struct shard *shard, bool oldest);
 /* Whether the object is free in its slab; or, if that is gone, is not a block in use. */
 bool central_holds_object(void *object);
 
-/* These three need the shard's lock. The first returns the slab at one end of a class's list, or
+/* These four need the shard's lock. The first returns the slab at one end of a class's list, or
  * NULL. Any whose header is overrun are dropped first, and the last of those is put in `*overrun`.
  */
 struct slab *slabs_peek(struct shard *shard, unsigned size_class, enum slab_state state, bool last,
                         struct slab **overrun);
 void slabs_move(struct shard *shard, struct slab *slab, enum slab_state state, bool first);
+void slabs_add(struct shard *shard, struct slab *slab);
 void slabs_remove(struct shard *shard, struct slab *slab);
 
 /* Does nothing for NULL. */

@@ -55,7 +55,7 @@ static bool check_slab(struct piece piece, void *context)
     return true;
 }
 
-/* Returns the bytes of its slabs. A sparse slab that could not be dissolved counts as partial. */
+/* Returns the bytes of its slabs. A sparse slab counts as partial once it has been taken from. */
 static size_t check_slab_list(struct check *check, struct shard *shard, unsigned size_class,
                               enum slab_state state)
 {

@@ -4,7 +4,10 @@
  * between goes back to the bins.
  *
  * An object in some thread's list counts as a survivor, and becomes a stray. It can still be handed
- * out, or it is freed as a tagged block when the list is flushed. */
+ * out, or it is freed as a tagged block when the list is flushed.
+ *
+ * Objects of whole pages have no room for tags between them. So each row of such survivors becomes
+ * a short slab instead. */
 #ifndef FITALLOC_CACHE_DISSOLVE_H
 #define FITALLOC_CACHE_DISSOLVE_H
 

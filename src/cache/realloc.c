@@ -35,7 +35,7 @@ static NOINLINE void *move(void *ptr, size_t old_size, size_t size)
     return moved;
 }
 
-/* The block goes straight back to the bins, as no one asks for the size that it has grown to. */
+/* The old block goes straight back to the bins, where it may give a neighbour room to grow. */
 static void *move_long_block(struct block *block, tag head, size_t request, size_t size)
 {
     void *moved = tag_state(head) == BLOCK_MAPPED ? backend_remap(block, size) : NULL;

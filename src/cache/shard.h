@@ -85,8 +85,8 @@ static inline size_t shard_holds(struct shard *shard, enum stock_kind kind)
     return load_relaxed(&shard->stocks[kind].bytes);
 }
 
-/* Set when this thread adds to the heap's idle memory, which may then be over its allowance. The
- * thread settles the heap before it returns to the program. */
+/* Set when this thread adds to the heap's idle memory, which may then be over its allowance. A free
+ * that finds it set settles the heap before it returns. */
 INTERNAL THREAD_LOCAL bool must_settle;
 
 /* These three need the shard's lock. `has_more` says whether the class still has any of the kind.

@@ -27,26 +27,26 @@ struct slab_shape slab_shape_of(unsigned size_class)
     return (struct slab_shape){least, SLAB_SIZE, GRANULE};
 }
 
-struct slab *slab_format(struct block *block, unsigned size_class, unsigned shard)
+struct slab *slab_lay_out(struct block *block, unsigned size_class, unsigned shard, bool is_free)
 {
     uint32_t size = (uint32_t)class_size(size_class), whole = (uint32_t)block_size(block);
     size_t count = min_size((uint32_t)(whole - SLAB_OVERHEAD) / size, 64 * (whole / GRANULE - 1));
-    ASSERT(is_aligned(block, GRANULE) && whole % GRANULE == 0 && count >= 2);
+    ASSERT(is_aligned(block, GRANULE) && whole % GRANULE == 0 && count > 0);
     struct slab *slab = (struct slab *)block_after(block, count * size);
-    for (char *object = (char *)block; object < (char *)slab; object += size)
+    for (char *object = (char *)block; is_free && object < (char *)slab; object += size)
         object_mark_free(object);
-    /* A survivor's tags would take a page on either side, so slabs of pages are never sparse. */
-    size_t survivors = size_class < FIRST_PAGE_CLASS ? 1 + count / OBJECTS_PER_SURVIVOR : 0;
+    size_t sparse_count = size_class < FIRST_PAGE_CLASS ? count - 1 - count / OBJECTS_PER_SURVIVOR
+                                                        : 1 + count / FREE_PAGES_FRACTION;
     *slab = (struct slab){.guard = (uint32_t)canary_for(slab),
                           .size = whole,
-                          .sparse_count = (uint16_t)(count - survivors),
+                          .sparse_count = (uint16_t)sparse_count,
                           .size_class = (uint8_t)size_class,
                           .state = SLAB_FULL};
 
     struct slab_tally *tally = tally_of(slab);
-    *tally = (struct slab_tally){(uint16_t)count, (uint16_t)count, 0};
+    *tally = (struct slab_tally){(uint16_t)count, is_free ? (uint16_t)count : 0, 1};
     for (ptrdiff_t number = -(ptrdiff_t)count; number < 0; number = (number | 63) + 1)
-        *tally_word(tally, number) = ~(uint64_t)0 << (number & 63);
+        *tally_word(tally, number) = is_free ? ~(uint64_t)0 << (number & 63) : 0;
     page_map_set((struct span){(char *)block, (char *)block + whole},
                  entry_of_slab(slab, size_class, shard));
     return slab;
@@ -73,4 +73,39 @@ void slab_take(struct slab *slab, slot *slots, size_t count)
             store_relaxed(--at, first + lowest_bit(bits) * size);
         *word = bits;
     }
+}
+
+bool slab_plan(const struct slab *slab, struct plan *plan)
+{
+    struct slab_tally *tally = tally_of(slab);
+    size_t size = class_size(slab->size_class);
+    char *next = (char *)slab_block(slab), *end = next + slab->size;
+    bool has_pages = slab->size_class >= FIRST_PAGE_CLASS;
+    ASSERT(tally->free_count >= slab->sparse_count);
+    plan->count = 0;
+    for (ptrdiff_t number = -(ptrdiff_t)tally->count; number < 0; number++) {
+        uint64_t in_use = ~*tally_word(tally, number) >> (number & 63);
+        if (!(in_use & 1)) {
+            number = in_use ? number + lowest_bit(in_use) - 1 : number | 63;
+            continue;
+        }
+        char *survivor = slab_object(slab, number);
+        if (survivor == next || survivor >= next + MIN_BLOCK_SIZE)
+            plan->holes[plan->count++] = (struct span){next, survivor};
+        else if (!has_pages)
+            return false;
+        next = survivor + size + (has_pages ? GRANULE : BLOCK_OVERHEAD);
+    }
+    plan->holes[plan->count++] = (struct span){next, end};
+    return true;
+}
+
+enum slab_state slab_state_by_tally(const struct slab *slab)
+{
+    const struct slab_tally *tally = tally_of(slab);
+    if (tally->free_count == 0 || tally->free_count == tally->count)
+        return tally->free_count == 0 ? SLAB_FULL : SLAB_EMPTY;
+    struct plan plan;
+    bool is_sparse = tally->free_count >= slab->sparse_count && slab_plan(slab, &plan);
+    return is_sparse ? SLAB_SPARSE : SLAB_PARTIAL;
 }

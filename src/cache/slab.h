@@ -20,7 +20,7 @@ struct slab {
     /* Constant. */
     uint32_t guard;        /* the first thing that an overrun of the last object meets */
     uint32_t size;         /* of its block */
-    uint16_t sparse_count; /* from this many free objects on, it is sparse or empty */
+    uint16_t sparse_count; /* from this many free objects on, it may be sparse */
     uint8_t size_class;
     /* Guarded by the lock of its shard. */
     uint8_t state; /* an enum slab_state, which names its list; a full slab is on none */
@@ -33,7 +33,7 @@ struct slab {
  * free object, numbered back in the same way. Guarded by the lock of the slab's shard. */
 struct __attribute__((may_alias)) slab_tally {
     uint16_t count, free_count;
-    uint16_t next_move; /* from this many free objects on, it belongs on another list */
+    uint16_t next_move; /* from this many free objects on, it may belong on another list */
 };
 
 INTERNAL const struct place_test place_tests[OBJECT_CLASS_LIMIT];
@@ -69,14 +69,6 @@ static inline bool tally_is_free(struct slab_tally *tally, ptrdiff_t number)
     return *tally_word(tally, number) >> (number & 63) & 1;
 }
 
-static inline enum slab_state slab_state_by_tally(const struct slab *slab)
-{
-    const struct slab_tally *tally = tally_of(slab);
-    if (tally->free_count < slab->sparse_count)
-        return tally->free_count != 0 ? SLAB_PARTIAL : SLAB_FULL;
-    return tally->free_count < tally->count ? SLAB_SPARSE : SLAB_EMPTY;
-}
-
 static inline struct block *slab_block(const struct slab *slab)
 {
     return (struct block *)slab_object(slab, -(ptrdiff_t)tally_of(slab)->count);
@@ -94,10 +86,25 @@ struct slab_shape {
 
 struct slab_shape slab_shape_of(unsigned size_class);
 
-/* Divides a taken block into free objects. The slab is on no list, and so counts as full. */
-struct slab *slab_format(struct block *block, unsigned size_class, unsigned shard);
+/* Divides a taken block into objects, all free or all in use. The slab is on no list, and so counts
+ * as full. */
+struct slab *slab_lay_out(struct block *block, unsigned size_class, unsigned shard, bool is_free);
 
 /* Takes the `count` lowest free objects into slots, the lowest last. */
 void slab_take(struct slab *slab, slot *slots, size_t count);
+
+#define MAX_SURVIVORS (1 + SLAB_SIZE / BLOCK_ALIGNMENT / OBJECTS_PER_SURVIVOR)
+
+/* A slab's block, as survivors with a hole before each and one after the last. */
+struct plan {
+    size_t count;
+    struct span holes[MAX_SURVIVORS + 1];
+};
+
+/* Fails unless each survivor has room before it for tags, and then for nothing or a whole block.
+ * Objects of whole pages that lie side by side count as one survivor. */
+bool slab_plan(const struct slab *slab, struct plan *plan);
+
+enum slab_state slab_state_by_tally(const struct slab *slab);
 
 #endif

@@ -17,7 +17,7 @@ static inline struct thread_cache *cache_get(void)
     return LIKELY(cache != &no_cache) ? cache : cache_create();
 }
 
-/* Guards the list of caches. It is held for moments, and no other lock of ours is held with it. */
+/* Guards the list of caches. It is held for moments, and with no other lock except in a fork. */
 INTERNAL struct lock threads_lock;
 INTERNAL struct thread_cache *first_cache;
 

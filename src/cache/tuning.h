@@ -13,6 +13,10 @@
  * many that it holds. Between more survivors, the holes would be too small to use. */
 #define OBJECTS_PER_SURVIVOR 32
 
+/* A slab of whole pages is sparse once more than this share of it is free. Until then, what is free
+ * is at most half of what is live. */
+#define FREE_PAGES_FRACTION 3
+
 /* A slab of whole pages loses one more to its header and tags, so it has at least this many. */
 #define MIN_SLAB_PAGES 20
 
@@ -42,7 +46,7 @@
 #define FLOW_STEP ((ptrdiff_t)(16 * KIB))
 
 /* In a fall, all threads together list what this many frees bring, and each at least the second. If
- * every one kept a slab resident, that would be MAX_BUDGET. */
+ * every one kept SLAB_SIZE resident, that would be MAX_BUDGET. */
 #define FREES_IN_FALL 512
 #define MIN_FREES_IN_FALL 8
 
@@ -52,7 +56,7 @@
 /* While much is idle, one free in this many reads the clock: see heap/usage.h. */
 #define WATCHFUL_TICK 8
 
-/* A request may be served from this many classes above its own, which wastes at most a quarter. */
+/* A request may be served from this many classes above its own, which wastes under a third. */
 #define CLASS_REACH 4
 
 /* Objects and blocks each have a limit in bytes. A thread that needs it gets the assured amount

@@ -12,7 +12,7 @@ static bool object_is_free(unsigned size_class, void *object)
     for (int pass = 0; pass < 2 && seems_free(object); pass++) {
         if (central_holds_object(object) || caches_list(size_class, object))
             return true;
-        if (pass == 0 && !is_single_threaded())
+        if (pass == 0 && !is_single_threaded() && entry_is_slab(entry_at(object)))
             os_nap();
     }
     return false;
@@ -26,7 +26,7 @@ bool object_verify_slow(const void *ptr, map_entry entry, enum call call)
     bool is_in_object = entry_at(object) == entry &&
                         place_is_object(place_tests[size_class], entry_place(entry, object));
     bool is_free = is_in_object && object_is_free(size_class, object);
-    if (is_in_object && !is_free && object == ptr)
+    if (!is_free && place_is_object(place_tests[size_class], entry_place(entry, ptr)))
         return true;
     misuse_report(is_free ? FIT_MISUSE_FREED_BLOCK : FIT_MISUSE_INTERIOR_POINTER, call, ptr);
     return false;

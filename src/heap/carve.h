@@ -37,7 +37,7 @@ struct cut {
 
 enum carved {
     CARVED,
-    CARVE_REFUSED, /* for damage */
+    CARVE_REFUSED, /* for damage, or because the block does not suit the request */
     CARVE_BUSY     /* the pages are not ready: unlock, call carve_wait and try again */
 };
 

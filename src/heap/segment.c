@@ -214,7 +214,8 @@ struct span segment_prepare_huge_page(fit_heap *heap)
 {
     struct span page = huge_page_at(heap->newest->end);
     if (page.start != (char *)heap->newest->end || page.start != load_relaxed(&heap->frontier) ||
-        !usage_could_allow(load_relaxed(&process_held) + HUGE_PAGE) || !fetch_up_to(heap, page.end))
+        !usage_could_allow(load_relaxed(&process_held) + HUGE_PAGE) ||
+        !fetch_up_to(heap, page.end) || pages_count(page).clean == 0)
         return (struct span){NULL, NULL};
     huge_page_request(page);
     touch(page.start, page.end);

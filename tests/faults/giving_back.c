@@ -12,7 +12,6 @@
 #define PAGE (4 * KIB)
 #define MIXED 0 /* as a size: any from 16 bytes to 1 KiB */
 #define SPIKE_SIZES VALUES(MIXED, 100, 1100, 5000, TAGGED_SIZE, LARGE_SIZE)
-#define MEASURED .unsanitized = true
 
 enum { THREADS = 16, MAX_BLOCKS = 1 << 20 };
 
@@ -384,104 +383,4 @@ ISOLATED(no_call_gives_back_more_than_a_few_mib_besides_its_block, VIA_USUAL,
         CHECK_AT_MOST(before, believed_resident() + value + 9 * MIB);
     }
     CHECK_AT_MOST(idle_bytes(), 16 * MIB);
-}
-
-/* The blocks are untouched, and a small one stays above them. */
-ISOLATED(address_space_goes_back_from_the_middle_of_the_heap, VIA_MAIN, VALUES(0, 1, 2), MEASURED)
-{
-    const size_t bytes = 4 * GIB;
-    size_t before = status_bytes("VmData:");
-    for (count = 0; count < bytes / MIB; count++)
-        CHECK((blocks[count] = api->take(MIB)));
-    block above = block_take(MIB);
-    if (value == 1)
-        shuffle(blocks, count);
-    for (size_t i = 0; i < count; i++)
-        api->give(blocks[value == 2 ? count - 1 - i : i]);
-    printf("%zu MiB of data\n", (status_bytes("VmData:") - before) / MIB);
-    CHECK_AT_MOST(status_bytes("VmData:"), before + bytes / 16);
-    check_heap();
-
-    /* The same addresses are used again, so that a second spike needs no more. */
-    char *top = sbrk(0);
-    for (size_t i = 0; i < count * 3 / 4; i++)
-        CHECK(api->take(MIB));
-    CHECK(sbrk(0) == top);
-    block_give(above);
-    check_heap();
-}
-
-ISOLATED(after_a_spike_mmap_has_room_under_a_data_limit, VIA_MAIN, VALUES(256, TAGGED_SIZE),
-         .resource = RLIMIT_DATA, .limit = 256 * MIB, MEASURED)
-{
-    take_spike(180 * MIB);
-    count--;
-    free_every(0, 1);
-    CHECK(mmap(NULL, 160 * MIB, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) !=
-          MAP_FAILED);
-}
-
-ISOLATED(a_request_that_can_never_be_met_disturbs_nothing, VIA_USUAL,
-         .options = "purge_delay=never", .resource = RLIMIT_AS, .limit = 4 * GIB, MEASURED)
-{
-    fit_free(fit_malloc(LARGE_SIZE));
-    fit_stats before = {.size = sizeof before}, after = before;
-    CHECK(fit_get_stats(NULL, &before) == 0);
-    CHECK(!block_try(8 * GIB).ptr);
-    CHECK(fit_get_stats(NULL, &after) == 0);
-    CHECK(before.cached_bytes >= LARGE_SIZE);
-    CHECK_EQUAL(after.cached_bytes, before.cached_bytes);
-}
-
-ISOLATED(a_low_mmap_threshold_gives_blocks_back_at_once, VIA_MALLOC, VALUES(64 * KIB, LARGE_SIZE))
-{
-    CHECK(mallopt(M_MMAP_THRESHOLD, 64 * KIB) == 1);
-    for (int i = 0; i < 10; i++) {
-        void *chain = chain_take(4, value);
-        CHECK_EQUAL(mallinfo2().hblks, 4);
-        chain_give(chain);
-        CHECK_EQUAL(mallinfo2().hblkhd, 0);
-    }
-}
-
-ISOLATED(the_mmap_threshold_is_compared_with_the_request, VIA_MALLOC, VALUES(2040, 130000))
-{
-    CHECK(mallopt(M_MMAP_THRESHOLD, (int)value) == 1);
-    CHECK(api->take(value - 1) && api->take_zeroed(1, value - 1) &&
-          api->take_aligned(64, value - 1));
-    CHECK(api->resize(api->take(value - 100), value - 1));
-    CHECK_EQUAL(mallinfo2().hblks, 0);
-    CHECK(api->take(value));
-    CHECK_EQUAL(mallinfo2().hblks, 1);
-}
-
-ISOLATED(a_small_trim_threshold_trims_the_top_of_the_heap, VIA_MALLOC, MEASURED)
-{
-    CHECK(mallopt(M_TRIM_THRESHOLD, 128 * KIB) == 1);
-    chain_take(128, MIB);
-    start = resident_bytes();
-    chain_give(chain_take(24, MIB));
-    CHECK_AT_MOST(resident_growth_since(start), 8 * MIB);
-}
-
-ISOLATED(a_prefaulted_pool_never_faults_again, VIA_MALLOC, VALUES(256, TAGGED_SIZE, MAPPED_SIZE),
-         .options = "purge_delay=1", MEASURED)
-{
-    CHECK(mallopt(M_MMAP_MAX, 0) == 1 && mallopt(M_TRIM_THRESHOLD, 1 << 30) == 1);
-    chain_give(chain_take(1, 2 * LOOP_BYTES));
-    size_t faults = page_faults();
-    for (int i = 0; i < 3; i++) {
-        usleep(10 * 1000);
-        loop_once();
-    }
-    CHECK_AT_MOST(page_faults() - faults, 200);
-}
-
-ISOLATED(a_trim_threshold_is_all_that_a_loop_keeps, VIA_MALLOC, VALUES(256, TAGGED_SIZE))
-{
-    CHECK(mallopt(M_TRIM_THRESHOLD, 4 << 20) == 1);
-    for (int i = 0; i < 5; i++)
-        loop_once();
-    CHECK_AT_MOST(MIB, idle_bytes());
-    CHECK_AT_MOST(idle_bytes(), 5 * MIB);
 }

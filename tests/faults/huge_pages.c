@@ -5,7 +5,6 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#define MEASURED .unsanitized = true
 #define TOTAL (128 * MIB)
 #define DENSE_SIZES VALUES(256, 5000, TAGGED_SIZE, 600 * KIB, 3 * MIB, 16 * MIB, TOTAL)
 

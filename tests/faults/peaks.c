@@ -3,7 +3,6 @@
 
 #include <string.h>
 
-#define MEASURED .unsanitized = true
 #define LIVE_BYTES (96 * MIB)
 
 static size_t start;

@@ -5,7 +5,6 @@
 #include <string.h>
 
 #define PROMISED_BYTES (16 * MIB)
-#define MEASURED .unsanitized = true
 
 static void *blocks[1 << 21];
 static size_t count, start;

@@ -3,8 +3,6 @@
 
 #include <string.h>
 
-#define MEASURED .unsanitized = true
-
 /* Whatever could lead an allocator to expect that memory will be filled. */
 static void fill_and_keep_and_free(void)
 {

@@ -1,8 +1,8 @@
 include(../support/support.cmake)
 
 # The same mistakes under each response: this first test expects the default, an abort.
-fitalloc_test(misuse_mistakes SOURCES damage.c expect.c freed.c pointers.c survivors.c
-              thread_heaps.c
+fitalloc_test(misuse_mistakes SOURCES damage.c expect.c freed.c pointers.c slabs.c
+              survivors.c thread_heaps.c
               LIBRARIES test_isolated fitalloc)
 foreach(response report handler)
     add_test(NAME misuse_mistakes_with_${response} COMMAND misuse_mistakes)

@@ -35,6 +35,9 @@ typedef struct isolated_test {
     bool unsanitized; /* a sanitizer would spoil what it measures, or cannot run it */
 } isolated_test;
 
+/* For a test of how much memory is resident. */
+#define MEASURED .unsanitized = true
+
 #define VALUES(...)                                                                                \
     .values = (const size_t[]){__VA_ARGS__},                                                       \
     .value_count = sizeof((const size_t[]){__VA_ARGS__}) / sizeof(size_t)

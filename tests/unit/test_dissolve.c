@@ -10,13 +10,6 @@
 
 static unsigned char *survivors[WAVES][SURVIVORS];
 
-static fit_stats main_stats(void)
-{
-    fit_stats stats = {.size = sizeof stats};
-    assert_int_equal(fit_get_stats(fit_main_heap(), &stats), 0);
-    return stats;
-}
-
 static void run_wave(size_t wave, size_t size)
 {
     void **chain = NULL;

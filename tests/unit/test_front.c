@@ -7,13 +7,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-static fit_stats main_stats(void)
-{
-    fit_stats stats = {.size = sizeof stats};
-    assert_int_equal(fit_get_stats(fit_main_heap(), &stats), 0);
-    return stats;
-}
-
 static void use_both_ends(size_t size)
 {
     char *ptr = fit_malloc(size);
@@ -124,6 +117,41 @@ TEST(realloc_shrinks_and_grows_in_place)
     fit_free(ptr);
 }
 
+/* Two merged blocks have room for one of twice the size, and for one more pair of tags. */
+TEST(a_block_with_a_surplus_is_cached_and_is_not_counted_as_live)
+{
+    fit_purge();
+    char *first = fit_malloc(ROW_SIZE), *second = fit_malloc(ROW_SIZE),
+         *fence = fit_malloc(ROW_SIZE);
+    fit_free(first);
+    fit_free(second);
+    fit_purge();
+    size_t live = main_stats().live_bytes;
+    char *both = fit_malloc(2 * (size_t)ROW_SIZE);
+    assert_int_equal(fit_usable_size(both), 2 * (size_t)ROW_SIZE + BLOCK_OVERHEAD);
+    uint64_t searches = main_stats().searches;
+    fit_free(both);
+    assert_int_equal(main_stats().live_bytes, live);
+    assert_int_equal(fit_heap_check(fit_main_heap(), NULL), 0);
+    assert_ptr_equal(fit_malloc(2 * (size_t)ROW_SIZE), both);
+    assert_int_equal(main_stats().searches, searches);
+    fit_free(both);
+    fit_free(fence);
+}
+
+TEST(a_block_has_its_entry_only_while_it_is_out_of_the_bins)
+{
+    char *ptr = fit_malloc(MIB), *fence = fit_malloc(MIB);
+    assert_int_equal(entry_block_class(entry_at(ptr), ptr), block_class_for(MIB));
+    assert_int_equal(entry_block_class(entry_at(ptr), ptr + BLOCK_ALIGNMENT), 0);
+    assert_ptr_equal(fit_realloc(ptr, ROW_SIZE), ptr);
+    assert_int_equal(entry_block_class(entry_at(ptr), ptr), block_class_for(ROW_SIZE));
+    fit_free(ptr);
+    fit_purge();
+    assert_int_equal(entry_at(ptr), ENTRY_MAIN_HEAP);
+    fit_free(fence);
+}
+
 TEST(the_last_block_of_a_heap_grows_with_it)
 {
     fit_heap *heap = fit_heap_create(NULL, NULL);
@@ -169,6 +197,8 @@ int main(void)
         cmocka_unit_test(blocks_that_are_taken_in_a_row_again_do_not_go_to_the_bins),
         cmocka_unit_test(no_block_of_a_row_can_be_freed_again_whichever_list_it_is_in),
         cmocka_unit_test(realloc_shrinks_and_grows_in_place),
+        cmocka_unit_test(a_block_with_a_surplus_is_cached_and_is_not_counted_as_live),
+        cmocka_unit_test(a_block_has_its_entry_only_while_it_is_out_of_the_bins),
         cmocka_unit_test(the_last_block_of_a_heap_grows_with_it),
         cmocka_unit_test(a_child_that_empties_an_ended_threads_cache_has_the_whole_budget),
     };

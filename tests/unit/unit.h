@@ -8,7 +8,15 @@
 #include <stdint.h>
 
 #include <cmocka.h>
+#include <fitalloc.h>
 
 #define TEST(name) static void name(__attribute__((unused)) void **state)
+
+static inline fit_stats main_stats(void)
+{
+    fit_stats stats = {.size = sizeof stats};
+    assert_int_equal(fit_get_stats(fit_main_heap(), &stats), 0);
+    return stats;
+}
 
 #endif

@@ -1,0 +1,77 @@
+/* Aligned buffers of whole pages, as direct I/O uses. */
+#include "support/isolated.h"
+
+#include <string.h>
+
+#define PAGE (4 * KIB)
+#define TOTAL_BYTES (96 * MIB)
+
+static void *take_buffers(size_t alignment, size_t size)
+{
+    void *chain = NULL;
+    for (size_t bytes = 0; bytes < TOTAL_BYTES; bytes += size) {
+        void *ptr = api->take_aligned(alignment, size);
+        CHECK(ptr && is_aligned(ptr, alignment) && api->usable_size(ptr) >= size);
+        chain_push(&chain, ptr, size);
+    }
+    return chain;
+}
+
+/* The last huge page would be a fiftieth of so small a heap. */
+ISOLATED(they_take_at_most_a_tenth_more_than_their_size, VIA_MAIN,
+         VALUES(1, 2, 3, 5, 7, 9, 11, 12, 13, 16), .options = "huge_pages=off", MEASURED)
+{
+    size_t start = resident_bytes();
+    take_buffers(PAGE, value * PAGE);
+    CHECK_AT_MOST(resident_growth_since(start), TOTAL_BYTES + TOTAL_BYTES / 10);
+    check_heap();
+}
+
+ISOLATED(so_do_those_that_are_aligned_to_a_sector, VIA_MAIN, VALUES(512, 2048),
+         .options = "huge_pages=off", MEASURED)
+{
+    size_t start = resident_bytes();
+    take_buffers(value, PAGE);
+    CHECK_AT_MOST(resident_growth_since(start), TOTAL_BYTES + TOTAL_BYTES / 10);
+}
+
+ISOLATED(they_go_back_as_they_are_freed, VIA_MAIN, VALUES(1, 12), MEASURED)
+{
+    size_t start = resident_bytes(), live = heap_stats().live_bytes;
+    chain_give(take_buffers(PAGE, value * PAGE));
+    CHECK_AT_MOST(resident_growth_since(start), 8 * MIB);
+    CHECK_EQUAL(heap_stats().live_bytes, live);
+    check_heap();
+}
+
+/* Pairs of neighbours survive. Each keeps its own pages, and one at either end. */
+ISOLATED(a_few_survivors_do_not_keep_the_rest, VIA_MAIN, VALUES(1, 4, 12), MEASURED)
+{
+    enum { SPACING = 40 };
+    static block buffers[TOTAL_BYTES / PAGE];
+    size_t size = value * PAGE, count = TOTAL_BYTES / size, start = resident_bytes();
+    for (size_t i = 0; i < count; i++) {
+        buffers[i] = (block){memset(api->take_aligned(PAGE, size), 1, size), size};
+        block_mark(buffers[i]);
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (i % SPACING > 1)
+            block_give(buffers[i]);
+    }
+    CHECK_AT_MOST(resident_growth_since(start), TOTAL_BYTES / 3);
+    check_heap();
+    for (size_t i = 0; i < count; i++) {
+        if (i % SPACING <= 1)
+            block_give(buffers[i]);
+    }
+    check_heap();
+}
+
+ISOLATED(realloc_keeps_their_contents, VIA_MAIN, VALUES(1, 100, PAGE, 3 * PAGE, 5 * PAGE, MIB))
+{
+    char *ptr = memset(api->take_aligned(PAGE, 3 * PAGE), 7, 3 * PAGE);
+    CHECK((ptr = api->resize(ptr, value)) && api->usable_size(ptr) >= value);
+    CHECK(is_filled(ptr, 7, value < 3 * PAGE ? value : 3 * PAGE));
+    api->give(ptr);
+    check_heap();
+}
