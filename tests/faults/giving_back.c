@@ -178,7 +178,8 @@ static void *work_then_free_share_then_idle(void *index)
     return NULL;
 }
 
-/* Their lists are long by then, and each listed object could keep a slab. */
+/* Their lists are long by then, and each listed object could keep a slab. The fall begins here, as
+ * a thread that frees its whole share before there is one keeps its lists. */
 ISOLATED(a_spike_goes_back_on_many_threads_that_have_been_busy, VIA_MAIN, VALUES(1, 4), MEASURED)
 {
     CHECK(pthread_barrier_init(&barrier, NULL, CROWD + 1) == 0);
@@ -187,6 +188,8 @@ ISOLATED(a_spike_goes_back_on_many_threads_that_have_been_busy, VIA_MAIN, VALUES
     pthread_barrier_wait(&barrier);
     fit_purge();
     take_spike_of_groups();
+    for (size_t kept = count - count / CROWD; count > kept;)
+        chain_give(blocks[--count]);
     pthread_barrier_wait(&barrier);
     pthread_barrier_wait(&barrier);
     check_little_is_held(0);
