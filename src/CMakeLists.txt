@@ -113,11 +113,10 @@ fitalloc_objects(fitalloc_core
     heap/heap.c heap/huge_pages.c heap/mapped.c heap/merge.c heap/purge.c heap/registry.c
     heap/density.c heap/design.c
     heap/resize.c heap/segment.c heap/shrink.c heap/stats.c heap/usage.c heap/vacant.c heap/walk.c
-    cache/alloc.c cache/backend.c cache/budget.c cache/cached_block.c cache/central_blocks.c
-    cache/central_objects.c
-    cache/check.c cache/dissolve.c cache/free.c cache/lists.c cache/realloc.c cache/reclaim.c
-    cache/sampling.c cache/settle.c cache/shard.c cache/slab.c cache/stats.c cache/thread_cache.c
-    cache/threads.c cache/verify.c
+    cache/alloc_block.c cache/alloc_object.c cache/backend.c cache/budget.c cache/cached_block.c
+    cache/central_blocks.c cache/central_objects.c cache/check.c cache/dissolve.c cache/free.c
+    cache/lists.c cache/realloc.c cache/reclaim.c cache/sampling.c cache/settle.c cache/shard.c
+    cache/slab.c cache/stats.c cache/thread_cache.c cache/threads.c cache/verify.c
     profile/draw.c profile/dump.c profile/explain.c profile/profiler.c profile/stack.c
     profile/table.c api/profile.c
     pool/pool.c

@@ -100,6 +100,16 @@ struct block *backend_take(struct request *request, size_t min_slab_size)
     return run;
 }
 
+size_t backend_list_spares(struct block *run, const struct request *request, slot *spares)
+{
+    for (size_t i = 0; i < request->extra_units; i++) {
+        struct block *block = block_after(run, (request->extra_units - i) * request->size);
+        block_mark_cached(block, load_relaxed(block_head(block)));
+        store_relaxed(&spares[i], block);
+    }
+    return request->extra_units;
+}
+
 bool backend_extend(struct block *block, size_t size)
 {
     size_t old_size = block_size(block);

@@ -4,6 +4,7 @@
 #ifndef FITALLOC_CACHE_BACKEND_H
 #define FITALLOC_CACHE_BACKEND_H
 
+#include "cache/list.h"
 #include "heap/alloc.h"
 
 ALWAYS_INLINE struct request backend_request(size_t size, size_t alignment, enum purpose purpose)
@@ -16,6 +17,10 @@ ALWAYS_INLINE struct request backend_request(size_t size, size_t alignment, enum
  * Rather than grow the heap, it may give a slab fewer granules, as far as `min_slab_size`; that is
  * 0 for any other block. */
 struct block *backend_take(struct request *request, size_t min_slab_size);
+
+/* Marks those further blocks as cached, and lists them so that they are taken in order. Returns how
+ * many they are. */
+size_t backend_list_spares(struct block *run, const struct request *request, slot *spares);
 
 /* Whether the heap could grow by a block and stay near its peak. For a slab the size is 0: any
  * class can use an empty one, so they need little slack. */

@@ -171,7 +171,7 @@ static NOINLINE slot *put_run(const struct slab *slab, unsigned size_class, slot
 {
     struct slab_tally *tally = tally_of(slab);
     size_t size = class_size(size_class), reach = tally->count * size;
-    size_t reciprocal = -place_tests[size_class].multiplier; /* 2^32 / size */
+    size_t reciprocal = reciprocal_of(size_class);
     uintptr_t last_byte = (uintptr_t)slab - 1;
     do {
         slot *first = at;

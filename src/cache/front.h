@@ -3,8 +3,8 @@
  *     the thread's list -> this CPU's central list -> a slab, or the bins
  *
  * This header has the first step for small objects. It uses no lock and no atomic
- * read-modify-write. The rest is in alloc.c, free.c and realloc.c. A function that finds no memory
- * returns NULL and sets errno. */
+ * read-modify-write. The rest is in alloc_object.c, alloc_block.c, free.c and realloc.c. A function
+ * that finds no memory returns NULL and sets errno. */
 #ifndef FITALLOC_CACHE_FRONT_H
 #define FITALLOC_CACHE_FRONT_H
 
@@ -43,6 +43,9 @@ ALWAYS_INLINE void *object_try_alloc(size_t size)
 }
 
 void *object_alloc_missed(size_t size);
+
+/* For a class whose objects all have the alignment. */
+void *object_alloc_aligned(unsigned size_class, size_t alignment);
 
 /* For a request of over MAX_OBJECT_SIZE. */
 void *block_alloc(size_t request);

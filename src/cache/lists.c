@@ -130,10 +130,11 @@ static bool make_room(struct thread_cache *cache, unsigned size_class)
 
 void cache_add(struct thread_cache *cache, unsigned size_class, void *ptr)
 {
+    slot only = ptr;
     if (cache && make_room(cache, size_class))
         list_add(&cache->lists[size_class], load_relaxed(&cache->lists[size_class].top), ptr);
     else
-        pass_on(cache, size_class, &(slot){ptr}, 1);
+        pass_on(cache, size_class, &only, 1);
     if (must_settle)
         settle(class_size(size_class));
 }

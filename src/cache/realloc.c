@@ -20,11 +20,14 @@ static bool object_still_suits(size_t old_size, size_t size)
     return size <= old_size && old_size / 2 <= round_up(size, BLOCK_ALIGNMENT);
 }
 
-/* Returns the new place of the contents. That may be the old one, if it is large enough. */
-static NOINLINE void *move(void *ptr, size_t old_size, size_t size)
+/* Moves the contents to `roomy` bytes, or failing that to `size`. If there is no memory they stay,
+ * which is a success if they fit. */
+static NOINLINE void *move(void *ptr, size_t old_size, size_t size, size_t roomy)
 {
     int error = errno;
-    void *moved = front_alloc(size);
+    void *moved = front_alloc(roomy);
+    if (UNLIKELY(!moved) && roomy != size)
+        moved = front_alloc(size);
     if (UNLIKELY(!moved) && size > old_size)
         return NULL;
     errno = error;
@@ -80,17 +83,15 @@ static NOINLINE void *realloc_block(struct block *block, size_t request)
     size_t old_size = tag_size(head) - BLOCK_OVERHEAD;
     /* A sample must move just when the object that it stands for would, or estimates are biased. */
     if (old_size <= MAX_OBJECT_SIZE && request < MIN_UNCACHED_COPY)
-        return object_still_suits(old_size, request) ? block : move(block, old_size, request);
+        return object_still_suits(old_size, request) ? block
+                                                     : move(block, old_size, request, request);
     if (request <= old_size && old_size - request <= old_size / REALLOC_SLACK_FRACTION)
         return block;
     size_t roomy = old_size + old_size / REALLOC_SLACK_FRACTION;
     bool is_long = request >= MIN_UNCACHED_COPY || tag_state(head) == BLOCK_MAPPED ||
                    max_size(request, roomy) >= load_relaxed(&settings.map_threshold);
     if (!is_long && request > old_size) {
-        int error = errno;
-        void *moved = roomy > request ? move(block, old_size, roomy) : NULL;
-        errno = error;
-        return moved ? moved : move(block, old_size, request);
+        return move(block, old_size, request, max_size(request, roomy));
     }
     head = sampling_forget(block, head);
     if (request > old_size)
@@ -113,7 +114,7 @@ static NOINLINE void *realloc_slow(void *ptr, size_t size)
         return NULL;
     }
     size_t old_size = class_size(entry_class(entry));
-    return object_still_suits(old_size, size) ? ptr : move(ptr, old_size, size);
+    return object_still_suits(old_size, size) ? ptr : move(ptr, old_size, size, size);
 }
 
 /* From one small object to another, with nothing amiss. */
@@ -129,7 +130,7 @@ void *front_realloc(void *ptr, size_t size)
         return ptr;
     char *moved = object_try_alloc(size);
     if (UNLIKELY(!moved))
-        return move(ptr, old_size, size);
+        return move(ptr, old_size, size, size);
     for (size_t at = 0; at < min_size(size, old_size); at += BLOCK_ALIGNMENT) {
         memcpy(moved + at, (char *)ptr + at, BLOCK_ALIGNMENT);
         FORGET(at); /* a call to copy it all would cost more */

@@ -48,10 +48,16 @@ static inline struct slab_tally *tally_of(const struct slab *slab)
     return (struct slab_tally *)granule_word(slab);
 }
 
+/* Just over 2^32 divided by the size. */
+static inline uint32_t reciprocal_of(unsigned size_class)
+{
+    return -place_tests[size_class].multiplier;
+}
+
 /* Of the object that starts at a place. */
 static inline ptrdiff_t object_number(unsigned size_class, ptrdiff_t place)
 {
-    return -((-place * (ptrdiff_t)-place_tests[size_class].multiplier) >> 32);
+    return -((-place * reciprocal_of(size_class)) >> 32);
 }
 
 static inline char *slab_object(const struct slab *slab, ptrdiff_t number)

@@ -118,23 +118,6 @@ ALWAYS_INLINE struct block *take(fit_heap *heap, struct request *request, bool *
     return take_sought(heap, MODE_DEFAULT, false, request, request->size, tick);
 }
 
-/* Clearing a huge page takes as long as thousands of calls, and other threads would queue for the
- * heap's lock meanwhile. So the take that comes this near to the end of one faults the next in. */
-#define LOOKAHEAD (512 * KIB)
-
-static void look_ahead(fit_heap *heap, struct span used)
-{
-    char *end = (char *)load_relaxed(&heap->end);
-    if (is_single_threaded() || end != load_relaxed(&heap->frontier) ||
-        !span_holds(used, end - LOOKAHEAD) || span_size(used) > LOOKAHEAD)
-        return;
-    heap_lock(heap);
-    struct span page = segment_prepare_huge_page(heap);
-    heap_unlock(heap);
-    if (page.start)
-        os_populate(page);
-}
-
 /* The main heap's cache keeps that heap within its allowance. */
 static NOINLINE void after_take(fit_heap *heap, struct block *block, struct paging *paging,
                                 bool is_due)
@@ -142,7 +125,7 @@ static NOINLINE void after_take(fit_heap *heap, struct block *block, struct pagi
     if (block && !heap_has_buffer(heap))
         huge_pages_note_block(heap, block, paging);
     if (heap == &main_heap) {
-        look_ahead(heap, paging->used);
+        segment_look_ahead(heap, paging->used);
         return;
     }
     if (!is_due && paging->fresh_bytes == 0) {

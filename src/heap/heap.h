@@ -60,7 +60,8 @@ struct fit_heap {
     _Alignas(CACHE_LINE) struct segment *newest; /* the only segment that grows */
     struct block *_Atomic end;                   /* newest->end */
     struct span trimmed;                         /* what has been cut off the end so far */
-    struct block *vacancies;                     /* see vacant.h */
+    char *ready_page;        /* a huge page beyond the end that has been faulted in */
+    struct block *vacancies; /* see vacant.h */
     struct mapping *mappings;
     counter segment_count, segment_bytes;
     counter region_bytes;      /* segments, and what is fetched ahead of them */

@@ -64,17 +64,22 @@ static bool absorb_right(fit_heap *heap, struct block *block, size_t size, struc
     }
 }
 
-static bool extend_last(fit_heap *heap, struct block *block, size_t size, struct paging *paging)
+/* Whether nothing but a free block lies between this one and the end of the heap. */
+static bool is_last(fit_heap *heap, const struct block *block)
 {
     tag head;
     size_t room = free_size_after(heap, block, &head);
-    struct block *reach = block_after(block, block_size(block) + room);
-    if ((room != 0 && !heap->merges) || reach != load_relaxed(&heap->end))
-        return false;
+    return (room == 0 || heap->merges) &&
+           block_after(block, block_size(block) + room) == load_relaxed(&heap->end);
+}
+
+static bool extend_last(fit_heap *heap, struct block *block, size_t size, struct paging *paging)
+{
+    bool is_extended = false;
     heap_lock(heap);
-    bool is_extended = reach == load_relaxed(&heap->end) &&
-                       heap_grow_in_place(heap, size - block_size(block), paging) &&
-                       absorb_right(heap, block, size, paging);
+    while (!is_extended && is_last(heap, block) && !bins_are_damaged(&heap->bins) &&
+           heap_grow_in_place(heap, size - block_size(block), paging))
+        is_extended = absorb_right(heap, block, size, paging);
     heap_unlock(heap);
     return is_extended;
 }
@@ -82,8 +87,9 @@ static bool extend_last(fit_heap *heap, struct block *block, size_t size, struct
 bool heap_extend_block(fit_heap *heap, struct block *block, size_t size, bool may_grow)
 {
     struct paging paging = {0};
-    bool is_extended = absorb_right(heap, block, size, &paging) ||
-                       (may_grow && extend_last(heap, block, size, &paging));
+    bool is_extended =
+        absorb_right(heap, block, size, &paging) ||
+        (may_grow && is_last(heap, block) && extend_last(heap, block, size, &paging));
     heap_mend_if_damaged(heap);
     if (is_extended && paging.fresh_bytes != 0)
         huge_pages_note_block(heap, block, &paging);

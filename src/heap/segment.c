@@ -15,6 +15,9 @@
 #define STEP_FRACTION 32
 #define MAX_STEP MIB
 
+/* The take that comes this near to the end of the last huge page faults the next one in. */
+#define LOOKAHEAD (512 * KIB)
+
 /* Where programs measure a heap by the break, little may lie between the two. */
 #define MEASURED_FETCH_FRACTION 64
 
@@ -190,36 +193,56 @@ static size_t growth_step(const fit_heap *heap)
     return heap->min_growth ? max_size(heap->min_growth, min_size(step & -MIN_PAGE, MAX_STEP)) : 0;
 }
 
+/* Fetches up to the end of a huge page beyond the heap, if the limits have room for that. */
+static bool fetch_huge_page(fit_heap *heap, struct span page)
+{
+    size_t bytes = (size_t)(page.end - (char *)heap->newest->end);
+    if (!own_limit_allows(heap, bytes) || !usage_reserve(heap, bytes))
+        return false;
+    usage_release(heap, bytes);
+    return fetch_up_to(heap, page.end);
+}
+
+/* Clearing a huge page takes as long as thousands of calls, so this lets go of the heap's lock. */
+static void fault_in(fit_heap *heap, struct span page)
+{
+    huge_page_request(page);
+    touch(page.start, page.end);
+    heap_unlock(heap);
+    os_populate(page);
+    heap_lock(heap);
+    heap->ready_page = page.start;
+}
+
+void segment_look_ahead(fit_heap *heap, struct span used)
+{
+    struct span page = huge_page_at(load_relaxed(&heap->frontier));
+    if (is_single_threaded() || page.start != (char *)load_relaxed(&heap->end) ||
+        !span_holds(used, page.start - LOOKAHEAD) || span_size(used) > 2 * LOOKAHEAD)
+        return;
+    heap_lock(heap);
+    if (page.start == (char *)heap->newest->end && page.start != heap->ready_page &&
+        fetch_huge_page(heap, page))
+        fault_in(heap, page);
+    heap_unlock(heap);
+}
+
 /* Growing by `bytes` would write the fence in a huge page. If that is a new one, and wanted, this
  * fills it first. Returns the bytes to grow by: the main heap takes the whole page, so that the
- * allowance counts it. */
+ * allowance counts it. Returns 0 if it let go of the lock, as the heap may then have changed. */
 static size_t enter_huge_page(fit_heap *heap, size_t bytes, size_t size, struct paging *paging)
 {
     char *end = (char *)heap->newest->end;
     struct span page = huge_page_at(end + bytes - 1);
     if (LIKELY(page.start < end) || is_measured_by_break(heap) ||
-        !huge_pages_are_wanted(heap, size, paging))
+        !huge_pages_are_wanted(heap, size, paging) || !fetch_huge_page(heap, page))
         return bytes;
-    size_t whole = (size_t)(page.end - end);
-    if (!own_limit_allows(heap, whole) || !usage_reserve(heap, whole))
-        return bytes;
-    usage_release(heap, whole);
-    if (!fetch_up_to(heap, page.end))
-        return bytes;
+    if (!is_single_threaded() && page.start != heap->ready_page) {
+        fault_in(heap, page);
+        return 0;
+    }
     huge_page_enter(heap, page, paging);
-    return heap->min_growth != 0 ? whole : bytes;
-}
-
-struct span segment_prepare_huge_page(fit_heap *heap)
-{
-    struct span page = huge_page_at(heap->newest->end);
-    if (page.start != (char *)heap->newest->end || page.start != load_relaxed(&heap->frontier) ||
-        !usage_could_allow(load_relaxed(&process_held) + HUGE_PAGE) ||
-        !fetch_up_to(heap, page.end) || pages_count(page).clean == 0)
-        return (struct span){NULL, NULL};
-    huge_page_request(page);
-    touch(page.start, page.end);
-    return page;
+    return heap->min_growth != 0 ? (size_t)(page.end - end) : bytes;
 }
 
 bool heap_grow_in_place(fit_heap *heap, size_t size, struct paging *paging)
@@ -235,6 +258,8 @@ bool heap_grow_in_place(fit_heap *heap, size_t size, struct paging *paging)
     }
     size_t lack = max_size(size, MIN_BLOCK_SIZE) - have;
     size_t bytes = enter_huge_page(heap, max_size(lack, growth_step(heap)), size, paging);
+    if (bytes == 0)
+        return true;
     if (!make_room(heap, bytes) && (bytes == lack || !make_room(heap, bytes = lack)))
         return false;
     add_to_end(heap, have, foot, bytes);

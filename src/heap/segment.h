@@ -1,17 +1,18 @@
-/* A heap's segments, and how they grow. Every function needs the heap's lock. */
+/* A heap's segments, and how they grow. Unless it says otherwise, a function needs the heap's lock.
+ */
 #ifndef FITALLOC_HEAP_SEGMENT_H
 #define FITALLOC_HEAP_SEGMENT_H
 
 #include "heap/huge_pages.h"
 
-/* Each makes a free block of at least `size` bytes, though another thread may take it at once. The
+/* Each works towards a free block of at least `size` bytes, and returns false if there can be none.
+ * It may let go of the lock meanwhile, so the caller must search, and perhaps call again. The
  * second only ever adds to the end of the newest segment. */
 bool heap_grow(fit_heap *heap, size_t size, struct paging *paging);
 bool heap_grow_in_place(fit_heap *heap, size_t size, struct paging *paging);
 
-/* Returns the huge page after the one that the heap last filled and now ends with, ready to be
- * faulted in with no lock; or an empty span. */
-struct span segment_prepare_huge_page(fit_heap *heap);
+/* After a take from these pages, with no lock: prepares for growth, so that no thread need wait. */
+void segment_look_ahead(fit_heap *heap, struct span used);
 
 /* Unmaps what has been fetched ahead of the newest segment. */
 void segment_drop_ahead(fit_heap *heap);

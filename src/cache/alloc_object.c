@@ -1,0 +1,149 @@
+/* Taking an object when the thread's list is empty. A misuse handler may allocate and free during
+ * any call that goes beyond that list. */
+#include "cache/backend.h"
+#include "cache/budget.h"
+#include "cache/cached_block.h"
+#include "cache/central_blocks.h"
+#include "cache/central_objects.h"
+#include "cache/front.h"
+#include "cache/lists.h"
+#include "cache/reclaim.h"
+#include "cache/sampling.h"
+#include "cache/settle.h"
+
+/* Returns whether the list has objects now. `block` is NULL, or is to become a slab. */
+static bool refill_from(struct shard *shard, unsigned size_class, struct list *list,
+                        struct block *block)
+{
+    size_t batch = min_size((list_capacity(list) + 1) / 2,
+                            heap_is_falling() ? REFILL_IN_FALL : MAX_OBJECT_BATCH);
+    central_take_objects(shard, size_class, list, sub_or_zero(batch, list_length(list)),
+                         block ? slab_lay_out(block, size_class, shard->index, true) : NULL);
+    budget_note_taken(cache_if_any(), list_length(list) * class_size(size_class));
+    return !list_is_empty(list);
+}
+
+/* The block of an empty slab of any class, if it suits. */
+static struct block *reuse_slab(struct shard *shard, struct slab_shape shape)
+{
+    struct block *block = central_take_empty_slab(shard, false);
+    if (!block || (block_size(block) >= shape.min_size && block_size(block) <= shape.max_size))
+        return block;
+    merge_slab(block);
+    return NULL;
+}
+
+/* With `spares_only`, a shard keeps what covers the chance swings of its own threads. An empty slab
+ * is best, as it changes shards, and the two CPUs then share nothing. */
+static bool refill_from_others(struct shard *nearby, unsigned size_class, struct list *list,
+                               bool spares_only)
+{
+    for (struct shard *other = nearby; (other = shard_after(other)) != nearby;) {
+        size_t kept = SLAB_SIZE / class_size(size_class) +
+                      load_relaxed(&other->slabs[size_class].objects) / SPARE_FRACTION;
+        if (load_relaxed(&other->unused[size_class]) <= spares_only * kept)
+            continue;
+        struct block *block = reuse_slab(other, slab_shape_of(size_class));
+        if (refill_from(block ? nearby : other, size_class, list, block))
+            return true;
+    }
+    return false;
+}
+
+/* Slabs grow with their class, so that one that is hardly used takes hardly any memory. A large
+ * class takes a run of them, so that they leave one large hole among the blocks that outlive them.
+ */
+static struct block *new_slab(struct shard *shard, unsigned size_class, struct slab_shape shape)
+{
+    size_t in_class = load_relaxed(&shard->slabs[size_class].objects) * class_size(size_class);
+    size_t size = max_size(round_up(in_class / 2, GRANULE), FIRST_SLAB_SIZE);
+    struct request request =
+        backend_request(min_size(max_size(size, shape.min_size), shape.max_size), shape.alignment,
+                        size_class < FIRST_PAGE_CLASS ? FOR_SLAB : FOR_ANYTHING);
+    slot spares[MAX_BLOCK_BATCH];
+    if (request.size == SLAB_SIZE) {
+        if (central_take_blocks(shard, SPARE_SLAB_CLASS, spares, 1))
+            return block_uncache(load_relaxed(spares));
+        request.extra_units = min_size(in_class / SLAB_SIZE / MISSES_PER_SPARE, MAX_BLOCK_BATCH);
+    }
+    struct block *run = backend_take(&request, shape.min_size);
+    if (run && request.extra_units != 0)
+        central_put_blocks(shard, SPARE_SLAB_CLASS, spares,
+                           backend_list_spares(run, &request, spares));
+    return run;
+}
+
+/* While the heap has slack, a new slab is better than one that two CPUs would share. */
+static bool refill(unsigned size_class, struct list *list)
+{
+    struct shard *shard = shard_nearby();
+    if (refill_from(shard, size_class, list, NULL))
+        return true;
+    struct slab_shape shape = slab_shape_of(size_class);
+    struct block *block = reuse_slab(shard, shape);
+    if (!block && refill_from_others(shard, size_class, list, backend_has_slack(0)))
+        return true;
+    block = block ? block : new_slab(shard, size_class, shape);
+    return (block && refill_from(shard, size_class, list, block)) ||
+           refill_from_others(shard, size_class, list, false);
+}
+
+static NOINLINE void *take_object(unsigned size_class)
+{
+    sampling_catch_up();
+    struct thread_cache *cache = cache_get();
+    slot only;
+    struct list single = {.top = &only, .base = &only, .end = &only + 1};
+    for (bool has_reclaimed = false;;) {
+        struct list *list = cache ? &cache->lists[size_class] : &single;
+        if (cache && list_is_empty(list))
+            cache_grow_list(cache, size_class);
+        if (list_capacity(list) == 0)
+            list = &single;
+        if (!list_is_empty(list) || refill(size_class, list)) {
+            void *object = load_relaxed(list_detach(list, 1));
+            if (LIKELY(object_is_intact(object))) {
+                object_mark_used(object);
+                return object;
+            }
+            /* Someone is still using it, so it is never handed out again. */
+            misuse_report_damage(FIT_MISUSE_WRITE_AFTER_FREE, object);
+        } else if (has_reclaimed || !(has_reclaimed = reclaim_for(SLAB_SIZE))) {
+            return fail(ENOMEM);
+        }
+    }
+}
+
+/* A sample is a tagged block. Returns NULL if there is to be none after all. */
+static NOINLINE void *take_sample(size_t size, size_t alignment)
+{
+    size_t mean = countdown.mean; /* a misuse handler may change it below */
+    struct request request = backend_request(block_size_for(size), alignment, FOR_ANYTHING);
+    struct block *block = backend_take(&request, 0);
+    if (block) {
+        object_mark_used(block);
+        sampling_record(block, size, mean);
+    }
+    return block;
+}
+
+/* While the profiler samples, every allocation comes this way, and most need no refill. */
+ALWAYS_INLINE void *object_alloc_of_class(unsigned size_class, size_t alignment)
+{
+    size_t size = class_size(size_class);
+    void *object =
+        sampling_count(size) && sampling_is_due(size) ? take_sample(size, alignment) : NULL;
+    if (!object && cache_if_any())
+        object = object_try_pop(this_cache, (size_t)size_class * LIST_WORDS);
+    return object ? object : take_object(size_class);
+}
+
+void *object_alloc_missed(size_t size)
+{
+    return object_alloc_of_class(object_class_for(size), BLOCK_ALIGNMENT);
+}
+
+void *object_alloc_aligned(unsigned size_class, size_t alignment)
+{
+    return object_alloc_of_class(size_class, alignment);
+}
