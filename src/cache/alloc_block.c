@@ -133,6 +133,7 @@ void *block_alloc(size_t request)
         return take_block(request, NULL);
     store_relaxed(&list->top, top - 1);
     cache->block_room += (ptrdiff_t)(class_size(size_class) + BLOCK_OVERHEAD);
+    counter_sub(&cache->surplus, surplus_of(head));
     block_mark_used(block, head);
     return block;
 }

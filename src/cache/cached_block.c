@@ -1,14 +1,25 @@
 #include "cache/cached_block.h"
 
-_Atomic size_t census[CACHE_CLASS_LIMIT], census_of_surplus;
+_Atomic size_t census[CACHE_CLASS_LIMIT], cached_surplus;
+
+struct block *block_uncache(struct block *block)
+{
+    tag head = cached_head(block);
+    if (UNLIKELY(!head)) {
+        report_damaged_block(block);
+        return NULL;
+    }
+    if (surplus_of(head) != 0)
+        shared_add(&cached_surplus, -SURPLUS);
+    block_mark_used(block, head);
+    return block;
+}
 
 /* `change` is 1 or -1. */
 static void enter(struct block *block, unsigned size_class, map_entry entry, size_t change)
 {
     page_map_set((struct span){(char *)block, (char *)block + 1}, entry);
     shared_add(&census[size_class], change);
-    if (block_size(block) == class_bytes(size_class) + SURPLUS)
-        shared_add(&census_of_surplus, change);
 }
 
 void block_enrol(struct block *block)

@@ -3,7 +3,7 @@
  * so they show a stray write to it too.
  *
  * It has the size of its class, or a surplus that was too small to split off. The lists count it as
- * having none, and statistics count the surplus as overhead. */
+ * having none, so statistics keep a sum of the surpluses. */
 #ifndef FITALLOC_CACHE_CACHED_BLOCK_H
 #define FITALLOC_CACHE_CACHED_BLOCK_H
 
@@ -17,6 +17,16 @@ static inline bool block_fits_class(size_t size, unsigned size_class)
 {
     return ((size - BLOCK_OVERHEAD - class_size(size_class)) & ~SURPLUS) == 0;
 }
+
+/* For a block that fits a class, whose size is otherwise 16 more than a multiple of 64, or a
+ * slab's. */
+static inline size_t surplus_of(tag head)
+{
+    return head / 2 & SURPLUS;
+}
+
+/* The part of that sum that no thread's cache has. Atomic, with no lock. */
+INTERNAL _Atomic size_t cached_surplus;
 
 /* `head` says BLOCK_USED. */
 ALWAYS_INLINE void block_mark_cached(struct block *block, tag head)
@@ -49,19 +59,11 @@ static inline void report_damaged_block(const struct block *block)
 }
 
 /* Makes a block that has left its list a used one; or reports it, and returns NULL. */
-static inline struct block *block_uncache(struct block *block)
-{
-    tag head = cached_head(block);
-    if (LIKELY(head))
-        block_mark_used(block, head);
-    else
-        report_damaged_block(block);
-    return head ? block : NULL;
-}
+struct block *block_uncache(struct block *block);
 
 /* How many tagged blocks of each class are out of the bins, so that statistics need no walk. Only
  * trips to the bins change that, so the fast paths pay nothing. Atomic, with no lock. */
-INTERNAL _Atomic size_t census[CACHE_CLASS_LIMIT], census_of_surplus;
+INTERNAL _Atomic size_t census[CACHE_CLASS_LIMIT];
 
 /* Gives a block that has left the bins its entry and counts it, if its size is within a class. */
 void block_enrol(struct block *block);

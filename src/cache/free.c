@@ -20,6 +20,8 @@ void free_verified_block(struct block *block, tag head)
     unsigned size_class = entry_block_class(entry_at(block), block);
     struct thread_cache *cache = cache_get();
     if (size_class != 0 && block_fits_class(tag_size(head), size_class) && caching_is_on()) {
+        if (surplus_of(head) != 0)
+            shared_add(&cached_surplus, SURPLUS);
         block_mark_cached(block, head);
         cache_add(cache, size_class, block);
     } else {
@@ -66,6 +68,7 @@ void free_block(void *ptr, struct thread_cache *cache)
         free_slow(ptr);
     } else {
         cache->block_room -= (ptrdiff_t)size;
+        counter_add(&cache->surplus, surplus);
         block_mark_cached(ptr, head);
         list_add(list, top, ptr);
         count_free(cache);

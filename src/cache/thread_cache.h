@@ -18,6 +18,7 @@ struct thread_cache {
     struct window window; /* a copy, as of the last pointer that was outside it */
     int frees_until_tick;
     ptrdiff_t block_room;                      /* the limit on blocks, less what the lists hold */
+    counter surplus;                           /* see cached_block.h; this part may be negative */
     uint8_t list_offsets[MAX_OBJECT_SIZE + 1]; /* of each size's list, in words */
 
     struct limit objects; /* this one is the sum of the lists' capacities */

@@ -118,7 +118,7 @@ TEST(realloc_shrinks_and_grows_in_place)
 }
 
 /* Two merged blocks have room for one of twice the size, and for one more pair of tags. */
-TEST(a_block_with_a_surplus_is_cached_and_is_not_counted_as_live)
+TEST(a_block_with_a_surplus_is_cached_and_counted_whole)
 {
     fit_purge();
     char *first = fit_malloc(ROW_SIZE), *second = fit_malloc(ROW_SIZE),
@@ -129,6 +129,7 @@ TEST(a_block_with_a_surplus_is_cached_and_is_not_counted_as_live)
     size_t live = main_stats().live_bytes;
     char *both = fit_malloc(2 * (size_t)ROW_SIZE);
     assert_int_equal(fit_usable_size(both), 2 * (size_t)ROW_SIZE + BLOCK_OVERHEAD);
+    assert_int_equal(main_stats().live_bytes, live + fit_usable_size(both) + BLOCK_OVERHEAD);
     uint64_t searches = main_stats().searches;
     fit_free(both);
     assert_int_equal(main_stats().live_bytes, live);
@@ -197,7 +198,7 @@ int main(void)
         cmocka_unit_test(blocks_that_are_taken_in_a_row_again_do_not_go_to_the_bins),
         cmocka_unit_test(no_block_of_a_row_can_be_freed_again_whichever_list_it_is_in),
         cmocka_unit_test(realloc_shrinks_and_grows_in_place),
-        cmocka_unit_test(a_block_with_a_surplus_is_cached_and_is_not_counted_as_live),
+        cmocka_unit_test(a_block_with_a_surplus_is_cached_and_counted_whole),
         cmocka_unit_test(a_block_has_its_entry_only_while_it_is_out_of_the_bins),
         cmocka_unit_test(the_last_block_of_a_heap_grows_with_it),
         cmocka_unit_test(a_child_that_empties_an_ended_threads_cache_has_the_whole_budget),
