@@ -188,7 +188,7 @@ ISOLATED(a_spike_goes_back_on_many_threads_that_have_been_busy, VIA_MAIN, VALUES
     pthread_barrier_wait(&barrier);
     fit_purge();
     take_spike_of_groups();
-    for (size_t kept = count - count / CROWD; count > kept;)
+    for (size_t kept = count - count / 16; count > kept;)
         chain_give(blocks[--count]);
     pthread_barrier_wait(&barrier);
     pthread_barrier_wait(&barrier);
