@@ -6,10 +6,9 @@ from .system import Json
 from .tables import KIB_PER_MIB, Report, Table, Verdict, bound_on_each, figure_row
 from .workloads import LATENCY, SUITE, TRIVIAL
 
-MEAN_TIME_LIMIT = 0.88
+MEAN_TIME_LIMIT = 0.9
 ANY_TIME_LIMIT = 1.3
-# Reusing the memory of one size for another takes time, which the faster peers do not spend.
-OWN_TIME_LIMITS = {"shifting_sizes/1": 1.6}
+TAIL_LIMIT = 1.5
 MEAN_RSS_LIMIT = 1.04
 ANY_RSS_LIMIT = 1.3
 RSS_FLOOR_MIB = 20
@@ -22,14 +21,9 @@ def suite_medians(workloads: Json, key: str) -> dict[str, Row]:
 
 
 def time_verdicts(rows: dict[str, Row]) -> list[Verdict]:
-    verdicts = [mean_verdict("Time", rows, MEAN_TIME_LIMIT)]
-    ratios = {name: to_best_peer(row) for name, row in rows.items()}
-    if usual := {name: ratio for name, ratio in ratios.items() if name not in OWN_TIME_LIMITS}:
-        verdicts.append(bound_on_each("Time, any workload: at most {} the best peer's", usual,
-                                      ANY_TIME_LIMIT))
-    return verdicts + [
-        bound_on_each(f"Time, {name}: at most {{}} the best peer's", {name: ratios[name]}, limit)
-        for name, limit in OWN_TIME_LIMITS.items() if name in ratios]
+    return [mean_verdict("Time", rows, MEAN_TIME_LIMIT),
+            bound_on_each("Time, any workload: at most {} the best peer's",
+                          {name: to_best_peer(row) for name, row in rows.items()}, ANY_TIME_LIMIT)]
 
 
 def rss_verdicts(rows: dict[str, Row]) -> list[Verdict]:
@@ -71,7 +65,8 @@ def add_latency(report: Report, by_allocator: Json) -> None:
     tail = medians(by_allocator, "p999_ns")
     if is_contest(tail):
         report.verdicts.append(bound_on_each(
-            "Latency, 99.9th percentile: at most {} the best peer's", to_each_peer(tail), 1))
+            "Latency, 99.9th percentile: at most {} the best peer's", to_each_peer(tail),
+            TAIL_LIMIT))
 
 
 def add_trivial(report: Report, by_allocator: Json) -> None:

@@ -12,6 +12,7 @@ THREADS = {"batches": (1, 2, 16), "churn": (1, 2, 16), "mixed": (1, 2, 16), "han
 CELLS = [f"{pattern}/{size}/{threads}"
          for pattern, counts in THREADS.items() for threads in counts for size in SIZES]
 
+RANGES = {"up to 1 KiB": SIZES[:4], "up to 256 KiB": SIZES[4:8], "above": SIZES[8:]}
 MEAN_LIMIT = 1.0
 SECOND_PEER_LIMIT = 2.0
 TWO_THREAD_LIMIT = 1.3
@@ -36,7 +37,9 @@ def verdicts(rows: dict[str, Row]) -> list[Verdict]:
     found = []
     any_row = next(iter(rows.values()))
     if is_contest(any_row):
-        found.append(mean_verdict("Size map", rows, MEAN_LIMIT))
+        for name, sizes in RANGES.items():
+            if part := {cell: row for cell, row in rows.items() if cell.split("/")[1] in sizes}:
+                found.append(mean_verdict(f"Size map, {name}", part, MEAN_LIMIT))
         if len(to_each_peer(any_row)) > 1:
             found.append(bound_on_each(
                 "Size map, any cell: at most {} the second-fastest peer's",

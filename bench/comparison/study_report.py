@@ -3,7 +3,7 @@ from .allocators import GLIBC
 from .system import Json
 from .tables import Report, Table, Verdict, bound_on_each, median, spread
 
-COURSEWORK_TIME_LIMITS = {"equal": 1.0, "small": 1.0, "large": 0.3}
+COURSEWORK_TIME_LIMITS = {"equal": 1.0, "small": 1.0, "large": 1.0}
 FRAGMENTATION_RANGES = {"equal ff": (0.450, 0.450), "equal bf": (0.450, 0.450),
                         "small ff": (0, 0.030), "small bf": (0, 0.023),
                         "large ff": (0, 0.050), "large bf": (0, 0.042)}

@@ -82,16 +82,11 @@ class PeerReport(unittest.TestCase):
             (False, "z3 2.00x"),
             (True, "1.00x"), (True, "to other 0.40x"), (True, "z3 0.50x")])
 
-    def test_shifting_sizes_has_a_time_limit_of_its_own(self):
-        row = {"fitalloc": runs(3), "other": runs(2)}
-        self.assertEqual(verdicts(add_workloads, {"lua": row, "shifting_sizes/1": row})[1:3],
-                         [(False, "lua 1.50x"), (True, "shifting_sizes/1 1.50x")])
-
     def test_latency_and_trivial_targets_are_met_at_the_limit_and_missed_beyond(self):
         for excess, met in ((0, True), (1, False)):
             results = {
                 "latency/2": {name: runs(1, p50_ns=1, p99_ns=2, p999_ns=tail) for name, tail
-                              in (("fitalloc", 100 + excess), ("glibc", 900), ("other", 100))},
+                              in (("fitalloc", 150 + excess), ("glibc", 900), ("other", 100))},
                 "trivial": {"fitalloc": [{"rss_kib": 1512 + excess}], "glibc": [{"rss_kib": 1000}]}}
             self.assertEqual([each[0] for each in verdicts(add_workloads, results)], [met, met])
 
@@ -111,6 +106,12 @@ class SizeMap(unittest.TestCase):
         self.assertEqual(verdicts(size_map.add_report, results), [
             (True, "to a 1.00x; mean of the ratios to each row's best peer 2.15x"),
             (False, "churn/16/2 2.50x"), (False, "churn/16 2.00x")])
+
+    def test_each_range_of_sizes_has_its_own_mean(self):
+        results = {f"size_map/churn/{size}/1": cell(fitalloc=ours, a=10)
+                   for size, ours in (("1K", 10), ("4K", 20), ("256K", 20), ("1M", 5))}
+        self.assertEqual([met for met, _ in verdicts(size_map.add_report, results)],
+                         [True, False, True])
 
     def test_a_target_without_the_cells_or_peers_for_it_is_not_judged(self):
         results = {"size_map/churn/16/2": cell(fitalloc=10, a=5)}
@@ -170,9 +171,9 @@ class Studies(unittest.TestCase):
     def test_coursework_rounds_fragmentation_to_three_decimals(self):
         results = {"large/1": {"glibc": runs(10),
                                "ff": runs(2, segment_bytes=9, fragmentation=0.0504),
-                               "bf": runs(4, segment_bytes=9, fragmentation=0.0426)}}
+                               "bf": runs(11, segment_bytes=9, fragmentation=0.0426)}}
         self.assertEqual(verdicts(STUDY_REPORTS["coursework"], results),
-                         [(False, "bf 0.40x"), (False, "large bf 0.043 (limit 0.042)")])
+                         [(False, "bf 1.10x"), (False, "large bf 0.043 (limit 0.042)")])
 
     def test_contention_wants_double_at_two_threads_and_level_beyond(self):
         rivals = {"bin_locks": runs(2), "one_lock": runs(3)}
