@@ -127,8 +127,7 @@ static NOINLINE void *take_sample(size_t size, size_t alignment)
     return block;
 }
 
-/* While the profiler samples, every allocation comes this way, and most need no refill. */
-ALWAYS_INLINE void *object_alloc_of_class(unsigned size_class, size_t alignment)
+NOINLINE void *object_alloc_aligned(unsigned size_class, size_t alignment)
 {
     size_t size = class_size(size_class);
     void *object =
@@ -138,12 +137,14 @@ ALWAYS_INLINE void *object_alloc_of_class(unsigned size_class, size_t alignment)
     return object ? object : take_object(size_class);
 }
 
+/* While the profiler samples, every allocation comes this way, and most need only be counted. */
 void *object_alloc_missed(size_t size)
 {
-    return object_alloc_of_class(object_class_for(size), BLOCK_ALIGNMENT);
-}
-
-void *object_alloc_aligned(unsigned size_class, size_t alignment)
-{
-    return object_alloc_of_class(size_class, alignment);
+    size_t offset = this_cache->list_offsets[size],
+           bytes = class_size((unsigned)offset / LIST_WORDS);
+    void *object = countdown.bytes >= (ptrdiff_t)bytes ? object_try_pop(this_cache, offset) : NULL;
+    if (!object)
+        return object_alloc_aligned(object_class_for(size), BLOCK_ALIGNMENT);
+    sampling_count(bytes);
+    return object;
 }
