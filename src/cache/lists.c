@@ -114,6 +114,12 @@ static bool has_slot(struct thread_cache *cache, unsigned size_class)
 static bool make_room(struct thread_cache *cache, unsigned size_class)
 {
     size_t bytes = is_object_class(size_class) ? 0 : class_bytes(size_class);
+    /* An object of a class that the thread has never taken is another's, and may share a cache line
+     * with what that one is using. */
+    if (bytes == 0 && list_capacity(&cache->lists[size_class]) == 0) {
+        cache_grow_list(cache, size_class);
+        return false;
+    }
     if (bytes != 0 && cache->blocks.bytes < MIN_ASSURED_BYTES)
         set_block_limit(cache, budget_assured());
     if (bytes > cache->blocks.bytes)

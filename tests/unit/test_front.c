@@ -163,6 +163,21 @@ TEST(the_last_block_of_a_heap_grows_with_it)
     fit_heap_destroy(heap);
 }
 
+static void *free_and_look(void *gift)
+{
+    fit_free(gift);
+    return list_is_empty(&this_cache->lists[1]) ? NULL : gift;
+}
+
+TEST(a_new_thread_does_not_keep_an_object_that_it_frees_for_another)
+{
+    pthread_t thread;
+    void *listed;
+    assert_int_equal(pthread_create(&thread, NULL, free_and_look, fit_malloc(1)), 0);
+    assert_int_equal(pthread_join(thread, &listed), 0);
+    assert_null(listed);
+}
+
 static void *claim_from_the_budget(void *unused)
 {
     for (size_t i = 0; i < ROW; i++)
@@ -201,6 +216,7 @@ int main(void)
         cmocka_unit_test(a_block_with_a_surplus_is_cached_and_counted_whole),
         cmocka_unit_test(a_block_has_its_entry_only_while_it_is_out_of_the_bins),
         cmocka_unit_test(the_last_block_of_a_heap_grows_with_it),
+        cmocka_unit_test(a_new_thread_does_not_keep_an_object_that_it_frees_for_another),
         cmocka_unit_test(a_child_that_empties_an_ended_threads_cache_has_the_whole_budget),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
