@@ -44,10 +44,13 @@ MISTAKE(a_write_to_a_freed_buffer_is_caught, VIA_MAIN, BUFFER_SIZES)
         CHECK(i < 100 && api->take_aligned(PAGE, value) != ptr);
 }
 
-/* Objects come in address order, so the first gap follows the last one of a slab. */
+/* Once the holes from start-up are filled, objects come in address order. So the first gap follows
+ * the last one of a slab. */
 MISTAKE(an_overrun_of_a_slabs_last_object_is_caught, VIA_MAIN, VALUES(16, 208, LARGEST_SLAB_SIZE))
 {
     take_fenced();
+    for (size_t bytes = 0; bytes < 64 * KIB; bytes += value)
+        CHECK(api->take(value));
     unsigned char *last = api->take(value);
     for (unsigned char *next; (next = api->take(value)) == last + value;)
         last = next;
