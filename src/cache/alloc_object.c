@@ -59,7 +59,8 @@ static struct block *new_slab(struct shard *shard, unsigned size_class, struct s
     size_t size = max_size(round_up(in_class / 2, GRANULE), FIRST_SLAB_SIZE);
     struct request request =
         backend_request(min_size(max_size(size, shape.min_size), shape.max_size), shape.alignment,
-                        size_class < FIRST_PAGE_CLASS ? FOR_SLAB : FOR_ANYTHING);
+                        size_class < FIRST_PAGE_CLASS ? FOR_SELF_WRITTEN : FOR_ANYTHING);
+    request.unit = request.size;
     slot spares[MAX_BLOCK_BATCH];
     if (request.size == SLAB_SIZE) {
         if (central_take_blocks(shard, SPARE_SLAB_CLASS, spares, 1))
@@ -127,7 +128,7 @@ static NOINLINE void *take_sample(size_t size, size_t alignment)
     return block;
 }
 
-NOINLINE void *object_alloc_aligned(unsigned size_class, size_t alignment)
+NOINLINE void *object_alloc_in_class(unsigned size_class, size_t alignment)
 {
     size_t size = class_size(size_class);
     void *object =
@@ -144,7 +145,7 @@ void *object_alloc_missed(size_t size)
            bytes = class_size((unsigned)offset / LIST_WORDS);
     void *object = countdown.bytes >= (ptrdiff_t)bytes ? object_try_pop(this_cache, offset) : NULL;
     if (!object)
-        return object_alloc_aligned(object_class_for(size), BLOCK_ALIGNMENT);
+        return object_alloc_in_class(object_class_for(size), BLOCK_ALIGNMENT);
     sampling_count(bytes);
     return object;
 }

@@ -78,7 +78,6 @@ struct block *backend_take(struct request *request, size_t min_slab_size)
     if (!usage_could_allow(request->size))
         return NULL;
     bool is_slab = min_slab_size != 0;
-    request->unit = is_slab || request->extra_units != 0 ? request->size : 0;
     bool is_tight = !backend_has_slack(is_slab || holds_mostly_slabs() ? 0 : request->size);
     request->paging.needs_dirty = is_tight;
     struct block *run = heap_take(&main_heap, request);
@@ -90,12 +89,12 @@ struct block *backend_take(struct request *request, size_t min_slab_size)
     if (!run && !(run = heap_grow_and_take(&main_heap, request)))
         return NULL;
     shared_add(&main_heap.taken_bytes, block_size(run));
-    size_t count = block_size(run) >= 2 * request->size && request->unit
-                       ? heap_divide_block(&main_heap, run, request->size)
-                       : 1;
-    for (size_t i = 0; !is_slab && i < count; i++)
+    request->extra_units =
+        request->unit ? sub_or_zero(block_size(run), request->size) / request->unit : 0;
+    if (request->extra_units != 0)
+        heap_divide_block(&main_heap, run, request->size);
+    for (size_t i = 0; !is_slab && i <= request->extra_units; i++)
         block_enrol(block_after(run, i * request->size));
-    request->extra_units = count - 1;
     settle_by_clock(os_now_ms(), request->paging.fresh_bytes);
     return run;
 }

@@ -12,7 +12,7 @@ ALWAYS_INLINE struct request backend_request(size_t size, size_t alignment, enum
     return request_for(size, alignment, (fit_policy)load_relaxed(&settings.policy), purpose);
 }
 
-/* Takes a used block of just the request's size, or returns NULL. Up to `extra_units` more follow
+/* Takes a used block, or returns NULL. Up to `extra_units` more follow
  * it if the free block that serves has room for them, and that field is left saying how many.
  * Rather than grow the heap, it may give a slab fewer granules, as far as `min_slab_size`; that is
  * 0 for any other block. */

@@ -1,17 +1,14 @@
 #include "cache/cached_block.h"
 
-_Atomic size_t census[CACHE_CLASS_LIMIT], cached_surplus;
+_Atomic size_t census[CACHE_CLASS_LIMIT];
 
 struct block *block_uncache(struct block *block)
 {
-    tag head = cached_head(block);
-    if (UNLIKELY(!head)) {
+    if (UNLIKELY(!cached_block_is_intact(block))) {
         report_damaged_block(block);
         return NULL;
     }
-    if (surplus_of(head) != 0)
-        shared_add(&cached_surplus, -SURPLUS);
-    block_mark_used(block, head);
+    block_mark_used(block);
     return block;
 }
 

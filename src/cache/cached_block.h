@@ -1,9 +1,8 @@
 /* A tagged block in a thread's list or a central one. To the heap it is still taken, and so it is
- * not merged. Its head says BLOCK_CACHED, and its first two words are canaries made from that head,
- * so they show a stray write to it too.
+ * not merged. Its head says BLOCK_CACHED, and its first two words are copies of the head that it
+ * had, so they show a stray write to it too.
  *
- * It has the size of its class, or a surplus that was too small to split off. The lists count it as
- * having none, so statistics keep a sum of the surpluses. */
+ * It has just the size of its class. Any other block goes straight back to the bins. */
 #ifndef FITALLOC_CACHE_CACHED_BLOCK_H
 #define FITALLOC_CACHE_CACHED_BLOCK_H
 
@@ -11,42 +10,23 @@
 #include "cache/entry.h"
 #include "heap/heap.h"
 
-#define SURPLUS BLOCK_ALIGNMENT
-
-static inline bool block_fits_class(size_t size, unsigned size_class)
-{
-    return ((size - BLOCK_OVERHEAD - class_size(size_class)) & ~SURPLUS) == 0;
-}
-
-/* For a block that fits a class, whose size is otherwise 16 more than a multiple of 64, or a
- * slab's. */
-static inline size_t surplus_of(tag head)
-{
-    return head / 2 & SURPLUS;
-}
-
-/* The part of that sum that no thread's cache has. Atomic, with no lock. */
-INTERNAL _Atomic size_t cached_surplus;
-
 /* `head` says BLOCK_USED. */
 ALWAYS_INLINE void block_mark_cached(struct block *block, tag head)
 {
-    head = tag_restate(head, BLOCK_USED, BLOCK_CACHED);
-    store_relaxed(block_head(block), head);
-    ((canary *)block)[0] = ((canary *)block)[1] = ~head;
+    store_relaxed(block_head(block), tag_restate(head, BLOCK_USED, BLOCK_CACHED));
+    ((canary *)block)[0] = ((canary *)block)[1] = head;
 }
 
-/* Returns the head, or 0 if the block has been written over. */
-ALWAYS_INLINE tag cached_head(const struct block *block)
+ALWAYS_INLINE bool cached_block_is_intact(const struct block *block)
 {
-    tag head = load_relaxed(block_head(block));
-    const canary *words = (const canary *)block;
-    return LIKELY(words[0] == ~head) && LIKELY(words[1] == ~head) ? head : 0;
+    tag head = tag_restate(load_relaxed(block_head(block)), BLOCK_CACHED, BLOCK_USED);
+    return LIKELY(((const canary *)block)[0] == head) && LIKELY(((const canary *)block)[1] == head);
 }
 
-ALWAYS_INLINE void block_mark_used(struct block *block, tag head)
+/* For one that is intact. */
+ALWAYS_INLINE void block_mark_used(struct block *block)
 {
-    store_relaxed(block_head(block), tag_restate(head, BLOCK_CACHED, BLOCK_USED));
+    store_relaxed(block_head(block), *(const canary *)block);
 }
 
 /* Someone may still be using such a block, so it is never handed out again. */

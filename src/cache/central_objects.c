@@ -24,9 +24,9 @@ void slabs_move(struct shard *shard, struct slab *slab, enum slab_state state, b
             shard_lose(shard, stock_of(slab->state), slab->size_class, slab->size, from->first);
     }
     struct slab_tally *tally = tally_of(slab);
-    tally->next_move = state == SLAB_FULL      ? 1
-                       : state == SLAB_PARTIAL ? slab->sparse_count
-                                               : tally->count;
+    tally->next_move = (uint16_t)(state == SLAB_FULL      ? tally->count - 1
+                                  : state == SLAB_PARTIAL ? slab->max_survivors
+                                                          : 0);
     slab->state = (uint8_t)state;
     if (state != SLAB_FULL) {
         struct slab_list *to = &lists[state];
@@ -44,7 +44,7 @@ static void count_slab(struct shard *shard, const struct slab *slab, size_t sign
 {
     const struct slab_tally *tally = tally_of(slab);
     counter_add(&shard->slabs[slab->size_class].objects, sign * tally->count);
-    counter_add(&shard->unused[slab->size_class], sign * tally->free_count);
+    counter_add(&shard->unused[slab->size_class], sign * tally_free_count(tally));
     counter_add(&shard->slab_overhead_bytes,
                 sign * (slab->size - tally->count * class_size(slab->size_class)));
 }
@@ -108,7 +108,7 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
             state++;
             continue;
         }
-        size_t free_count = tally_of(slab)->free_count;
+        size_t free_count = tally_free_count(tally_of(slab));
         size_t count = min_size((size_t)(end - top), free_count);
         slab_take(slab, top, count);
         top += count;
@@ -144,133 +144,134 @@ struct block *central_take_empty_slab(struct shard *shard, bool oldest)
 
 /* ---- Putting back ---- */
 
-/* What is found under the lock, and must be dealt with outside it. */
+/* What is found while a batch is put back. */
 struct findings {
+    slot *others; /* where the next object of another shard goes */
+    size_t repeats;
     void *freed_twice;
     struct slab *overrun;
-    void **strays; /* a chain of those whose slabs were dissolved while they were in a list */
+    struct slab **next_needed, *needed[MAX_OBJECT_BATCH];
 };
 
-/* The first object from `at` on that is free in its slab already, or in an earlier slot. */
-static COLD void *find_repeat(const struct slab *slab, unsigned size_class, slot *at)
+/* Marks the objects in the slots from `at` on as free, for as long as they are this slab's and in
+ * use. Returns the next slot. Objects that were freed in a row mostly share a word of the bitmap,
+ * so each turn of the outer loop gathers one word's bits and writes them once. */
+static NOINLINE slot *set_run(struct slab *slab, struct slab_tally *tally, unsigned size_class,
+                              slot *at, slot *end)
 {
-    for (uint64_t seen = 0;; at++) {
-        char *object = load_relaxed(at);
-        ptrdiff_t number = object_number(size_class, object - (char *)slab);
-        if ((seen | *tally_word(tally_of(slab), number)) >> (number & 63) & 1)
-            return object;
-        seen |= (uint64_t)1 << (number & 63);
+    size_t size = class_size(size_class), first_place = -(tally->count * size);
+    struct place_test test = place_tests[size_class];
+    for (size_t place;
+         at < end && (place = (uintptr_t)load_relaxed(at) - (uintptr_t)slab) >= first_place;) {
+        ptrdiff_t number = object_number(test, (ptrdiff_t)place);
+        size_t word_end = (size_t)((number | 63) + 1) * size;
+        uintptr_t top = (uintptr_t)slab + word_end;
+        size_t lowest = max_size(first_place - word_end, -(64 * size));
+        uint64_t *word = tally_word(tally, number), bits = *word;
+        if (UNLIKELY(bits >> (number & 63) & 1))
+            break;
+        do {
+            bits |= (uint64_t)1 << (number & 63);
+            if (++at == end || (place = (uintptr_t)load_relaxed(at) - top) < lowest)
+                break;
+            number = object_number(test, (ptrdiff_t)place);
+        } while (LIKELY(!(bits >> (number & 63) & 1)));
+        *word = bits;
     }
-}
-
-/* Sets the bits of the objects in the slots from `at` on, for as long as they are the slab's, and
- * returns the next slot. Objects that were freed in a row mostly share a word, so each turn of the
- * outer loop gathers one word's bits and writes them once. */
-static NOINLINE slot *put_run(const struct slab *slab, unsigned size_class, slot *at, slot *end,
-                              struct findings *findings)
-{
-    struct slab_tally *tally = tally_of(slab);
-    size_t size = class_size(size_class), reach = tally->count * size;
-    size_t reciprocal = reciprocal_of(size_class);
-    uintptr_t last_byte = (uintptr_t)slab - 1;
-    do {
-        slot *first = at;
-        size_t words_back = ((last_byte - (uintptr_t)load_relaxed(at)) * reciprocal >> 32) / 64;
-        size_t skipped = words_back * 64 * size, span = min_size(64 * size, reach - skipped);
-        uintptr_t top = last_byte - skipped; /* the last byte of this word's objects */
-        uint64_t bits = 0, *word = (uint64_t *)tally - 1 - words_back;
-        for (size_t back; at < end && (back = top - (uintptr_t)load_relaxed(at)) < span; at++)
-            bits |= (uint64_t)1 << 63 >> (back * reciprocal >> 32) % 64;
-        unsigned added = count_bits(bits & ~*word);
-        if (UNLIKELY(added != at - first))
-            findings->freed_twice = find_repeat(slab, size_class, first);
-        tally->free_count += (uint16_t)added;
-        *word |= bits;
-    } while (at < end && last_byte - (uintptr_t)load_relaxed(at) < reach);
     return at;
 }
 
-static NOINLINE void check_and_move(struct shard *shard, struct slab *slab,
-                                    struct findings *findings)
+/* Marks as free the objects whose entries are like `sample`. This loop is most of the cost of
+ * freeing a large heap. It touches no header, as those are seldom in the CPU's cache, but has the
+ * needed ones fetched: that of a slab that may change lists, or whose last object may have overrun
+ * it. */
+static NOINLINE void set_bits(map_entry sample, slot *at, slot *end, struct findings *findings)
 {
-    if (UNLIKELY(!slab_is_intact(slab))) {
-        findings->overrun = slab;
-        return;
-    }
-    enum slab_state state = slab_state_by_tally(slab);
-    if (state != slab->state)
-        slabs_move(shard, slab, state, state != SLAB_PARTIAL);
-}
-
-/* Takes back the object in the first slot, and any that follow in the same slab. Returns the next
- * slot. The slab itself is seldom touched. */
-ALWAYS_INLINE slot *put(struct shard *shard, map_entry entry, slot *at, slot *end,
-                        struct findings *findings)
-{
-    char *object = load_relaxed(at);
-    unsigned size_class = entry_class(entry);
-    struct slab *slab = slab_at(entry, object);
-    struct slab_tally *tally = tally_of(slab);
-    ptrdiff_t number = object_number(size_class, entry_place(entry, object));
-    size_t before = tally->free_count;
-    bool must_check = number == -1; /* an overrun of the last object meets the header */
-    if (UNLIKELY(tally_is_free(tally, number)) ||
-        (at + 1 < end && (uintptr_t)slab - (uintptr_t)load_relaxed(at + 1) < SLAB_SIZE)) {
-        at = put_run(slab, size_class, at, end, findings);
-        counter_add(&shard->unused[size_class], tally->free_count - before);
-        must_check = true;
-    } else {
+    struct place_test test = place_tests[entry_class(sample)];
+    size_t window_size = load_acquire(&window.size);
+    for (; at < end; at++) {
+        void *object = load_relaxed(at);
+        map_entry entry = entry_through(window_size, object);
+        if (UNLIKELY(!entries_are_alike(entry, sample))) {
+            store_relaxed(findings->others++, object);
+            continue;
+        }
+        struct slab *slab = slab_at(entry, object);
+        struct slab_tally *tally = tally_of(slab);
+        ptrdiff_t number = object_number(test, entry_place(entry, object));
+        if (UNLIKELY(tally_is_free(tally, number))) {
+            findings->freed_twice = load_relaxed(at);
+            findings->repeats++;
+            continue;
+        }
         *tally_word(tally, number) |= (uint64_t)1 << (number & 63);
-        tally->free_count = (uint16_t)(before + 1);
-        counter_add(&shard->unused[size_class], 1);
-        at++;
+        if (UNLIKELY(at + 2 < end &&
+                     (uintptr_t)slab - (uintptr_t)load_relaxed(at + 2) < SLAB_SIZE)) {
+            slot *next = set_run(slab, tally, entry_class(sample), at + 1, end);
+            tally->used -= (uint16_t)(next - at);
+            at = next - 1;
+        } else if (LIKELY(--tally->used > tally->next_move && number != -1)) {
+            continue;
+        }
+        __builtin_prefetch(*findings->next_needed++ = slab);
     }
-    if (UNLIKELY(must_check || before + 1 >= tally->next_move))
-        check_and_move(shard, slab, findings);
-    return at;
 }
 
 /* Puts back the objects of one shard, and moves the others to the front. Returns how many those
  * are. Only under its shard's lock does a slab's entry stay as it is. */
-static size_t put_in_shard(unsigned index, slot *slots, size_t count, struct findings *findings)
+static size_t put_in_shard(map_entry sample, slot *slots, size_t count, struct findings *findings)
 {
-    struct shard *shard = shard_at(index);
-    struct window window = window_now();
-    slot *others = slots;
+    struct shard *shard = shard_at(entry_shard(sample));
+    findings->others = slots;
+    findings->repeats = 0;
+    findings->next_needed = findings->needed;
     shard_enter(shard);
-    for (slot *at = slots, *end = slots + count; at < end;) {
-        void **object = load_relaxed(at);
-        map_entry entry = entry_through(window, object);
-        if (UNLIKELY(!entry_is_slab(entry))) {
-            *object = findings->strays;
-            findings->strays = load_relaxed(at++);
-        } else if (entry_shard(entry) != index) {
-            store_relaxed(others++, load_relaxed(at++));
-        } else {
-            at = put(shard, entry, at, end, findings);
-        }
+    set_bits(sample, slots, slots + count, findings);
+    for (struct slab **slab = findings->needed; slab < findings->next_needed; slab++) {
+        if (UNLIKELY(!slab_is_intact(*slab)))
+            findings->overrun = *slab;
+        else if (slab_state_by_tally(*slab) != (*slab)->state)
+            slabs_move(shard, *slab, slab_state_by_tally(*slab), false);
     }
+    size_t others = (size_t)(findings->others - slots);
+    counter_add(&shard->unused[entry_class(sample)], count - others - findings->repeats);
     shard_leave(shard);
-    return (size_t)(others - slots);
+    return others;
 }
 
-void central_put_objects(slot *slots, size_t count)
+static COLD void free_strays(void **stray)
 {
-    struct findings findings = {0};
-    while (count > 0) {
-        map_entry entry = entry_at(load_relaxed(slots));
-        count =
-            put_in_shard(entry_is_slab(entry) ? entry_shard(entry) : 0, slots, count, &findings);
-    }
-    /* Only now, as a misuse handler may use the slots. */
-    for (void **stray; UNLIKELY(stray = findings.strays); must_settle = true) {
-        findings.strays = *stray;
+    for (void **next; stray; stray = next) {
+        next = *stray;
         tag head = heap_verify(&main_heap, stray);
         if (head)
             heap_release(&main_heap, (struct block *)stray, head);
         else
             heap_report_pointer(&main_heap, stray, CALL_FREE);
     }
+    must_settle = true;
+}
+
+void central_put_objects(unsigned size_class, slot *slots, size_t count)
+{
+    ASSERT(count <= MAX_OBJECT_BATCH);
+    struct findings findings;
+    findings.freed_twice = findings.overrun = NULL;
+    void **strays = NULL;
+    while (count > 0) {
+        void **object = load_relaxed(&slots[count - 1]);
+        map_entry entry = entry_at(object);
+        if (LIKELY(entry_class(entry) == size_class)) {
+            count = put_in_shard(entry, slots, count, &findings);
+        } else {
+            *object = strays;
+            strays = object;
+            count--;
+        }
+    }
+    /* Only now, as a misuse handler may use the slots. */
+    if (UNLIKELY(strays))
+        free_strays(strays);
     report_overrun(findings.overrun);
     if (UNLIKELY(findings.freed_twice))
         misuse_report(FIT_MISUSE_FREED_BLOCK, CALL_FREE, findings.freed_twice);
@@ -282,9 +283,9 @@ bool central_holds_object(void *object)
         struct shard *shard = shard_at(entry_shard(entry));
         shard_enter(shard);
         bool is_unchanged = entry_at(object) == entry;
-        bool is_free = is_unchanged &&
-                       tally_is_free(tally_of(slab_at(entry, object)),
-                                     object_number(entry_class(entry), entry_place(entry, object)));
+        bool is_free = is_unchanged && tally_is_free(tally_of(slab_at(entry, object)),
+                                                     object_number(place_tests[entry_class(entry)],
+                                                                   entry_place(entry, object)));
         shard_leave(shard);
         if (is_unchanged)
             return is_free;

@@ -9,8 +9,8 @@
 void central_take_objects(struct shard *shard, unsigned size_class, struct list *list,
                           size_t wanted, struct slab *fresh);
 
-/* Puts up to MAX_OBJECT_BATCH objects of any classes back in their slabs. It reorders the slots. */
-void central_put_objects(slot *slots, size_t count);
+/* Puts up to MAX_OBJECT_BATCH objects back in their slabs. It reorders the slots. */
+void central_put_objects(unsigned size_class, slot *slots, size_t count);
 
 /* Takes an empty slab apart, the newest or the oldest of its class. Returns its block, as a cached
  * one whose entries are still the slab's; or NULL. */

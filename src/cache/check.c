@@ -46,7 +46,7 @@ static bool check_slab(struct piece piece, void *context)
         if (tally_is_free(tally, number))
             check_free_object(check, slab_object(slab, number));
     }
-    if (free_count != tally->free_count)
+    if (free_count != tally_free_count(tally))
         return fail(check, "a slab's bitmap disagrees with its count", piece.block);
     check->listed_slabs += free_count > 0;
     check->objects += tally->count;
@@ -79,11 +79,10 @@ static size_t check_slab_list(struct check *check, struct shard *shard, unsigned
 static void check_cached_block(struct check *check, struct block *block, unsigned size_class)
 {
     bool has_entry = entry_at(block) == entry_of_block(block, size_class);
-    if (!block_fits_class(tag_size(heap_verify_state(&main_heap, block, BLOCK_CACHED)),
-                          size_class) ||
+    if (tag_size(heap_verify_state(&main_heap, block, BLOCK_CACHED)) != class_bytes(size_class) ||
         has_entry != (size_class != SPARE_SLAB_CLASS))
         fail(check, "a list has a block that is not a cached block of its class", block);
-    else if (!cached_head(block))
+    else if (!cached_block_is_intact(block))
         fail(check, "a cached block has been written to", block);
 }
 

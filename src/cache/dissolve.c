@@ -42,7 +42,8 @@ size_t dissolve_one_slab(struct shard *shard)
     if (is_dissolved) {
         slabs_remove(shard, slab);
         retag(shard, size_class, &plan);
-    } else if (slab) { /* its tags are damaged, which is reported once it is empty */
+    } else if (slab) { /* it is tried again after its next free; damage is reported once it is empty
+                        */
         slabs_move(shard, slab, SLAB_PARTIAL, false);
     }
     lock_release(&shard->lock);

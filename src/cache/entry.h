@@ -57,6 +57,12 @@ static inline unsigned entry_shard(map_entry entry)
     return (entry >> PLACE_BITS) % MAX_SHARDS;
 }
 
+/* Whether an entry has the same class and shard as a slab's. */
+static inline bool entries_are_alike(map_entry entry, map_entry of_slab)
+{
+    return (entry ^ of_slab) <= PLACE_MASK;
+}
+
 /* For an address before the slab's header: the bytes from the header to it, which are negative. */
 static inline int32_t entry_place(map_entry entry, const void *address)
 {

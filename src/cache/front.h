@@ -44,14 +44,14 @@ ALWAYS_INLINE void *object_try_alloc(size_t size)
 
 void *object_alloc_missed(size_t size);
 
-/* For a class whose objects all have the alignment. */
-void *object_alloc_aligned(unsigned size_class, size_t alignment);
+/* The general way. The class's objects must all have the alignment. */
+void *object_alloc_in_class(unsigned size_class, size_t alignment);
 
 /* For a request of over MAX_OBJECT_SIZE. */
-void *block_alloc(size_t request);
+void *block_alloc(size_t size);
 
-/* Of just the size, from the bins or a mapping. The program asked for `asked` bytes of it. */
-void *block_alloc_uncached(size_t asked, size_t payload);
+/* A block of this size, from the bins or a mapping. The program asked for `asked` bytes of it. */
+void *block_alloc_uncached(size_t asked, size_t size);
 
 ALWAYS_INLINE void *front_alloc(size_t size)
 {
@@ -111,9 +111,9 @@ ALWAYS_INLINE void free_by_entry(struct thread_cache *cache, void *ptr, map_entr
 ALWAYS_INLINE void front_free(void *ptr)
 {
     struct thread_cache *cache = this_cache;
-    size_t offset = (uintptr_t)ptr - cache->window.start;
-    if (LIKELY(offset < cache->window.size))
-        free_by_entry(cache, ptr, load_acquire(&cache->window.entries[offset / GRANULE]));
+    size_t offset = window_offset(ptr);
+    if (LIKELY(offset < cache->window_size))
+        free_by_entry(cache, ptr, load_acquire(&window.entries[offset / GRANULE]));
     else
         free_beyond_window(ptr);
 }

@@ -45,7 +45,7 @@ static void set_block_limit(struct thread_cache *cache, size_t bytes)
 
 size_t cache_room_for_blocks(const struct thread_cache *cache, unsigned size_class)
 {
-    uint32_t room = cache && cache->block_room > 0 ? (uint32_t)cache->block_room / 2 : 0;
+    uint32_t room = cache->block_room > 0 ? (uint32_t)cache->block_room / 2 : 0;
     return min_size(room / (uint32_t)class_bytes(size_class), MAX_BLOCK_BATCH - 1);
 }
 
@@ -55,15 +55,15 @@ static void pass_on(struct thread_cache *cache, unsigned size_class, slot *slots
 {
     budget_note_given(cache, count * class_size(size_class));
     if (is_object_class(size_class))
-        central_put_objects(slots, count);
+        central_put_objects(size_class, slots, count);
     else
         central_put_blocks(shard_nearby(), size_class, slots, count);
 }
 
-/* Passes on the newest of a list, but at most a batch. */
-static void spill(struct thread_cache *cache, unsigned size_class, size_t count)
+/* Passes on the newest of a list. */
+static void spill(struct thread_cache *cache, unsigned size_class, size_t most)
 {
-    count = min_size(count, is_object_class(size_class) ? MAX_OBJECT_BATCH : MAX_BLOCK_BATCH);
+    size_t count = min_size(list_length(&cache->lists[size_class]), most);
     if (count == 0)
         return;
     if (!is_object_class(size_class))
@@ -76,31 +76,17 @@ static void spill_blocks(struct thread_cache *cache, size_t room)
 {
     while (cache->block_room < (ptrdiff_t)min_size(room, cache->blocks.bytes)) {
         cache->victim = class_after(&cache->open_lists, cache->victim);
-        size_t length = list_length(&cache->lists[cache->victim]);
-        spill(cache, cache->victim, room == SIZE_MAX ? length : (length + 1) / 2);
+        spill(cache, cache->victim, MAX_BLOCK_BATCH);
     }
 }
 
-/* All classes share batches, and so locks. Each list is read afresh after a batch, as a misuse
- * handler may have used it. */
-void cache_flush_objects(struct thread_cache *cache)
+void cache_flush(struct thread_cache *cache)
 {
-    slot batch[MAX_OBJECT_BATCH];
-    size_t count = 0, bytes = 0;
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
-        for (struct list *list = &cache->lists[i]; !list_is_empty(list);) {
-            size_t moved = min_size(list_length(list), MAX_OBJECT_BATCH - count);
-            bytes += moved * class_size(i);
-            for (slot *from = list_detach(list, moved); moved > 0; moved--)
-                store_relaxed(&batch[count++], load_relaxed(from++));
-            if (count == MAX_OBJECT_BATCH) {
-                central_put_objects(batch, count);
-                count = 0;
-            }
-        }
+        while (!list_is_empty(&cache->lists[i]))
+            spill(cache, i, MAX_OBJECT_BATCH);
     }
-    budget_note_given(cache, bytes);
-    central_put_objects(batch, count);
+    spill_blocks(cache, MAX_THREAD_BYTES);
 }
 
 /* ---- Adding ---- */
@@ -111,22 +97,25 @@ static bool has_slot(struct thread_cache *cache, unsigned size_class)
     return load_relaxed(&list->top) != list->end || cache_grow_list(cache, size_class);
 }
 
-static bool make_room(struct thread_cache *cache, unsigned size_class)
+/* The first object of a class that a thread has never taken is another's, and may share a cache
+ * line with what that one is using. So it is not kept. */
+static bool make_room_for_object(struct thread_cache *cache, unsigned size_class)
 {
-    size_t bytes = is_object_class(size_class) ? 0 : class_bytes(size_class);
-    /* An object of a class that the thread has never taken is another's, and may share a cache line
-     * with what that one is using. */
-    if (bytes == 0 && list_capacity(&cache->lists[size_class]) == 0) {
-        cache_grow_list(cache, size_class);
-        return false;
-    }
-    if (bytes != 0 && cache->blocks.bytes < MIN_ASSURED_BYTES)
+    size_t capacity = list_capacity(&cache->lists[size_class]);
+    if (!has_slot(cache, size_class))
+        spill(cache, size_class, min_size((capacity + 1) / 2, MAX_OBJECT_BATCH));
+    return capacity != 0 && has_slot(cache, size_class);
+}
+
+static bool make_room_for_block(struct thread_cache *cache, unsigned size_class)
+{
+    size_t bytes = class_bytes(size_class);
+    if (cache->blocks.bytes < MIN_ASSURED_BYTES)
         set_block_limit(cache, budget_assured());
     if (bytes > cache->blocks.bytes)
         return false;
-    size_t length = list_length(&cache->lists[size_class]);
     if (cache->block_room < (ptrdiff_t)bytes || !has_slot(cache, size_class))
-        spill(cache, size_class, bytes != 0 ? length : (length + 1) / 2);
+        spill(cache, size_class, MAX_BLOCK_BATCH);
     spill_blocks(cache, bytes);
     if (!has_slot(cache, size_class))
         return false;
@@ -137,7 +126,8 @@ static bool make_room(struct thread_cache *cache, unsigned size_class)
 void cache_add(struct thread_cache *cache, unsigned size_class, void *ptr)
 {
     slot only = ptr;
-    if (cache && make_room(cache, size_class))
+    if (cache && (is_object_class(size_class) ? make_room_for_object(cache, size_class)
+                                              : make_room_for_block(cache, size_class)))
         list_add(&cache->lists[size_class], load_relaxed(&cache->lists[size_class].top), ptr);
     else
         pass_on(cache, size_class, &only, 1);
@@ -164,14 +154,13 @@ void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, slot *sl
 /* Empties the lists, and scales their limits by `halves` / 2. */
 static void shrink(struct thread_cache *cache, size_t halves)
 {
-    cache_flush_objects(cache);
+    cache_flush(cache);
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
         struct list *list = &cache->lists[i];
         size_t capacity = max_size(list_capacity(list) * halves / 2, list_length(list));
         if (capacity < list_capacity(list))
             resize_object_list(cache, i, capacity);
     }
-    spill_blocks(cache, SIZE_MAX);
     set_block_limit(cache,
                     cache->blocks.bytes > ASSURED_BYTES ? cache->blocks.bytes * halves / 2 : 0);
     cache->recent_frees = cache->recent_frees * halves / 2;
@@ -201,8 +190,7 @@ static int follow_fall(struct thread_cache *cache)
     int allowed = (int)budget_frees_in_fall();
     if ((cache->frees_in_lists += cache->tick_interval) >= allowed) {
         cache->frees_in_lists = 0;
-        cache_flush_objects(cache);
-        spill_blocks(cache, SIZE_MAX);
+        cache_flush(cache);
         if (must_settle)
             settle(0);
     }

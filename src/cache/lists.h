@@ -28,9 +28,10 @@ void cache_tick(struct thread_cache *cache);
 
 /* After each of the next three, the caller must settle the heap. */
 
-void cache_flush_objects(struct thread_cache *cache);
+/* Passes on everything that the cache holds. */
+void cache_flush(struct thread_cache *cache);
 
-/* Passes on everything that the cache holds, and gives up its limits. */
+/* Does that, and gives up its limits. */
 void cache_empty(struct thread_cache *cache);
 
 /* Empties the cache and halves its limits, if that is due. Returns the milliseconds until it next

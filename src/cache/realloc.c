@@ -9,7 +9,7 @@
 
 size_t front_usable_size(const void *ptr)
 {
-    map_entry entry = entry_through(this_cache->window, ptr);
+    map_entry entry = entry_through(this_cache->window_size, ptr);
     if (UNLIKELY(!entry_is_slab(entry)))
         return ptr ? sub_or_zero(tag_size(block_verify(ptr, CALL_SIZE_QUERY)), BLOCK_OVERHEAD) : 0;
     return object_verify(ptr, entry, CALL_SIZE_QUERY) ? class_size(entry_class(entry)) : 0;
@@ -44,7 +44,7 @@ static void *move_long_block(struct block *block, tag head, size_t request, size
     void *moved = tag_state(head) == BLOCK_MAPPED ? backend_remap(block, size) : NULL;
     if (moved)
         return sampling_count_block(moved);
-    if ((moved = block_alloc_uncached(request, size - BLOCK_OVERHEAD))) {
+    if ((moved = block_alloc_uncached(request, size))) {
         memcpy(moved, block, tag_size(head) - BLOCK_OVERHEAD);
         backend_release(block, head);
     }
@@ -90,9 +90,8 @@ static NOINLINE void *realloc_block(struct block *block, size_t request)
     size_t roomy = old_size + old_size / REALLOC_SLACK_FRACTION;
     bool is_long = request >= MIN_UNCACHED_COPY || tag_state(head) == BLOCK_MAPPED ||
                    max_size(request, roomy) >= load_relaxed(&settings.map_threshold);
-    if (!is_long && request > old_size) {
+    if (!is_long && request > old_size)
         return move(block, old_size, request, max_size(request, roomy));
-    }
     head = sampling_forget(block, head);
     if (request > old_size)
         return grow_long_block(block, head, request);
@@ -121,7 +120,7 @@ static NOINLINE void *realloc_slow(void *ptr, size_t size)
 void *front_realloc(void *ptr, size_t size)
 {
     struct thread_cache *cache = this_cache;
-    map_entry entry = entry_through(cache->window, ptr);
+    map_entry entry = entry_through(cache->window_size, ptr);
     size_t offset = entry_list_offset(entry), old_size = class_size(entry_class(entry));
     if (UNLIKELY(!place_is_object(list_at(cache, offset)->test, entry_place(entry, ptr)) ||
                  seems_free(ptr) || size - 1 >= MAX_OBJECT_SIZE))

@@ -104,7 +104,7 @@ static bool merge_for_purge(size_t limit, size_t merges, enum stock_kind dearest
 /* Returns whether it gave anything up. */
 static bool settle_once(size_t extra)
 {
-    if (UNLIKELY(load_relaxed(&settings.cache_budget) == 0))
+    if (UNLIKELY(!caching_is_on()))
         merge_down_to(0, MAX_MERGES_PER_CALL, STOCK_EMPTY_SLABS);
     struct holdings now = heap_holdings(&main_heap);
     struct limits limits = allowance_limits(&main_heap.allowance, &now);
@@ -138,20 +138,19 @@ static void trim_top(size_t freed)
     heap_trim(&main_heap, threshold + 2 * HUGE_PAGE);
 }
 
-bool settle(size_t extra)
+void settle(size_t extra)
 {
     must_settle = false;
     trim_top(extra);
     bool has_given = settle_once(extra);
     struct thread_cache *cache = cache_if_any();
     if (!cache)
-        return has_given;
+        return;
     cache->max_tick_interval = heap_needs_watching(&main_heap) ? WATCHFUL_TICK : CALLS_PER_TICK;
     if (has_given || cache->frees_until_tick >= cache->max_tick_interval)
         cache->frees_until_tick = 0;
     if (has_given) /* the next free looks for more */
         cache->last_tick_ms = 0;
-    return has_given;
 }
 
 void settle_for_good(void)

@@ -21,8 +21,8 @@ size_t merge_down_to(size_t kept, size_t max_merges, enum stock_kind dearest);
 void merge_all(enum stock_kind dearest);
 
 /* Brings the heap towards its allowance, as far as one call may, and by `extra` bytes more. The
- * thread's next free goes on with any rest. Returns whether it gave anything up. */
-bool settle(size_t extra);
+ * thread's next free goes on with any rest. */
+void settle(size_t extra);
 
 /* The same, after doing what is due by the clock. */
 void settle_by_clock(uint64_t now_ms, size_t extra);

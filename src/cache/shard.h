@@ -16,6 +16,9 @@ struct slab_class {
     counter objects;
 };
 
+/* What a shard holds that could go back to the bins, from the cheapest to the dearest. */
+enum stock_kind { STOCK_BLOCKS, STOCK_EMPTY_SLABS, STOCK_SPARSE_SLABS, STOCK_KINDS };
+
 /*     reclaimable = the sum of the stocks' bytes <= quota */
 struct shard {
     unsigned index;             /* constant */
@@ -28,16 +31,13 @@ struct shard {
     counter slab_overhead_bytes;
     struct stock {
         counter bytes;
-        struct class_bits classes;     /* those that have any */
-        unsigned last_victim;          /* the class at which reclaiming resumes */
-    } stocks[3];                       /* see enum stock_kind */
+        struct class_bits classes; /* those that have any */
+        unsigned last_victim;      /* the class at which reclaiming resumes */
+    } stocks[STOCK_KINDS];
     counter unused[CACHE_CLASS_LIMIT]; /* each class's free objects, or cached blocks */
     struct slab_class slabs[OBJECT_CLASS_LIMIT];
     struct block *batches[CACHE_CLASS_LIMIT]; /* see central_blocks.c */
 };
-
-/* What a shard holds that could go back to the bins, from the cheapest to the dearest. */
-enum stock_kind { STOCK_BLOCKS, STOCK_EMPTY_SLABS, STOCK_SPARSE_SLABS };
 
 /* The others are mapped as their CPUs come into use, so that mlockall does not pay for them all. */
 INTERNAL struct shard first_shard;

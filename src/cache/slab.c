@@ -35,16 +35,17 @@ struct slab *slab_lay_out(struct block *block, unsigned size_class, unsigned sha
     struct slab *slab = (struct slab *)block_after(block, count * size);
     for (char *object = (char *)block; is_free && object < (char *)slab; object += size)
         object_mark_free(object);
-    size_t sparse_count = size_class < FIRST_PAGE_CLASS ? count - 1 - count / OBJECTS_PER_SURVIVOR
-                                                        : 1 + count / FREE_PAGES_FRACTION;
+    size_t max_survivors = size_class < FIRST_PAGE_CLASS ? 1 + count / OBJECTS_PER_SURVIVOR
+                                                         : count - 1 - count / FREE_PAGES_FRACTION;
     *slab = (struct slab){.guard = (uint32_t)canary_for(slab),
                           .size = whole,
-                          .sparse_count = (uint16_t)sparse_count,
+                          .max_survivors = (uint16_t)max_survivors,
                           .size_class = (uint8_t)size_class,
                           .state = SLAB_FULL};
 
     struct slab_tally *tally = tally_of(slab);
-    *tally = (struct slab_tally){(uint16_t)count, is_free ? (uint16_t)count : 0, 1};
+    *tally =
+        (struct slab_tally){(uint16_t)count, is_free ? 0 : (uint16_t)count, (uint16_t)(count - 1)};
     for (ptrdiff_t number = -(ptrdiff_t)count; number < 0; number = (number | 63) + 1)
         *tally_word(tally, number) = is_free ? ~(uint64_t)0 << (number & 63) : 0;
     page_map_set((struct span){(char *)block, (char *)block + whole},
@@ -55,12 +56,12 @@ struct slab *slab_lay_out(struct block *block, unsigned size_class, unsigned sha
 void slab_take(struct slab *slab, slot *slots, size_t count)
 {
     struct slab_tally *tally = tally_of(slab);
-    ASSERT(count <= tally->free_count);
+    ASSERT(count <= tally_free_count(tally));
     ptrdiff_t number = -(ptrdiff_t)round_up(tally->count, 64);
     size_t size = class_size(slab->size_class);
     char *first = slab_object(slab, number); /* the object of the word's lowest bit */
     slot *at = slots + count;
-    tally->free_count -= (uint16_t)count;
+    tally->used += (uint16_t)count;
     for (uint64_t *word = tally_word(tally, number); at > slots; word++, first += 64 * size) {
         uint64_t bits = *word;
         if (bits == ~(uint64_t)0 && at - slots >= 64) {
@@ -81,7 +82,7 @@ bool slab_plan(const struct slab *slab, struct plan *plan)
     size_t size = class_size(slab->size_class);
     char *next = (char *)slab_block(slab), *end = next + slab->size;
     bool has_pages = slab->size_class >= FIRST_PAGE_CLASS;
-    ASSERT(tally->free_count >= slab->sparse_count);
+    ASSERT(tally->used <= slab->max_survivors);
     plan->count = 0;
     for (ptrdiff_t number = -(ptrdiff_t)tally->count; number < 0; number++) {
         uint64_t in_use = ~*tally_word(tally, number) >> (number & 63);
@@ -98,14 +99,4 @@ bool slab_plan(const struct slab *slab, struct plan *plan)
     }
     plan->holes[plan->count++] = (struct span){next, end};
     return true;
-}
-
-enum slab_state slab_state_by_tally(const struct slab *slab)
-{
-    const struct slab_tally *tally = tally_of(slab);
-    if (tally->free_count == 0 || tally->free_count == tally->count)
-        return tally->free_count == 0 ? SLAB_FULL : SLAB_EMPTY;
-    struct plan plan;
-    bool is_sparse = tally->free_count >= slab->sparse_count && slab_plan(slab, &plan);
-    return is_sparse ? SLAB_SPARSE : SLAB_PARTIAL;
 }

@@ -13,14 +13,14 @@
 #include "cache/entry.h"
 #include "cache/tuning.h"
 
-/* By how many of its objects are free. A sparse slab has so few in use that it can be dissolved. */
+/* By how many of its objects are free. A sparse slab has so few in use that it may be dissolved. */
 enum slab_state { SLAB_PARTIAL, SLAB_SPARSE, SLAB_EMPTY, SLAB_FULL };
 
 struct slab {
     /* Constant. */
-    uint32_t guard;        /* the first thing that an overrun of the last object meets */
-    uint32_t size;         /* of its block */
-    uint16_t sparse_count; /* from this many free objects on, it may be sparse */
+    uint32_t guard;         /* the first thing that an overrun of the last object meets */
+    uint32_t size;          /* of its block */
+    uint16_t max_survivors; /* the most objects in use with which it is sparse */
     uint8_t size_class;
     /* Guarded by the lock of its shard. */
     uint8_t state; /* an enum slab_state, which names its list; a full slab is on none */
@@ -32,8 +32,8 @@ struct slab {
  * the TLB. The tally is the word of the header's granule. The words before it have a bit for each
  * free object, numbered back in the same way. Guarded by the lock of the slab's shard. */
 struct __attribute__((may_alias)) slab_tally {
-    uint16_t count, free_count;
-    uint16_t next_move; /* from this many free objects on, it may belong on another list */
+    uint16_t count, used;
+    uint16_t next_move; /* with only this many used, it may belong on another list */
 };
 
 INTERNAL const struct place_test place_tests[OBJECT_CLASS_LIMIT];
@@ -48,16 +48,15 @@ static inline struct slab_tally *tally_of(const struct slab *slab)
     return (struct slab_tally *)granule_word(slab);
 }
 
-/* Just over 2^32 divided by the size. */
-static inline uint32_t reciprocal_of(unsigned size_class)
+/* Of the object that starts at a place. The multiplier is minus just over 2^32 / size. */
+static inline ptrdiff_t object_number(struct place_test test, ptrdiff_t place)
 {
-    return -place_tests[size_class].multiplier;
+    return (place + 1) * (0 - test.multiplier) >> 32;
 }
 
-/* Of the object that starts at a place. */
-static inline ptrdiff_t object_number(unsigned size_class, ptrdiff_t place)
+static inline size_t tally_free_count(const struct slab_tally *tally)
 {
-    return -((-place * reciprocal_of(size_class)) >> 32);
+    return (size_t)(tally->count - tally->used);
 }
 
 static inline char *slab_object(const struct slab *slab, ptrdiff_t number)
@@ -111,6 +110,12 @@ struct plan {
  * Objects of whole pages that lie side by side count as one survivor. */
 bool slab_plan(const struct slab *slab, struct plan *plan);
 
-enum slab_state slab_state_by_tally(const struct slab *slab);
+static inline enum slab_state slab_state_by_tally(const struct slab *slab)
+{
+    const struct slab_tally *tally = tally_of(slab);
+    if (tally->used == 0 || tally->used == tally->count)
+        return tally->used == 0 ? SLAB_EMPTY : SLAB_FULL;
+    return tally->used <= slab->max_survivors ? SLAB_SPARSE : SLAB_PARTIAL;
+}
 
 #endif

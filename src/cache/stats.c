@@ -18,9 +18,7 @@ static struct listed count_listed(void)
 {
     struct listed listed = {0};
     lock_acquire(&threads_lock, RANK_THREADS);
-    size_t surplus = load_relaxed(&cached_surplus);
     FOR_EACH_CACHE (cache) {
-        surplus += load_relaxed(&cache->surplus);
         for (unsigned i = 1; i < CACHE_CLASS_LIMIT; i++) {
             FOR_EACH_LISTED (ptr, &cache->lists[i]) {
                 bool is_stray = is_object_class(i) && !entry_is_slab(entry_at(ptr));
@@ -30,7 +28,6 @@ static struct listed count_listed(void)
         }
     }
     lock_release(&threads_lock);
-    listed.bytes += surplus <= PTRDIFF_MAX ? surplus : 0; /* its parts may be out of step */
     return listed;
 }
 

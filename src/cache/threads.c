@@ -3,7 +3,6 @@
 #include "cache/threads.h"
 
 #include "cache/budget.h"
-#include "cache/cached_block.h"
 #include "cache/lists.h"
 #include "cache/settle.h"
 #include "os/libc.h"
@@ -61,7 +60,6 @@ static void retire(struct thread_cache *cache)
         next_to_check = cache->next;
     counter_sub(&threads_with_caches, !cache->is_inherited);
     cache->is_inherited = false;
-    shared_add(&cached_surplus, atomic_exchange(&cache->surplus, 0));
     LIBC(pthread_mutex_unlock)(&cache->life);
     bool is_kept = unused_count < MAX_UNUSED_CACHES;
     if (is_kept) {

@@ -94,14 +94,15 @@ ALWAYS_INLINE struct block *take_sought(fit_heap *heap, enum mode mode, bool is_
     }
 }
 
-/* The hole that an aligned block left is aligned, so the bare size is worth a try. */
+/* The hole that such a block left suits another, so the bare size is worth a try. */
 static NOINLINE struct block *take_shaped(fit_heap *heap, struct request *request, bool *tick)
 {
-    size_t tries[] = {request->size, request->size + request->alignment, sure_size(request)};
-    struct block *block = NULL;
-    for (size_t i = 0; !block && i < sizeof tries / sizeof tries[0]; i++)
-        block = take_sought(heap, MODE_ANY, true, request, tries[i], tick);
-    return block;
+    size_t sure = sure_size(request), step = max_size(request->alignment, MIN_BLOCK_SIZE);
+    for (size_t sought = request->size;; sought = min_size(sought + step, sure)) {
+        struct block *block = take_sought(heap, MODE_ANY, true, request, sought, tick);
+        if (block || sought == sure)
+            return block;
+    }
 }
 
 static NOINLINE struct block *take_linear(fit_heap *heap, struct request *request, bool *tick)

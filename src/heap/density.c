@@ -35,7 +35,7 @@ void density_sample(struct density *density, struct span block, enum purpose pur
     size_t size = span_size(block), left = load_relaxed(&density->until_sample);
     store_relaxed(&density->until_sample,
                   density_is_lowest(density) ? SPARSE_INTERVAL : SAMPLE_INTERVAL);
-    if (purpose == FOR_SLAB || purpose == FOR_RUN || size <= MAX_SELF_WRITTEN) {
+    if (purpose == FOR_SELF_WRITTEN || size <= MAX_SELF_WRITTEN) {
         add_to_score(density, true);
         return;
     }

@@ -17,9 +17,8 @@
 /* What a block is for. */
 enum purpose {
     FOR_ANYTHING,
-    FOR_CALLOC, /* tables from calloc are the blocks that are most often sparse */
-    FOR_SLAB,
-    FOR_RUN /* several small blocks */
+    FOR_CALLOC,      /* tables from calloc are the blocks that are most often sparse */
+    FOR_SELF_WRITTEN /* a slab, or a run of small blocks */
 };
 
 /* Private to density.c, and all zero to begin with. These are hints, atomic with no lock. */

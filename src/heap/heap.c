@@ -14,7 +14,7 @@ fit_heap main_heap = {
     .entry = ENTRY_MAIN_HEAP,
     .merges = true,
     .is_built_in = true,
-    .split_threshold = MIN_BLOCK_SIZE, /* so a block's surplus is at most 16 bytes */
+    .split_threshold = MIN_BLOCK_SIZE,
     .min_growth = MAIN_HEAP_MIN_GROWTH,
 };
 

@@ -16,7 +16,7 @@
 struct paging {
     enum purpose purpose;
     bool is_judged, is_dense; /* it is judged at most once, and only if that matters */
-    bool needs_dirty;         /* a free block will not do if it is mostly clean */
+    bool needs_dirty;         /* a free block will not do if over a quarter of the cut is clean */
     bool is_mapped;           /* the block has a fresh mapping of its own */
     struct span reserved;     /* a huge page that must be dealt with before the cut */
     struct span used;         /* the pages that stopped being purgeable */

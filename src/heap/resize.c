@@ -18,12 +18,11 @@ struct block *heap_split_block(fit_heap *heap, struct block *block, size_t size)
 }
 
 /* No walk can come upon the inner tags until the outer ones change, so they need no lock. */
-size_t heap_divide_block(fit_heap *heap, struct block *block, size_t size)
+void heap_divide_block(fit_heap *heap, struct block *block, size_t size)
 {
     tag_key key = heap->bins.key;
     struct block *last = block_after(block, block_size(block) - size);
-    size_t count = 1;
-    for (struct block *each = block; each < last; each = block_after(each, size), count++) {
+    for (struct block *each = block; each < last; each = block_after(each, size)) {
         store_relaxed(block_foot(each, size), tag_make(key, each, size, BLOCK_USED));
         block_set_state(key, block_after(each, size), size, BLOCK_USED);
     }
@@ -31,7 +30,6 @@ size_t heap_divide_block(fit_heap *heap, struct block *block, size_t size)
     block_set_state(key, block, size, BLOCK_USED);
     block_set_tags(key, last, size, BLOCK_USED);
     bin_leave(&heap->bins, size_class);
-    return count;
 }
 
 /* The size of the block on the right if it is free, with its tag in `*head`; else 0. */

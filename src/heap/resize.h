@@ -8,8 +8,8 @@
  * or NULL if that is not worth splitting off. */
 struct block *heap_split_block(fit_heap *heap, struct block *block, size_t size);
 
-/* Divides a used block into blocks of `size`, which its own is a multiple of. Returns how many. */
-size_t heap_divide_block(fit_heap *heap, struct block *block, size_t size);
+/* Divides a used block into blocks of `size`, which its own is a multiple of. */
+void heap_divide_block(fit_heap *heap, struct block *block, size_t size);
 
 /* Grows a used block into the free block on its right; or, with `may_grow`, along with the heap if
  * nothing that is taken lies beyond it. */

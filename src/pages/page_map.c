@@ -3,8 +3,7 @@
 #define ENTRIES_SIZE (LEAF_SPAN / GRANULE * sizeof(map_entry))
 
 struct leaf *_Atomic page_map_root[ROOT_SLOTS];
-struct window the_window;
-_Atomic size_t window_size;
+struct window window;
 
 static struct leaf *next_leaf; /* guarded by the growth lock; mapped ahead of need */
 
@@ -23,11 +22,11 @@ bool page_map_prepare(void)
 /* Nothing is reserved for the window, so it ends where something else is in its way. */
 static struct leaf *leaf_in_window(const void *address)
 {
-    size_t size = load_relaxed(&window_size);
-    uintptr_t start = (uintptr_t)align_down(address, LEAF_SPAN);
-    if (size != 0 && start != the_window.start + size)
+    size_t size = load_relaxed(&window.size);
+    char *start = align_down(address, LEAF_SPAN);
+    if (size != 0 && window_offset(start) != size)
         return NULL;
-    void *wanted = size != 0 ? (void *)(the_window.entries + size / GRANULE) : os_lane(0);
+    void *wanted = size != 0 ? (void *)(window.entries + size / GRANULE) : os_lane(0);
     void *entries = os_map_sparse(wanted, ENTRIES_SIZE);
     struct leaf *leaf =
         entries && (size == 0 || entries == wanted) ? os_map_sparse(NULL, leaf_size()) : NULL;
@@ -36,9 +35,11 @@ static struct leaf *leaf_in_window(const void *address)
         return NULL;
     }
     leaf->entries = entries;
-    if (size == 0)
-        the_window = (struct window){start, 0, entries};
-    store_release(&window_size, size + LEAF_SPAN);
+    if (size == 0) {
+        store_relaxed(&window.minus_start, -(uintptr_t)start);
+        window.entries = entries;
+    }
+    store_release(&window.size, size + LEAF_SPAN);
     return leaf;
 }
 

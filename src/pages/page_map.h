@@ -66,22 +66,18 @@ struct leaf {
 INTERNAL struct leaf *_Atomic page_map_root[ROOT_SLOTS];
 
 /* The first region usually becomes nearly all of the heap. Its leaves keep their entries in one
- * array, the window, where a single load finds them. */
-struct window {
-    uintptr_t start;
-    size_t size;
+ * array, the window, where a single load finds them. Written under the growth lock: the size only
+ * rises, and the others are set once, before it first does. */
+INTERNAL struct window {
+    _Atomic size_t size;
+    _Atomic uintptr_t
+        minus_start; /* an atomic can be added in fewer instructions than subtracted */
     _Atomic map_entry *entries;
-};
+} window;
 
-/* Written under the growth lock: the first once, before the size is first raised. */
-INTERNAL struct window the_window;
-INTERNAL _Atomic size_t window_size;
-
-ALWAYS_INLINE struct window window_now(void)
+ALWAYS_INLINE size_t window_offset(const void *address)
 {
-    size_t size = load_acquire(&window_size);
-    return LIKELY(size) ? (struct window){the_window.start, size, the_window.entries}
-                        : (struct window){0, 0, NULL};
+    return (uintptr_t)address + load_relaxed(&window.minus_start);
 }
 
 static inline uintptr_t leaf_key(const void *address)
@@ -113,17 +109,18 @@ static inline _Atomic map_entry *entry_address(const struct leaf *leaf, const vo
     return &leaf->entries[leaf_offset(address) / GRANULE];
 }
 
-/* These two are for any address. */
+/* For any address. */
 ALWAYS_INLINE map_entry entry_at(const void *address)
 {
     struct leaf *leaf = leaf_of(address);
     return LIKELY(leaf) ? load_acquire(entry_address(leaf, address)) : ENTRY_NONE;
 }
 
-ALWAYS_INLINE map_entry entry_through(struct window window, const void *address)
+/* `window_size` is one that this thread has read with load_acquire, at any time. */
+ALWAYS_INLINE map_entry entry_through(size_t window_size, const void *address)
 {
-    size_t offset = (uintptr_t)address - window.start;
-    return LIKELY(offset < window.size) ? load_acquire(&window.entries[offset / GRANULE])
+    size_t offset = window_offset(address);
+    return LIKELY(offset < window_size) ? load_acquire(&window.entries[offset / GRANULE])
                                         : entry_at(address);
 }
 

@@ -64,7 +64,7 @@ TEST(it_finds_a_damaged_slab_header)
 
 TEST(it_finds_a_wrong_free_count)
 {
-    assert_check_finds(&tally_of(slab)->free_count, 0, "a slab's bitmap disagrees with its count",
+    assert_check_finds(&tally_of(slab)->used, 0, "a slab's bitmap disagrees with its count",
                        slab_block(slab));
 }
 

@@ -48,7 +48,7 @@ TEST(the_place_test_accepts_the_start_of_each_object_and_nothing_else)
             assert_int_equal(
                 place_is_object(place_tests[i], entry_place(entry, (char *)GIB + place)), is_start);
             if (is_start)
-                assert_int_equal(object_number(i, place), place / size);
+                assert_int_equal(object_number(place_tests[i], place), place / size);
         }
     }
 }

@@ -117,8 +117,9 @@ TEST(realloc_shrinks_and_grows_in_place)
     fit_free(ptr);
 }
 
-/* Two merged blocks have room for one of twice the size, and for one more pair of tags. */
-TEST(a_block_with_a_surplus_is_cached_and_counted_whole)
+/* Two merged blocks have room for one of twice the size, and for one more pair of tags. A block
+ * that keeps those bytes fits no class, and so goes back to the bins at each free. */
+TEST(a_loop_does_not_stay_on_a_hole_that_is_slightly_too_large)
 {
     fit_purge();
     char *first = fit_malloc(ROW_SIZE), *second = fit_malloc(ROW_SIZE),
@@ -126,17 +127,13 @@ TEST(a_block_with_a_surplus_is_cached_and_counted_whole)
     fit_free(first);
     fit_free(second);
     fit_purge();
-    size_t live = main_stats().live_bytes;
     char *both = fit_malloc(2 * (size_t)ROW_SIZE);
     assert_int_equal(fit_usable_size(both), 2 * (size_t)ROW_SIZE + BLOCK_OVERHEAD);
-    assert_int_equal(main_stats().live_bytes, live + fit_usable_size(both) + BLOCK_OVERHEAD);
+    fit_free(both);
     uint64_t searches = main_stats().searches;
-    fit_free(both);
-    assert_int_equal(main_stats().live_bytes, live);
-    assert_int_equal(fit_heap_check(fit_main_heap(), NULL), 0);
-    assert_ptr_equal(fit_malloc(2 * (size_t)ROW_SIZE), both);
-    assert_int_equal(main_stats().searches, searches);
-    fit_free(both);
+    for (int i = 0; i < 1000; i++)
+        fit_free(fit_malloc(2 * (size_t)ROW_SIZE));
+    assert_in_range(main_stats().searches - searches, 1, 20);
     fit_free(fence);
 }
 
@@ -213,7 +210,7 @@ int main(void)
         cmocka_unit_test(blocks_that_are_taken_in_a_row_again_do_not_go_to_the_bins),
         cmocka_unit_test(no_block_of_a_row_can_be_freed_again_whichever_list_it_is_in),
         cmocka_unit_test(realloc_shrinks_and_grows_in_place),
-        cmocka_unit_test(a_block_with_a_surplus_is_cached_and_counted_whole),
+        cmocka_unit_test(a_loop_does_not_stay_on_a_hole_that_is_slightly_too_large),
         cmocka_unit_test(a_block_has_its_entry_only_while_it_is_out_of_the_bins),
         cmocka_unit_test(the_last_block_of_a_heap_grows_with_it),
         cmocka_unit_test(a_new_thread_does_not_keep_an_object_that_it_frees_for_another),
