@@ -35,24 +35,23 @@ bool backend_has_slack(size_t size)
 {
     struct holdings now = heap_holdings(&main_heap);
     now.resident += size;
-    size_t slack = min_size(now.resident / MAX_SLACK_FRACTION,
-                            now.resident / MIN_SLACK_FRACTION + SLACK_BLOCKS * size);
-    return allowance_past_peak(&main_heap.allowance, &now) <= slack + MIN_SLACK;
+    return allowance_past_peak(&main_heap.allowance, &now) <=
+           MIN_SLACK + now.resident / SLACK_FRACTION;
 }
 
-static bool holds_mostly_slabs(void)
+/* A large block's pages take longer to fault in than cached memory does to merge. */
+static bool is_worth_merging_for(size_t size)
 {
-    struct shard *shard = shard_nearby();
-    return shard_holds(shard, STOCK_EMPTY_SLABS) > shard_holds(shard, STOCK_BLOCKS) + MIN_SLACK;
+    return size >= MIN_SLACK && size <= load_relaxed(&main_heap.segment_bytes);
 }
 
 /* Stopping as soon as the request fits would leave a useless sliver beside each block. */
-static struct block *take_after_merging(struct request *request)
+static struct block *take_after_merging(struct request *request, enum stock_kind dearest)
 {
     struct block *block = NULL;
     for (size_t left = merges_for(request->size), merged = 1; !block && left > 0 && merged > 0;) {
         size_t kept = sub_or_zero(shards_reclaimable(), MERGE_FACTOR * request->size);
-        merged = merge_down_to(kept, left, STOCK_SPARSE_SLABS);
+        merged = merge_down_to(kept, left, dearest);
         left = sub_or_zero(left, merged);
         block = heap_take(&main_heap, request);
     }
@@ -78,12 +77,13 @@ struct block *backend_take(struct request *request, size_t min_slab_size)
     if (!usage_could_allow(request->size))
         return NULL;
     bool is_slab = min_slab_size != 0;
-    bool is_tight = !backend_has_slack(is_slab || holds_mostly_slabs() ? 0 : request->size);
+    bool has_slack = backend_has_slack(request->size);
+    bool is_tight = !has_slack || is_worth_merging_for(request->size);
     request->paging.needs_dirty = is_tight;
     struct block *run = heap_take(&main_heap, request);
     request->paging.needs_dirty = false;
     if (!run && is_tight)
-        run = take_after_merging(request);
+        run = take_after_merging(request, has_slack ? STOCK_EMPTY_SLABS : STOCK_SPARSE_SLABS);
     if (!run && is_slab)
         run = take_shorter(request, min_slab_size);
     if (!run && !(run = heap_grow_and_take(&main_heap, request)))

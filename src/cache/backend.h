@@ -1,6 +1,6 @@
 /* Where the cache takes blocks from the main heap, resizes them and frees them. Cached memory is
- * merged into the bins late: when the heap would otherwise fault in pages beyond its peak. The
- * caller holds no lock. */
+ * merged into the bins late: when the heap would otherwise fault in pages beyond its peak, or many
+ * at once. The caller holds no lock. */
 #ifndef FITALLOC_CACHE_BACKEND_H
 #define FITALLOC_CACHE_BACKEND_H
 
@@ -22,8 +22,7 @@ struct block *backend_take(struct request *request, size_t min_slab_size);
  * many they are. */
 size_t backend_list_spares(struct block *run, const struct request *request, slot *spares);
 
-/* Whether the heap could grow by a block and stay near its peak. For a slab the size is 0: any
- * class can use an empty one, so they need little slack. */
+/* Whether the heap could grow by this much and stay near its peak. */
 bool backend_has_slack(size_t size);
 
 /* Whether the program's request for this many bytes should have a mapping of its own. */

@@ -93,14 +93,6 @@ static size_t pinned_bytes(void)
                     load_relaxed(&main_heap.cached_bytes) / GRANULE * 2 * os_page_size());
 }
 
-/* Merges the excess over a limit, and enough besides to complete a huge page. */
-static bool merge_for_purge(size_t limit, size_t merges, enum stock_kind dearest)
-{
-    size_t excess = sub_or_zero(heap_idle(&main_heap), limit);
-    size_t kept = sub_or_zero(shards_reclaimable(), excess + 2 * HUGE_PAGE);
-    return excess != 0 && merge_down_to(max_size(kept, limit / UNMERGED_FRACTION), merges, dearest);
-}
-
 /* Returns whether it gave anything up. */
 static bool settle_once(size_t extra)
 {
@@ -118,8 +110,11 @@ static bool settle_once(size_t extra)
     size_t cached = shards_reclaimable();
     shards_trim_quotas();
     /* Merging comes first, as it joins small holes into large ones, which cost less to purge. */
-    has_merged |= merge_for_purge(limits.whole, merges, STOCK_EMPTY_SLABS);
-    has_merged |= merge_for_purge(limits.any, merges, STOCK_SPARSE_SLABS);
+    if (heap_idle(&main_heap) > limits.whole)
+        has_merged |= merge_down_to(0, merges, STOCK_EMPTY_SLABS) != 0;
+    if (heap_idle(&main_heap) > limits.any)
+        has_merged |=
+            merge_down_to(limits.any / UNMERGED_FRACTION, merges, STOCK_SPARSE_SLABS) != 0;
     allowance_note_cost(&main_heap.allowance, &now, sub_or_zero(cached, shards_reclaimable()));
     size_t purged = heap_purge_down_to(&main_heap, heap_limits(&main_heap), extra);
     heap_mend_if_damaged(&main_heap);

@@ -101,11 +101,8 @@
 #define QUOTA_FRACTION 8
 
 /* Before the heap grows past its peak by more than a slack, the central lists are merged into
- * the bins. The lists must cover chance swings in each class, which is a few hundred blocks in all,
- * so the slack is that many, within these shares of the heap. */
-#define SLACK_BLOCKS 256
-#define MIN_SLACK_FRACTION 64
-#define MAX_SLACK_FRACTION 8
+ * the bins. The slack covers chance swings in each class. */
+#define SLACK_FRACTION 64
 #define MIN_SLACK (256 * KIB)
 
 /* A request that the bins cannot meet has this many times its size merged at once. */

@@ -125,10 +125,8 @@ static NOINLINE void after_take(fit_heap *heap, struct block *block, struct pagi
 {
     if (block && !heap_has_buffer(heap))
         huge_pages_note_block(heap, block, paging);
-    if (heap == &main_heap) {
-        segment_look_ahead(heap, paging->used);
+    if (heap == &main_heap)
         return;
-    }
     if (!is_due && paging->fresh_bytes == 0) {
         allowance_observe(&heap->allowance, HOLDINGS_OF(heap));
         return;

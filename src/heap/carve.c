@@ -29,7 +29,7 @@ void carve_wait(fit_heap *heap, size_t size, struct paging *paging)
     if (paging->reserved.start)
         huge_page_resolve(heap, size, paging);
     else
-        os_nap();
+        heap_wait_for_call(heap);
 }
 
 /* Only the longest run of fresh pages is known. If there are many others, the OS clears all. */

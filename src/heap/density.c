@@ -4,7 +4,9 @@
 
 /* Not a power of two, so that the samples do not keep in step with the blocks. */
 #define SAMPLE_INTERVAL (2 * MIB - 148 * KIB)
-#define SPARSE_INTERVAL (32 * SAMPLE_INTERVAL) /* at the lowest score, as finding zeros is slow */
+
+/* Finding zeros is slow, so at the lowest score a witness is this many times rarer. */
+#define SPARSE_FACTOR 32
 
 /* One unwritten sample stops huge pages, and a sparse phase is forgotten after nine written ones.
  */
@@ -30,12 +32,16 @@ bool density_is_lowest(const struct density *density)
 
 /* The witness is a whole number of pages from the start of its block, where a program that only
  * touches each page will write. The address makes the choice among them arbitrary. */
-void density_sample(struct density *density, struct span block, enum purpose purpose)
+void density_note_take(struct density *density, struct span block, size_t bytes,
+                       enum purpose purpose)
 {
     size_t size = span_size(block), left = load_relaxed(&density->until_sample);
-    store_relaxed(&density->until_sample,
-                  density_is_lowest(density) ? SPARSE_INTERVAL : SAMPLE_INTERVAL);
-    if (purpose == FOR_SELF_WRITTEN || size <= MAX_SELF_WRITTEN) {
+    bool is_self_written = purpose == FOR_SELF_WRITTEN || size <= MAX_SELF_WRITTEN;
+    bytes /= !is_self_written && density_is_lowest(density) ? SPARSE_FACTOR : 1;
+    store_relaxed(&density->until_sample, bytes <= left ? left - bytes : SAMPLE_INTERVAL);
+    if (LIKELY(bytes <= left))
+        return;
+    if (is_self_written) {
         add_to_score(density, true);
         return;
     }
@@ -60,8 +66,9 @@ static void judge(struct density *density)
         return;
     bool verdict = is_written(witness);
     add_to_score(density, verdict);
-    store_relaxed(&density->trusted_sizes[load_relaxed(&density->witness_is_zeroed)],
-                  verdict ? TRUST_FACTOR * load_relaxed(&density->witness_size) : 0);
+    _Atomic size_t *trusted = &density->trusted_sizes[load_relaxed(&density->witness_is_zeroed)];
+    size_t size = TRUST_FACTOR * load_relaxed(&density->witness_size);
+    store_relaxed(trusted, verdict ? max_size(load_relaxed(trusted), size) : 0);
 }
 
 bool density_expects(struct density *density, size_t size, enum purpose purpose)

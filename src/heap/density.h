@@ -5,8 +5,8 @@
  * counts as written, as the allocator itself writes those pages. In a larger block it becomes the
  * witness, and is looked at when a decision is next needed. A written sample adds one to a score,
  * and an unwritten one takes four away, so the score stays positive only while four fifths of the
- * memory are written. A large block must also be at most twice the size of the last block of its
- * kind that was found written. */
+ * memory are written. A large block must also be at most twice the size of one of its kind that
+ * was found written, with none found unwritten since. */
 #ifndef FITALLOC_HEAP_DENSITY_H
 #define FITALLOC_HEAP_DENSITY_H
 
@@ -31,18 +31,9 @@ struct density {
     _Atomic size_t trusted_sizes[2]; /* by whether the block is zeroed */
 };
 
-void density_sample(struct density *density, struct span block, enum purpose purpose);
-
 /* The last `bytes` of the block have just been taken. Makes no system call. */
-static inline void density_note_take(struct density *density, struct span block, size_t bytes,
-                                     enum purpose purpose)
-{
-    size_t left = load_relaxed(&density->until_sample);
-    if (LIKELY(bytes <= left))
-        store_relaxed(&density->until_sample, left - bytes);
-    else
-        density_sample(density, block, purpose);
-}
+void density_note_take(struct density *density, struct span block, size_t bytes,
+                       enum purpose purpose);
 
 /* A quick test. If it fails, so would density_expects. */
 static inline bool density_is_possible(const struct density *density)

@@ -5,6 +5,8 @@
 /* The main heap grows by many slabs at once, to keep threads off its lock. */
 #define MAIN_HEAP_MIN_GROWTH (256 * KIB)
 
+#define HAS_WAITERS (1U << 31) /* in calls_under_way */
+
 _Static_assert(SEGMENT_OVERHEAD % BLOCK_ALIGNMENT == 0, "the first block is aligned");
 
 static struct bin main_bins[CLASS_COUNT], policy_bins[CLASS_COUNT];
@@ -46,6 +48,29 @@ unsigned heap_enter_any_bin(fit_heap *heap)
     return size_class;
 }
 
+void heap_begin_call(fit_heap *heap)
+{
+    atomic_fetch_add(&heap->calls_under_way, 1);
+}
+
+void heap_end_call(fit_heap *heap)
+{
+    uint32_t calls = load_relaxed(&heap->calls_under_way);
+    while (
+        !atomic_compare_exchange_weak(&heap->calls_under_way, &calls, (calls - 1) & ~HAS_WAITERS))
+        continue;
+    if (calls & HAS_WAITERS)
+        os_wake(&heap->calls_under_way);
+}
+
+void heap_wait_for_call(fit_heap *heap)
+{
+    uint32_t calls = load_relaxed(&heap->calls_under_way);
+    if (calls != 0 &&
+        atomic_compare_exchange_strong(&heap->calls_under_way, &calls, calls | HAS_WAITERS))
+        os_wait(&heap->calls_under_way, calls | HAS_WAITERS);
+}
+
 void heap_freeze(fit_heap *heap)
 {
     checker_look_away();
@@ -53,7 +78,7 @@ void heap_freeze(fit_heap *heap)
     if (heap->newest) /* or no thread has a reason to enter its bins */
         bins_for_each_lock(&heap->bins, lock_drain);
     while (load_acquire(&heap->calls_under_way) != 0)
-        os_nap();
+        heap_wait_for_call(heap);
 }
 
 void heap_thaw(fit_heap *heap)

@@ -60,7 +60,8 @@ struct fit_heap {
     _Alignas(CACHE_LINE) struct segment *newest; /* the only segment that grows */
     struct block *_Atomic end;                   /* newest->end */
     struct span trimmed;                         /* what has been cut off the end so far */
-    char *ready_page;        /* a huge page beyond the end that has been faulted in */
+    char *faulted_page;      /* the last huge page beyond the end that a thread began to fault in */
+    atomic_bool is_faulting; /* that thread clears it without the lock */
     struct block *vacancies; /* see vacant.h */
     struct mapping *mappings;
     counter segment_count, segment_bytes;
@@ -70,12 +71,12 @@ struct fit_heap {
 
     /* Atomic, with no lock. */
     _Alignas(CACHE_LINE) struct usage usage;
-    _Atomic size_t dirty_bytes;     /* the resident pages that lie wholly inside free blocks */
-    _Atomic size_t taken_bytes;     /* the main heap's blocks that are out of its bins */
-    _Atomic size_t cached_bytes;    /* of those, about what the central lists could give up */
-    _Atomic size_t calls_under_way; /* purges and fills; rises only under a bin's lock */
-    char *_Atomic frontier;         /* the end of the huge page that was filled last */
-    _Atomic size_t dirty_in_pieces; /* dirty_bytes, when no whole huge page was last found */
+    _Atomic size_t dirty_bytes;       /* the resident pages that lie wholly inside free blocks */
+    _Atomic size_t taken_bytes;       /* the main heap's blocks that are out of its bins */
+    _Atomic size_t cached_bytes;      /* of those, about what the central lists could give up */
+    _Atomic uint32_t calls_under_way; /* see heap_begin_call */
+    char *_Atomic frontier;           /* the end of the huge page that was filled last */
+    _Atomic size_t dirty_in_pieces;   /* dirty_bytes, when no whole huge page was last found */
     struct density density;
     _Alignas(CACHE_LINE) struct allowance allowance;
 };
@@ -114,6 +115,12 @@ static inline void heap_unlock(fit_heap *heap)
 /* Retagging taken blocks needs no bin's lock; but holding one keeps a freeze, and so a walk, from
  * seeing half of the new tags. Returns the class of the bin, for bin_leave. */
 unsigned heap_enter_any_bin(fit_heap *heap);
+
+/* A purge or a fill makes its system call with no lock, between the first two of these. The first
+ * needs the heap's lock or a bin's. The third sleeps until one such call ends, if there is any. */
+void heap_begin_call(fit_heap *heap);
+void heap_end_call(fit_heap *heap);
+void heap_wait_for_call(fit_heap *heap);
 
 /* Stops all other threads' work on this heap, and on no other, until heap_thaw. */
 void heap_freeze(fit_heap *heap);

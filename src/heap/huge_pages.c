@@ -68,7 +68,7 @@ bool huge_page_reserve(fit_heap *heap, struct block *block, size_t size, struct 
     size_t clean = pages_begin_call(page).clean;
     usage_add_dirty(heap, clean);
     usage_add_resident(heap, clean);
-    atomic_fetch_add(&heap->calls_under_way, 1);
+    heap_begin_call(heap);
     return true;
 }
 
@@ -86,7 +86,7 @@ void huge_page_resolve(fit_heap *heap, size_t size, struct paging *paging)
     fill(heap, page, paging);
     protocol_step();
     pages_end_call(page, PAGES_DIRTY);
-    atomic_fetch_sub(&heap->calls_under_way, 1);
+    heap_end_call(heap);
 }
 
 static NOINLINE void offer(fit_heap *heap, struct span block, struct paging *paging)

@@ -25,7 +25,7 @@
 static bool is_frontier(fit_heap *heap, struct span dirty)
 {
     return span_size(dirty) <= HUGE_PAGE &&
-           align_up(dirty.end, HUGE_PAGE) == load_relaxed(&heap->frontier);
+           (size_t)(load_relaxed(&heap->frontier) - dirty.end) <= os_page_size();
 }
 
 /* The last dirty pages of `within`: about `most` bytes, back to the start of a huge page. */
@@ -126,14 +126,14 @@ static size_t purge_step(fit_heap *heap, enum reach reach, size_t most, size_t *
     size_t dirty = span_size(pages) - census.clean - census.locked;
     usage_add_resident(heap, -(dirty + census.locked));
     usage_add_dirty(heap, -dirty);
-    atomic_fetch_add(&heap->calls_under_way, 1);
+    heap_begin_call(heap);
     bin_leave(&heap->bins, size_class);
 
     bool is_done = span_is_empty(pages) || release(heap, pages);
     protocol_step();
     usage_add_resident(heap, is_done ? 0 : span_size(pages));
     pages_end_call(pages, is_done ? PAGES_CLEAN : PAGES_LOCKED);
-    atomic_fetch_sub(&heap->calls_under_way, 1);
+    heap_end_call(heap);
     *purged += is_done ? dirty + census.locked : 0;
     return dirty;
 }

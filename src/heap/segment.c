@@ -15,9 +15,6 @@
 #define STEP_FRACTION 32
 #define MAX_STEP MIB
 
-/* The take that comes this near to the end of the last huge page faults the next one in. */
-#define LOOKAHEAD (512 * KIB)
-
 /* Where programs measure a heap by the break, little may lie between the two. */
 #define MEASURED_FETCH_FRACTION 64
 
@@ -203,28 +200,25 @@ static bool fetch_huge_page(fit_heap *heap, struct span page)
     return fetch_up_to(heap, page.end);
 }
 
-/* Clearing a huge page takes as long as thousands of calls, so this lets go of the heap's lock. */
+/* Clearing a huge page takes as long as thousands of calls, so this lets go of the heap's lock. A
+ * second thread waits, or the kernel would clear a page for each and keep only one. */
 static void fault_in(fit_heap *heap, struct span page)
 {
-    huge_page_request(page);
-    touch(page.start, page.end);
-    heap_unlock(heap);
-    os_populate(page);
+    if (heap->faulted_page == page.start) {
+        heap_unlock(heap);
+        heap_wait_for_call(heap);
+    } else {
+        huge_page_request(page);
+        touch(page.start, page.end);
+        heap->faulted_page = page.start;
+        store_relaxed(&heap->is_faulting, true);
+        heap_begin_call(heap);
+        heap_unlock(heap);
+        os_populate(page);
+        store_relaxed(&heap->is_faulting, false);
+        heap_end_call(heap);
+    }
     heap_lock(heap);
-    heap->ready_page = page.start;
-}
-
-void segment_look_ahead(fit_heap *heap, struct span used)
-{
-    struct span page = huge_page_at(load_relaxed(&heap->frontier));
-    if (is_single_threaded() || page.start != (char *)load_relaxed(&heap->end) ||
-        !span_holds(used, page.start - LOOKAHEAD) || span_size(used) > 2 * LOOKAHEAD)
-        return;
-    heap_lock(heap);
-    if (page.start == (char *)heap->newest->end && page.start != heap->ready_page &&
-        fetch_huge_page(heap, page))
-        fault_in(heap, page);
-    heap_unlock(heap);
 }
 
 /* Growing by `bytes` would write the fence in a huge page. If that is a new one, and wanted, this
@@ -237,7 +231,8 @@ static size_t enter_huge_page(fit_heap *heap, size_t bytes, size_t size, struct 
     if (LIKELY(page.start < end) || is_measured_by_break(heap) ||
         !huge_pages_are_wanted(heap, size, paging) || !fetch_huge_page(heap, page))
         return bytes;
-    if (!is_single_threaded() && page.start != heap->ready_page) {
+    if (!is_single_threaded() &&
+        (page.start != heap->faulted_page || load_relaxed(&heap->is_faulting))) {
         fault_in(heap, page);
         return 0;
     }

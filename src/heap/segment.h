@@ -11,9 +11,6 @@
 bool heap_grow(fit_heap *heap, size_t size, struct paging *paging);
 bool heap_grow_in_place(fit_heap *heap, size_t size, struct paging *paging);
 
-/* After a take from these pages, with no lock: prepares for growth, so that no thread need wait. */
-void segment_look_ahead(fit_heap *heap, struct span used);
-
 /* Unmaps what has been fetched ahead of the newest segment. */
 void segment_drop_ahead(fit_heap *heap);
 

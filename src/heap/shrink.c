@@ -154,7 +154,7 @@ void heap_unmap_all(fit_heap *heap, size_t least)
 {
     for (struct tail tail; (tail = unmap_tail(heap, least)).block || tail.is_busy;) {
         if (tail.is_busy)
-            os_nap();
+            heap_wait_for_call(heap);
         let_waiters_in(&heap->lock.waiters);
     }
 }
@@ -184,7 +184,7 @@ void heap_trim(fit_heap *heap, size_t least)
     heap_lock(heap);
     if (heap->newest && !heap_has_buffer(heap)) {
         while (!trim_last_block(heap, least))
-            os_nap();
+            heap_wait_for_call(heap);
         segment_drop_ahead(heap);
     }
     heap_unlock(heap);
