@@ -83,7 +83,7 @@ static void plan_run(struct thread_cache *cache, unsigned size_class, struct req
 }
 
 /* The program asked for `asked` bytes of it. */
-static struct block *take_from_heap(size_t asked, struct request *request)
+static struct block *take_from_heap(size_t asked, struct request *request, slot *spares)
 {
     size_t alignment = request->alignment > MIN_PAGE ? request->alignment : 0;
     bool should_map =
@@ -92,7 +92,7 @@ static struct block *take_from_heap(size_t asked, struct request *request)
         cache_flush(this_cache);
     for (int tries = 0; tries == 0 || (tries == 1 && reclaim_for(request->size)); tries++) {
         struct block *block = should_map ? backend_map(request) : NULL;
-        if (block || (block = backend_take(request, 0))) {
+        if (block || (block = backend_take(request, spares))) {
             budget_note_taken(cache_if_any(), (1 + request->extra_units) * request->size);
             return block;
         }
@@ -122,10 +122,10 @@ static NOINLINE void *take_block(size_t size, size_t alignment, struct paging *p
         backend_request(block_size_for(size), alignment, paging ? FOR_CALLOC : FOR_ANYTHING);
     if (cache)
         plan_run(cache, size_class, &request);
-    block = take_from_heap(size, &request);
     slot spares[MAX_BLOCK_BATCH];
+    block = take_from_heap(size, &request, spares);
     if (block && request.extra_units != 0)
-        cache_keep_blocks(cache, size_class, spares, backend_list_spares(block, &request, spares));
+        cache_keep_blocks(cache, size_class, spares, request.extra_units);
     if (paging)
         *paging = request.paging;
     return sampling_count_block(block);
@@ -159,7 +159,7 @@ void *block_alloc(size_t size)
 void *block_alloc_uncached(size_t asked, size_t size)
 {
     struct request request = backend_request(size, BLOCK_ALIGNMENT, FOR_ANYTHING);
-    return sampling_count_block(take_from_heap(asked, &request));
+    return sampling_count_block(take_from_heap(asked, &request, NULL));
 }
 
 /* ---- Zeroed and aligned ---- */

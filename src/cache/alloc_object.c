@@ -2,8 +2,6 @@
  * any call that goes beyond that list. */
 #include "cache/backend.h"
 #include "cache/budget.h"
-#include "cache/cached_block.h"
-#include "cache/central_blocks.h"
 #include "cache/central_objects.h"
 #include "cache/front.h"
 #include "cache/lists.h"
@@ -50,28 +48,12 @@ static bool refill_from_others(struct shard *nearby, unsigned size_class, struct
     return false;
 }
 
-/* Slabs grow with their class, so that one that is hardly used takes hardly any memory. A large
- * class takes a run of them, so that they leave one large hole among the blocks that outlive them.
- */
+/* Slabs grow with their class, so that one that is hardly used takes hardly any memory. */
 static struct block *new_slab(struct shard *shard, unsigned size_class, struct slab_shape shape)
 {
     size_t in_class = load_relaxed(&shard->slabs[size_class].objects) * class_size(size_class);
     size_t size = max_size(round_up(in_class / 2, GRANULE), FIRST_SLAB_SIZE);
-    struct request request =
-        backend_request(min_size(max_size(size, shape.min_size), shape.max_size), shape.alignment,
-                        size_class < FIRST_PAGE_CLASS ? FOR_SELF_WRITTEN : FOR_ANYTHING);
-    request.unit = request.size;
-    slot spares[MAX_BLOCK_BATCH];
-    if (request.size == SLAB_SIZE) {
-        if (central_take_blocks(shard, SPARE_SLAB_CLASS, spares, 1))
-            return block_uncache(load_relaxed(spares));
-        request.extra_units = min_size(in_class / SLAB_SIZE / MISSES_PER_SPARE, MAX_BLOCK_BATCH);
-    }
-    struct block *run = backend_take(&request, shape.min_size);
-    if (run && request.extra_units != 0)
-        central_put_blocks(shard, SPARE_SLAB_CLASS, spares,
-                           backend_list_spares(run, &request, spares));
-    return run;
+    return backend_take_slab(min_size(max_size(size, shape.min_size), shape.max_size), shape);
 }
 
 /* While the heap has slack, a new slab is better than one that two CPUs would share. */
@@ -120,7 +102,7 @@ static NOINLINE void *take_sample(size_t size, size_t alignment)
 {
     size_t mean = countdown.mean; /* a misuse handler may change it below */
     struct request request = backend_request(block_size_for(size), alignment, FOR_ANYTHING);
-    struct block *block = backend_take(&request, 0);
+    struct block *block = backend_take(&request, NULL);
     if (block) {
         object_mark_used(block);
         sampling_record(block, size, mean);

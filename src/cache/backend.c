@@ -67,46 +67,55 @@ static struct block *take_shorter(struct request *request, size_t min_size)
     shorter.policy = FIT_WORST_FIT;
     shorter.unit = GRANULE;
     shorter.extra_units = (request->size - min_size) / GRANULE;
-    struct block *block = min_size < request->size ? heap_take(&main_heap, &shorter) : NULL;
+    struct block *block = heap_take(&main_heap, &shorter);
     request->paging = shorter.paging;
     return block;
 }
 
-struct block *backend_take(struct request *request, size_t min_slab_size)
+static struct block *take(struct request *request, size_t min_size)
 {
     if (!usage_could_allow(request->size))
         return NULL;
-    bool is_slab = min_slab_size != 0;
     bool has_slack = backend_has_slack(request->size);
     bool is_tight = !has_slack || is_worth_merging_for(request->size);
     request->paging.needs_dirty = is_tight;
-    struct block *run = heap_take(&main_heap, request);
+    struct block *block = heap_take(&main_heap, request);
     request->paging.needs_dirty = false;
-    if (!run && is_tight)
-        run = take_after_merging(request, has_slack ? STOCK_EMPTY_SLABS : STOCK_SPARSE_SLABS);
-    if (!run && is_slab)
-        run = take_shorter(request, min_slab_size);
-    if (!run && !(run = heap_grow_and_take(&main_heap, request)))
-        return NULL;
-    shared_add(&main_heap.taken_bytes, block_size(run));
-    request->extra_units =
-        request->unit ? sub_or_zero(block_size(run), request->size) / request->unit : 0;
-    if (request->extra_units != 0)
-        heap_divide_block(&main_heap, run, request->size);
-    for (size_t i = 0; !is_slab && i <= request->extra_units; i++)
-        block_enrol(block_after(run, i * request->size));
-    settle_by_clock(os_now_ms(), request->paging.fresh_bytes);
-    return run;
+    if (!block && is_tight)
+        block = take_after_merging(request, has_slack ? STOCK_EMPTY_SLABS : STOCK_SPARSE_SLABS);
+    if (!block && min_size < request->size)
+        block = take_shorter(request, min_size);
+    if (block || (block = heap_grow_and_take(&main_heap, request))) {
+        shared_add(&main_heap.taken_bytes, block_size(block));
+        settle_by_clock(os_now_ms(), request->paging.fresh_bytes);
+    }
+    return block;
 }
 
-size_t backend_list_spares(struct block *run, const struct request *request, slot *spares)
+struct block *backend_take_slab(size_t size, struct slab_shape shape)
 {
+    struct request request = backend_request(
+        size, shape.alignment, shape.alignment == GRANULE ? FOR_SELF_WRITTEN : FOR_ANYTHING);
+    request.unit = GRANULE;
+    return take(&request, shape.min_size);
+}
+
+struct block *backend_take(struct request *request, slot *spares)
+{
+    size_t size = request->size;
+    struct block *run = take(request, size);
+    if (!run)
+        return NULL;
+    if (request->extra_units != 0 && (request->extra_units = block_size(run) / size - 1) != 0)
+        heap_divide_block(&main_heap, run, size);
+    block_enrol(run);
     for (size_t i = 0; i < request->extra_units; i++) {
-        struct block *block = block_after(run, (request->extra_units - i) * request->size);
-        block_mark_cached(block, load_relaxed(block_head(block)));
-        store_relaxed(&spares[i], block);
+        struct block *spare = block_after(run, (request->extra_units - i) * size);
+        block_enrol(spare);
+        block_mark_cached(spare, load_relaxed(block_head(spare)));
+        store_relaxed(&spares[i], spare);
     }
-    return request->extra_units;
+    return run;
 }
 
 bool backend_extend(struct block *block, size_t size)

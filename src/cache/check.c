@@ -78,9 +78,8 @@ static size_t check_slab_list(struct check *check, struct shard *shard, unsigned
 
 static void check_cached_block(struct check *check, struct block *block, unsigned size_class)
 {
-    bool has_entry = entry_at(block) == entry_of_block(block, size_class);
     if (tag_size(heap_verify_state(&main_heap, block, BLOCK_CACHED)) != class_bytes(size_class) ||
-        has_entry != (size_class != SPARE_SLAB_CLASS))
+        entry_at(block) != entry_of_block(block, size_class))
         fail(check, "a list has a block that is not a cached block of its class", block);
     else if (!cached_block_is_intact(block))
         fail(check, "a cached block has been written to", block);

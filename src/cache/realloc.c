@@ -20,22 +20,20 @@ static bool object_still_suits(size_t old_size, size_t size)
     return size <= old_size && old_size / 2 <= round_up(size, BLOCK_ALIGNMENT);
 }
 
-/* Moves the contents to `roomy` bytes, or failing that to `size`. If there is no memory they stay,
- * which is a success if they fit. */
-static NOINLINE void *move(void *ptr, size_t old_size, size_t size, size_t roomy)
+/* If there is no memory the contents stay, which is a success if they fit. */
+static void *move(void *ptr, size_t old_size, size_t size)
 {
-    int error = errno;
-    void *moved = front_alloc(roomy);
-    if (UNLIKELY(!moved) && roomy != size)
-        moved = front_alloc(size);
-    if (UNLIKELY(!moved) && size > old_size)
-        return NULL;
-    errno = error;
+    void *moved = front_alloc(size);
     if (UNLIKELY(!moved))
-        return ptr;
+        return size <= old_size ? ptr : NULL;
     memcpy(moved, ptr, min_size(size, old_size));
     front_free(ptr);
     return moved;
+}
+
+static void *resize_small(void *ptr, size_t old_size, size_t size)
+{
+    return object_still_suits(old_size, size) ? ptr : move(ptr, old_size, size);
 }
 
 /* The old block goes straight back to the bins, where it may give a neighbour room to grow. */
@@ -61,15 +59,13 @@ static void *grow_long_block(struct block *block, tag head, size_t request)
          backend_extend(block, size)))
         return sampling_count_block(block);
     size_t roomy = round_up(old_size + old_size / REALLOC_SLACK_FRACTION, BLOCK_ALIGNMENT);
-    int error = errno;
     void *moved = roomy > size ? move_long_block(block, head, request, roomy) : NULL;
-    errno = error;
     if (!moved && !(moved = move_long_block(block, head, request, size)))
         sampling_count_block(block);
     return moved;
 }
 
-static NOINLINE void *realloc_block(struct block *block, size_t request)
+static void *realloc_block(struct block *block, size_t request)
 {
     tag head = block_verify(block, CALL_REALLOC);
     if (!head)
@@ -83,15 +79,16 @@ static NOINLINE void *realloc_block(struct block *block, size_t request)
     size_t old_size = tag_size(head) - BLOCK_OVERHEAD;
     /* A sample must move just when the object that it stands for would, or estimates are biased. */
     if (old_size <= MAX_OBJECT_SIZE && request < MIN_UNCACHED_COPY)
-        return object_still_suits(old_size, request) ? block
-                                                     : move(block, old_size, request, request);
+        return resize_small(block, old_size, request);
     if (request <= old_size && old_size - request <= old_size / REALLOC_SLACK_FRACTION)
         return block;
     size_t roomy = old_size + old_size / REALLOC_SLACK_FRACTION;
     bool is_long = request >= MIN_UNCACHED_COPY || tag_state(head) == BLOCK_MAPPED ||
                    max_size(request, roomy) >= load_relaxed(&settings.map_threshold);
-    if (!is_long && request > old_size)
-        return move(block, old_size, request, max_size(request, roomy));
+    if (!is_long && request > old_size) {
+        void *moved = roomy > request ? move(block, old_size, roomy) : NULL;
+        return moved ? moved : move(block, old_size, request);
+    }
     head = sampling_forget(block, head);
     if (request > old_size)
         return grow_long_block(block, head, request);
@@ -101,19 +98,26 @@ static NOINLINE void *realloc_block(struct block *block, size_t request)
     return sampling_count_block(block);
 }
 
-static NOINLINE void *realloc_slow(void *ptr, size_t size)
+static void *realloc_object(void *ptr, map_entry entry, size_t size)
 {
-    map_entry entry = entry_at(ptr);
-    if (!entry_is_slab(entry))
-        return realloc_block(ptr, size);
     if (!object_verify(ptr, entry, CALL_REALLOC))
         return fail(EINVAL);
-    if (size == 0) {
-        free_slow(ptr);
-        return NULL;
-    }
-    size_t old_size = class_size(entry_class(entry));
-    return object_still_suits(old_size, size) ? ptr : move(ptr, old_size, size, size);
+    if (size != 0)
+        return resize_small(ptr, class_size(entry_class(entry)), size);
+    free_slow(ptr);
+    return NULL;
+}
+
+/* A first try may fail on the way to a success, which must leave errno alone. */
+static NOINLINE void *realloc_slow(void *ptr, size_t size)
+{
+    int error = errno;
+    map_entry entry = entry_at(ptr);
+    void *resized =
+        entry_is_slab(entry) ? realloc_object(ptr, entry, size) : realloc_block(ptr, size);
+    if (resized)
+        errno = error;
+    return resized;
 }
 
 /* From one small object to another, with nothing amiss. */
@@ -129,7 +133,7 @@ void *front_realloc(void *ptr, size_t size)
         return ptr;
     char *moved = object_try_alloc(size);
     if (UNLIKELY(!moved))
-        return move(ptr, old_size, size, size);
+        return realloc_slow(ptr, size);
     for (size_t at = 0; at < min_size(size, old_size); at += BLOCK_ALIGNMENT) {
         memcpy(moved + at, (char *)ptr + at, BLOCK_ALIGNMENT);
         FORGET(at); /* a call to copy it all would cost more */

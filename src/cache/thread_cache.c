@@ -1,5 +1,7 @@
 #include "cache/thread_cache.h"
 
+#include <string.h>
+
 /* Of a cache, and of each further stretch of its slots. mlockall locks all of it. */
 #define CHUNK_SIZE (32 * KIB)
 
@@ -31,8 +33,8 @@ struct thread_cache *cache_map(void)
     for (unsigned i = 0; i < CACHE_CLASS_LIMIT; i++)
         cache->lists[i] = (struct list){no_slots + 1, no_slots + 1, no_slots + 1,
                                         place_tests[is_object_class(i) ? i : 0]};
-    for (size_t size = 0; size <= MAX_OBJECT_SIZE; size++)
-        cache->list_offsets[size] = (uint8_t)(object_class_for(size) * LIST_WORDS);
+    for (unsigned i = FIRST_PAGE_CLASS - 1; i > 0; i--)
+        memset(cache->list_offsets, (int)(i * LIST_WORDS), class_size(i) + 1);
     cache->unused_slots = (slot *)(cache + 1);
     cache->slots_end = (slot *)((char *)cache + chunk_size());
     return cache;

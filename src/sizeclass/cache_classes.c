@@ -9,7 +9,6 @@ _Static_assert(BLOCK_SIZE_OF(BLOCK_CLASS_COUNT - 1) == MAX_CACHED_SIZE, "the las
 
 const uint32_t class_sizes[] = {0,
                                 EACH_OBJECT_CLASS(OBJECT_SIZE_OF),
-                                SLAB_SIZE - BLOCK_OVERHEAD,
                                 FOUR_DOUBLINGS(0),
                                 FOUR_DOUBLINGS(4),
                                 FOUR_DOUBLINGS(8),

@@ -3,8 +3,7 @@
  *
  *     1 to 32     objects in slabs: 16 bytes apart up to 256, then 8 to each doubling up to 1 KiB
  *     33 to 44    objects of 1 to 12 whole pages, for aligned requests that leave no room for tags
- *     45          tagged blocks that are waiting to become slabs
- *     46 to 253   tagged blocks: 16 to each doubling up to 8 MiB
+ *     45 to 252   tagged blocks: 16 to each doubling up to 8 MiB
  *
  * Sizes here are payloads. Class 0 holds nothing. */
 #ifndef FITALLOC_SIZECLASS_CACHE_CLASSES_H
@@ -22,8 +21,7 @@
 
 #define FIRST_PAGE_CLASS 33U
 #define OBJECT_CLASS_LIMIT (FIRST_PAGE_CLASS + MAX_OBJECT_PAGES)
-#define SPARE_SLAB_CLASS OBJECT_CLASS_LIMIT
-#define FIRST_BLOCK_CLASS (SPARE_SLAB_CLASS + 1)
+#define FIRST_BLOCK_CLASS OBJECT_CLASS_LIMIT
 #define BLOCK_CLASS_COUNT ((MAX_CACHED_BITS - MAX_OBJECT_BITS) << BLOCK_STEP_BITS)
 #define CACHE_CLASS_LIMIT (FIRST_BLOCK_CLASS + BLOCK_CLASS_COUNT)
 

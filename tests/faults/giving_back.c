@@ -94,6 +94,23 @@ ISOLATED(a_loop_of_any_size_leaves_at_most_64_mib, VIA_USUAL, VALUES(256, 5000, 
     CHECK_AT_MOST(resident_growth_since(start), 64 * MIB);
 }
 
+/* The last blocks of each round fit in the allowance, but unmerged they would keep a page each. */
+ISOLATED(a_loop_that_frees_one_block_in_four_last_leaves_at_most_64_mib, VIA_MAIN, VALUES(1100),
+         MEASURED, .options = "purge_delay=1000000")
+{
+    memset(blocks, 0, sizeof blocks);
+    start = resident_bytes();
+    for (int round = 0; round < 2; round++) {
+        for (count = 0; count < 140 * MIB / value; count++)
+            blocks[count] = chain_take(1, value);
+        for (size_t first = 1; first < 4; first++)
+            free_every(first, 4);
+        fit_purge();
+        free_every(0, 4);
+    }
+    CHECK_AT_MOST(resident_growth_since(start), 64 * MIB);
+}
+
 ISOLATED(buffers_that_grew_by_copying_go_back, VIA_MAIN, VALUES(1, 4), MEASURED)
 {
     start = resident_bytes();
