@@ -40,10 +40,10 @@ static inline bool heap_is_falling(void)
 }
 
 /* During a fall, the frees that each thread may keep in its lists. */
-static inline unsigned budget_frees_in_fall(void)
+static inline size_t budget_frees_in_fall(void)
 {
-    unsigned threads = (unsigned)max_size(load_relaxed(&threads_with_caches), 1);
-    return (unsigned)max_size(FREES_IN_FALL / threads, MIN_FREES_IN_FALL);
+    return max_size(FREES_IN_FALL / max_size(load_relaxed(&threads_with_caches), 1),
+                    MIN_FREES_IN_FALL);
 }
 
 #endif

@@ -4,7 +4,6 @@
 #include "cache/central_blocks.h"
 #include "cache/central_objects.h"
 #include "cache/settle.h"
-#include "heap/usage.h"
 
 #include <string.h>
 
@@ -185,9 +184,9 @@ size_t cache_decay(struct thread_cache *cache, uint64_t now_ms)
 }
 
 /* Returns the frees until this is next due. */
-static int follow_fall(struct thread_cache *cache)
+static size_t follow_fall(struct thread_cache *cache)
 {
-    int allowed = (int)budget_frees_in_fall();
+    size_t allowed = budget_frees_in_fall();
     if ((cache->frees_in_lists += cache->tick_interval) >= allowed) {
         cache->frees_in_lists = 0;
         cache_flush(cache);
@@ -201,20 +200,21 @@ static int follow_fall(struct thread_cache *cache)
 _Atomic size_t profiled_frees;
 #endif
 
-/* A thread that finds the clock moved may be making few calls, so its next free looks again. */
+/* A thread that finds the clock moved may be making few calls, so its next free looks again.
+ * The interval then doubles, so a short burst of frees does not put off the next look for long. */
 void cache_tick(struct thread_cache *cache)
 {
 #if FITALLOC_LOCK_PROFILE
-    atomic_fetch_add(&profiled_frees, (size_t)cache->tick_interval);
+    atomic_fetch_add(&profiled_frees, cache->tick_interval);
 #endif
-    cache->recent_frees += (size_t)cache->tick_interval;
-    cache->frees_until_tick = CALLS_PER_TICK; /* a misuse handler may free meanwhile */
-    int most = heap_is_falling() ? follow_fall(cache) : CALLS_PER_TICK;
+    cache->recent_frees += cache->tick_interval;
+    cache->frees_until_tick = BUSY_TICK; /* a misuse handler may free meanwhile */
+    size_t most = heap_is_falling() ? follow_fall(cache) : BUSY_TICK;
     uint64_t now_ms = os_now_ms();
     bool has_moved = now_ms != cache->last_tick_ms;
-    most = most < cache->max_tick_interval ? most : cache->max_tick_interval;
-    cache->tick_interval = has_moved || most < 1 ? 1 : most;
-    cache->frees_until_tick = cache->tick_interval - 1;
+    most = min_size(min_size(most, cache->max_tick_interval), 2 * cache->tick_interval);
+    cache->tick_interval = has_moved ? 1 : max_size(most, 1);
+    cache->frees_until_tick = (int)cache->tick_interval - 1;
     if (LIKELY(!has_moved))
         return;
     cache->last_tick_ms = now_ms;

@@ -141,8 +141,8 @@ void settle(size_t extra)
     struct thread_cache *cache = cache_if_any();
     if (!cache)
         return;
-    cache->max_tick_interval = heap_needs_watching(&main_heap) ? WATCHFUL_TICK : CALLS_PER_TICK;
-    if (has_given || cache->frees_until_tick >= cache->max_tick_interval)
+    cache->max_tick_interval = heap_needs_watching(&main_heap) ? WATCHFUL_TICK : BUSY_TICK;
+    if (has_given || cache->frees_until_tick >= (int)cache->max_tick_interval)
         cache->frees_until_tick = 0;
     if (has_given) /* the next free looks for more */
         cache->last_tick_ms = 0;

@@ -22,8 +22,8 @@ struct thread_cache {
 
     struct limit objects; /* this one is the sum of the lists' capacities */
     struct limit blocks;
-    int tick_interval, max_tick_interval;
-    int frees_in_lists;           /* in a fall, since they were last emptied */
+    size_t tick_interval, max_tick_interval;
+    size_t frees_in_lists;        /* in a fall, since they were last emptied */
     ptrdiff_t flow;               /* what it has given, less what it has taken, that is not told */
     unsigned victim;              /* the class that gave up blocks last */
     struct class_bits open_lists; /* the lists of blocks that have a capacity */

@@ -53,7 +53,9 @@
 /* A refill in a fall is soon flushed again, so it is short. */
 #define REFILL_IN_FALL 16
 
-/* While much is idle, one free in this many reads the clock: see heap/usage.h. */
+/* A busy thread reads the clock once in this many frees; or in the second number, while much is
+ * idle: see heap/usage.h. */
+#define BUSY_TICK 256
 #define WATCHFUL_TICK 8
 
 /* A request may be served from this many classes above its own, which wastes under a third. */

@@ -31,7 +31,8 @@ bool density_is_lowest(const struct density *density)
 }
 
 /* The witness is a whole number of pages from the start of its block, where a program that only
- * touches each page will write. The address makes the choice among them arbitrary. */
+ * touches each page will write. The address makes the choice among them arbitrary. It is never the
+ * first, which may hold old links. */
 void density_note_take(struct density *density, struct span block, size_t bytes,
                        enum purpose purpose)
 {
@@ -45,7 +46,7 @@ void density_note_take(struct density *density, struct span block, size_t bytes,
         add_to_score(density, true);
         return;
     }
-    size_t page = scramble((uintptr_t)block.start + left) % (size / MIN_PAGE);
+    size_t page = 1 + scramble((uintptr_t)block.start + left) % ((size - 1) / MIN_PAGE);
     store_relaxed(&density->witness_size, size);
     store_relaxed(&density->witness_is_zeroed, purpose == FOR_CALLOC);
     store_relaxed(&density->witness, block.start + page * MIN_PAGE);

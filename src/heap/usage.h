@@ -61,7 +61,7 @@ static inline struct limits heap_limits(fit_heap *heap)
 
 /* Calls read the clock this seldom, which costs nothing. But with much idle memory they read it
  * more often, so that a program that makes only a few calls a second still gives that back. */
-#define CALLS_PER_TICK 256
+#define CALLS_PER_TICK 64
 #define MIN_WATCHED_BYTES (4 * MIB)
 
 static inline bool heap_needs_watching(const fit_heap *heap)

@@ -358,6 +358,24 @@ ISOLATED(a_few_calls_a_second_give_a_loop_back_within_three_periods, VIA_MAIN | 
     CHECK_AT_MOST(resident_growth_since(start), 8 * MIB);
 }
 
+static void *loop_then_end(void *unused)
+{
+    loop_until_kept();
+    return unused;
+}
+
+/* This thread last read the clock when little was idle, and between two frees in a row. */
+ISOLATED(short_bursts_of_calls_give_back_what_another_thread_left, VIA_MAIN, VALUES(256), MEASURED)
+{
+    for (int burst = 0; burst < 20; burst++) {
+        if (burst == 5)
+            thread_join(thread_start(loop_then_end, NULL));
+        usleep(100 * 1000);
+        chain_give(chain_take(3, 100));
+    }
+    CHECK_AT_MOST(resident_growth_since(start), 8 * MIB);
+}
+
 /* Not every free reads the clock. Once one has found work, each that follows does a piece. */
 ISOLATED(work_that_one_free_leaves_is_done_by_the_next, VIA_MAIN, VALUES(256, 5000), MEASURED)
 {

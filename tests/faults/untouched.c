@@ -115,6 +115,6 @@ ISOLATED(purged_holes_in_huge_pages_are_refilled_page_by_page, VIA_MAIN, MEASURE
     fit_purge();
     size_t start = resident_bytes();
     for (size_t i = 0; i < 20; i++)
-        *((char *)api->take(5 * MIB) + 3 * MIB) = 1;
+        *((char *)api->take(5 * MIB) + 3 * MIB + 100) = 1;
     CHECK_AT_MOST(resident_growth_since(start), 2 * MIB);
 }
