@@ -3,8 +3,10 @@ import argparse
 import json
 import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 
 from . import (chart, heat_map, longest_call, overhead, program_report, server_report, servers,
@@ -101,7 +103,18 @@ def prepare(setup: Setup, packages: list[str], studies: list[str]) -> None:
                      ["-DFITALLOC_LOCK_PROFILE=ON", "-DBUILD_TESTING=OFF"])
 
 
+def measure_on_one_core(setup: Setup, workload: Workload, allocators: list[Allocator]) -> Json:
+    """The kernel switches among the runs every few milliseconds, so a slow spell hits all alike."""
+    core = {max(os.sched_getaffinity(0))}
+    with ThreadPoolExecutor(len(allocators), "run", os.sched_setaffinity, (0, core)) as pool:
+        rounds = [list(pool.map(partial(setup.measure, workload.measure), allocators))
+                  for _ in range(setup.repetitions)]
+    return {each.name: list(samples) for each, samples in zip(allocators, zip(*rounds))}
+
+
 def measure_workload(setup: Setup, workload: Workload, allocators: list[Allocator]) -> Json:
+    if workload.shares_core:
+        return measure_on_one_core(setup, workload, allocators)
     samples: Json = {allocator.name: [] for allocator in allocators}
     for allocator in setup.turns(allocators):
         samples[allocator.name].append(setup.measure(workload.measure, allocator))

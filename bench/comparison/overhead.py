@@ -11,6 +11,7 @@ from .system import Failure, Json, run
 from .workloads import Trial, Workload, real_program
 
 TIMED = "programs"
+SHARED = "one_core"
 PROFILED = "overhead"
 SAMPLES_PER_SECOND = 4000
 MEMORY_CALLS = {"brk", "mmap", "munmap", "mremap", "madvise"}
@@ -51,6 +52,7 @@ def profile(program: Program, trial: Trial) -> Json:
 
 WORKLOADS = [
     *(replace(real_program(name), name=f"{TIMED}/{name}") for name in PROGRAMS),
+    *(replace(real_program(name), name=f"{SHARED}/{name}", shares_core=True) for name in PROGRAMS),
     *(Workload(f"{PROFILED}/{name}", each.command[0], partial(profile, each),
                (*each.packages, "linux-perf", "libc6-dbg", "strace"))
       for name, each in PROGRAMS.items())]

@@ -2,7 +2,7 @@
 from statistics import fmean
 
 from .allocators import GLIBC, SUBJECT
-from .overhead import PROFILED, TIMED, measured
+from .overhead import PROFILED, SHARED, TIMED, measured
 from .ratios import Row, contest_table, is_contest, mean_verdict, means, median_rows, to_best_peer
 from .system import Json
 from .tables import KIB_PER_MIB, Report, Table, Verdict, bound_on_each
@@ -43,6 +43,11 @@ def add_timed(report: Report, programs: Json) -> None:
             {f"to {GLIBC}": rss[SUBJECT] / rss[GLIBC]}, MEAN_RSS_LIMIT))
 
 
+def add_shared(report: Report, programs: Json) -> None:
+    report.tables.append(contest_table("Real programs at the same time on one core, CPU seconds",
+                                       programs, "cpu_seconds", digits=3))
+
+
 def least_verdict(target: str, row: Row) -> Verdict:
     peer = min((name for name in row if name != SUBJECT), key=row.__getitem__)
     return Verdict(f"Real programs, {target}: no more than any peer's", row[SUBJECT] <= row[peer],
@@ -67,6 +72,6 @@ def add_profiled(report: Report, programs: Json) -> None:
 
 
 def add_report(report: Report, workloads: Json) -> None:
-    for kind, add in ((TIMED, add_timed), (PROFILED, add_profiled)):
+    for kind, add in ((TIMED, add_timed), (SHARED, add_shared), (PROFILED, add_profiled)):
         if programs := measured(workloads, kind):
             add(report, programs)

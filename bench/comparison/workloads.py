@@ -63,6 +63,7 @@ class Workload:
     program: str  # installed; or, if `packages` is None, in the build
     measure: Callable[[Trial], Json]
     packages: tuple[str, ...] | None = None
+    shares_core: bool = False  # the allocators run at the same time, and not in turns
 
     def locate(self, build: Path) -> str:
         found = (shutil.which(f"{build}/bench/{self.program}") if self.packages is None

@@ -55,6 +55,11 @@ class Compare(unittest.TestCase):
         self.assertGreater(large["holes"], 5 * small["holes"])
         self.assertGreater(large["calls"], large["holes"])
 
+    def test_programs_on_one_core_wait_for_each_other(self):
+        self.assertIn("on one core, CPU seconds", self.compare("-w", "one_core/perl", "--quick"))
+        for [sample] in self.results()["workloads"]["one_core/perl"].values():
+            self.assertGreater(sample["seconds"], 1.2 * sample["cpu_seconds"])
+
     def test_the_servers_memory_is_drawn_over_time(self):
         sample = {"per_second": 1, "peak_kib": 9, "idle_kib": 1, "timeline": [[-1, 9], [5, 1]]}
         Path(f"{self.stem}.json").write_text(json.dumps({
