@@ -146,40 +146,12 @@ struct block *central_take_empty_slab(struct shard *shard, bool oldest)
 
 /* What is found while a batch is put back. */
 struct findings {
-    slot *others; /* where the next object of another shard goes */
-    size_t repeats;
+    slot *others;   /* where the next object of another shard goes */
+    size_t repeats; /* objects that were free already */
     void *freed_twice;
     struct slab *overrun;
     struct slab **next_needed, *needed[MAX_OBJECT_BATCH];
 };
-
-/* Marks the objects in the slots from `at` on as free, for as long as they are this slab's and in
- * use. Returns the next slot. Objects that were freed in a row mostly share a word of the bitmap,
- * so each turn of the outer loop gathers one word's bits and writes them once. */
-static NOINLINE slot *set_run(struct slab *slab, struct slab_tally *tally, unsigned size_class,
-                              slot *at, slot *end)
-{
-    size_t size = class_size(size_class), first_place = -(tally->count * size);
-    struct place_test test = place_tests[size_class];
-    for (size_t place;
-         at < end && (place = (uintptr_t)load_relaxed(at) - (uintptr_t)slab) >= first_place;) {
-        ptrdiff_t number = object_number(test, (ptrdiff_t)place);
-        size_t word_end = (size_t)((number | 63) + 1) * size;
-        uintptr_t top = (uintptr_t)slab + word_end;
-        size_t lowest = max_size(first_place - word_end, -(64 * size));
-        uint64_t *word = tally_word(tally, number), bits = *word;
-        if (UNLIKELY(bits >> (number & 63) & 1))
-            break;
-        do {
-            bits |= (uint64_t)1 << (number & 63);
-            if (++at == end || (place = (uintptr_t)load_relaxed(at) - top) < lowest)
-                break;
-            number = object_number(test, (ptrdiff_t)place);
-        } while (LIKELY(!(bits >> (number & 63) & 1)));
-        *word = bits;
-    }
-    return at;
-}
 
 /* Marks as free the objects whose entries are like `sample`. This loop is most of the cost of
  * freeing a large heap. It touches no header, as those are seldom in the CPU's cache, but has the
@@ -205,14 +177,11 @@ static NOINLINE void set_bits(map_entry sample, slot *at, slot *end, struct find
             continue;
         }
         *tally_word(tally, number) |= (uint64_t)1 << (number & 63);
-        if (UNLIKELY(at + 2 < end &&
-                     (uintptr_t)slab - (uintptr_t)load_relaxed(at + 2) < SLAB_SIZE)) {
-            slot *next = set_run(slab, tally, entry_class(sample), at + 1, end);
-            tally->used -= (uint16_t)(next - at);
-            at = next - 1;
-        } else if (LIKELY(--tally->used > tally->next_move && number != -1)) {
+        tally->used--;
+        if (UNLIKELY(at + 2 < end && (uintptr_t)slab - (uintptr_t)load_relaxed(at + 2) < SLAB_SIZE))
+            at = slab_put(slab, tally, entry_class(sample), at + 1, end) - 1; /* a run follows */
+        else if (LIKELY(tally->used > tally->next_move && number != -1))
             continue;
-        }
         __builtin_prefetch(*findings->next_needed++ = slab);
     }
 }
@@ -228,10 +197,11 @@ static size_t put_in_shard(map_entry sample, slot *slots, size_t count, struct f
     shard_enter(shard);
     set_bits(sample, slots, slots + count, findings);
     for (struct slab **slab = findings->needed; slab < findings->next_needed; slab++) {
+        enum slab_state state = slab_state_by_tally(*slab);
         if (UNLIKELY(!slab_is_intact(*slab)))
             findings->overrun = *slab;
-        else if (slab_state_by_tally(*slab) != (*slab)->state)
-            slabs_move(shard, *slab, slab_state_by_tally(*slab), false);
+        else if (state != (*slab)->state)
+            slabs_move(shard, *slab, state, state != SLAB_PARTIAL);
     }
     size_t others = (size_t)(findings->others - slots);
     counter_add(&shard->unused[entry_class(sample)], count - others - findings->repeats);
@@ -239,6 +209,7 @@ static size_t put_in_shard(map_entry sample, slot *slots, size_t count, struct f
     return others;
 }
 
+/* A chain of objects whose slabs were dissolved while they were in a list. */
 static COLD void free_strays(void **stray)
 {
     for (void **next; stray; stray = next) {
@@ -255,7 +226,7 @@ static COLD void free_strays(void **stray)
 void central_put_objects(unsigned size_class, slot *slots, size_t count)
 {
     ASSERT(count <= MAX_OBJECT_BATCH);
-    struct findings findings;
+    struct findings findings; /* too long to clear */
     findings.freed_twice = findings.overrun = NULL;
     void **strays = NULL;
     while (count > 0) {

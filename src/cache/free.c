@@ -29,12 +29,14 @@ void free_verified_block(struct block *block, tag head)
 NOINLINE void free_slow(void *ptr)
 {
     map_entry entry = entry_at(ptr);
-    tag head;
-    if (entry_is_slab(entry) && object_verify(ptr, entry, CALL_FREE)) {
+    if (!entry_is_slab(entry)) {
+        tag head = ptr ? block_verify(ptr, CALL_FREE) : 0; /* the window may begin at address 0 */
+        if (head)
+            free_verified_block(ptr, head);
+    } else if (object_verify(ptr, entry, CALL_FREE)) {
+        struct thread_cache *cache = cache_get();
         object_mark_free(ptr);
-        cache_add(cache_get(), entry_class(entry), ptr);
-    } else if (!entry_is_slab(entry) && ptr && (head = block_verify(ptr, CALL_FREE))) {
-        free_verified_block(ptr, head);
+        cache_add(cache, entry_class(entry), ptr);
     }
     if (cache_if_any())
         count_free(this_cache);

@@ -76,6 +76,35 @@ void slab_take(struct slab *slab, slot *slots, size_t count)
     }
 }
 
+/* Objects that were freed in a row mostly share a word of the bitmap, so each turn of the outer
+ * loop gathers one word's bits and writes them once. */
+slot *slab_put(struct slab *slab, struct slab_tally *tally, unsigned size_class, slot *at,
+               slot *end)
+{
+    size_t size = class_size(size_class), first_place = -(tally->count * size), place;
+    struct place_test test = place_tests[size_class];
+    slot *first = at;
+    while (at < end && (place = (uintptr_t)load_relaxed(at) - (uintptr_t)slab) >= first_place) {
+        ptrdiff_t number = object_number(test, (ptrdiff_t)place);
+        if (UNLIKELY(tally_is_free(tally, number)))
+            break;
+        /* From here on, places are measured back from the end of this word's objects. */
+        size_t word_end = (size_t)((number | 63) + 1) * size;
+        size_t lowest = max_size(first_place - word_end, -(64 * size));
+        uintptr_t origin = (uintptr_t)slab + word_end;
+        uint64_t *word = tally_word(tally, number), bits = *word;
+        do {
+            bits |= (uint64_t)1 << (number & 63);
+            if (++at == end || (place = (uintptr_t)load_relaxed(at) - origin) < lowest)
+                break;
+            number = object_number(test, (ptrdiff_t)place);
+        } while (LIKELY(!(bits >> (number & 63) & 1)));
+        *word = bits;
+    }
+    tally->used -= (uint16_t)(at - first);
+    return at;
+}
+
 bool slab_plan(const struct slab *slab, struct plan *plan)
 {
     struct slab_tally *tally = tally_of(slab);

@@ -98,6 +98,11 @@ struct slab *slab_lay_out(struct block *block, unsigned size_class, unsigned sha
 /* Takes the `count` lowest free objects into slots, the lowest last. */
 void slab_take(struct slab *slab, slot *slots, size_t count);
 
+/* Marks the objects in the slots from `at` on as free, for as long as they are this slab's and in
+ * use. Returns the next slot. It does not touch the header. */
+slot *slab_put(struct slab *slab, struct slab_tally *tally, unsigned size_class, slot *at,
+               slot *end);
+
 #define MAX_SURVIVORS (1 + SLAB_SIZE / BLOCK_ALIGNMENT / OBJECTS_PER_SURVIVOR)
 
 /* A slab's block, as survivors with a hole before each and one after the last. */

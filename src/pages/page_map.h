@@ -70,8 +70,7 @@ INTERNAL struct leaf *_Atomic page_map_root[ROOT_SLOTS];
  * rises, and the others are set once, before it first does. */
 INTERNAL struct window {
     _Atomic size_t size;
-    _Atomic uintptr_t
-        minus_start; /* an atomic can be added in fewer instructions than subtracted */
+    _Atomic uintptr_t minus_start; /* negated, which saves free an instruction */
     _Atomic map_entry *entries;
 } window;
 
