@@ -82,8 +82,22 @@ static void plan_run(struct thread_cache *cache, unsigned size_class, struct req
     }
 }
 
+/* They are listed so that they are taken in order. */
+static void keep_spares(struct thread_cache *cache, unsigned size_class, struct block *run,
+                        size_t count)
+{
+    slot spares[MAX_BLOCK_BATCH];
+    for (size_t i = 0; i < count; i++) {
+        struct block *spare = block_after(run, (count - i) * class_bytes(size_class));
+        block_enrol(spare);
+        block_mark_cached(spare, load_relaxed(block_head(spare)));
+        store_relaxed(&spares[i], spare);
+    }
+    cache_keep_blocks(cache, size_class, spares, count);
+}
+
 /* The program asked for `asked` bytes of it. */
-static struct block *take_from_heap(size_t asked, struct request *request, slot *spares)
+static struct block *take_from_heap(size_t asked, struct request *request)
 {
     size_t alignment = request->alignment > MIN_PAGE ? request->alignment : 0;
     bool should_map =
@@ -92,7 +106,9 @@ static struct block *take_from_heap(size_t asked, struct request *request, slot 
         cache_flush(this_cache);
     for (int tries = 0; tries == 0 || (tries == 1 && reclaim_for(request->size)); tries++) {
         struct block *block = should_map ? backend_map(request) : NULL;
-        if (block || (block = backend_take(request, spares))) {
+        if (!block && (block = backend_take(request, request->size)))
+            block_enrol(block);
+        if (block) {
             budget_note_taken(cache_if_any(), (1 + request->extra_units) * request->size);
             return block;
         }
@@ -122,10 +138,9 @@ static NOINLINE void *take_block(size_t size, size_t alignment, struct paging *p
         backend_request(block_size_for(size), alignment, paging ? FOR_CALLOC : FOR_ANYTHING);
     if (cache)
         plan_run(cache, size_class, &request);
-    slot spares[MAX_BLOCK_BATCH];
-    block = take_from_heap(size, &request, spares);
+    block = take_from_heap(size, &request);
     if (block && request.extra_units != 0)
-        cache_keep_blocks(cache, size_class, spares, request.extra_units);
+        keep_spares(cache, size_class, block, request.extra_units);
     if (paging)
         *paging = request.paging;
     return sampling_count_block(block);
@@ -159,7 +174,7 @@ void *block_alloc(size_t size)
 void *block_alloc_uncached(size_t asked, size_t size)
 {
     struct request request = backend_request(size, BLOCK_ALIGNMENT, FOR_ANYTHING);
-    return sampling_count_block(take_from_heap(asked, &request, NULL));
+    return sampling_count_block(take_from_heap(asked, &request));
 }
 
 /* ---- Zeroed and aligned ---- */

@@ -48,12 +48,24 @@ static bool refill_from_others(struct shard *nearby, unsigned size_class, struct
     return false;
 }
 
-/* Slabs grow with their class, so that one that is hardly used takes hardly any memory. */
+/* Slabs grow with their class, so that one that is hardly used takes hardly any memory. A large
+ * class takes a run of them, so that they leave one large hole among the blocks that outlive them.
+ */
 static struct block *new_slab(struct shard *shard, unsigned size_class, struct slab_shape shape)
 {
     size_t in_class = load_relaxed(&shard->slabs[size_class].objects) * class_size(size_class);
     size_t size = max_size(round_up(in_class / 2, GRANULE), FIRST_SLAB_SIZE);
-    return backend_take_slab(min_size(max_size(size, shape.min_size), shape.max_size), shape);
+    size = min_size(max_size(size, shape.min_size), shape.max_size);
+    struct request request = backend_request(
+        size, shape.alignment, size_class < FIRST_PAGE_CLASS ? FOR_SELF_WRITTEN : FOR_ANYTHING);
+    request.unit = size;
+    if (size == SLAB_SIZE)
+        request.extra_units = min_size(in_class / SLAB_SIZE / SLABS_PER_SPARE, MAX_SPARE_SLABS);
+    struct block *run = backend_take(&request, shape.min_size);
+    for (size_t i = request.extra_units; run && i > 0; i--)
+        central_add_slab(shard,
+                         slab_lay_out(block_after(run, i * size), size_class, shard->index, true));
+    return run;
 }
 
 /* While the heap has slack, a new slab is better than one that two CPUs would share. */
@@ -102,7 +114,7 @@ static NOINLINE void *take_sample(size_t size, size_t alignment)
 {
     size_t mean = countdown.mean; /* a misuse handler may change it below */
     struct request request = backend_request(block_size_for(size), alignment, FOR_ANYTHING);
-    struct block *block = backend_take(&request, NULL);
+    struct block *block = backend_take(&request, request.size);
     if (block) {
         object_mark_used(block);
         sampling_record(block, size, mean);

@@ -72,7 +72,7 @@ static struct block *take_shorter(struct request *request, size_t min_size)
     return block;
 }
 
-static struct block *take(struct request *request, size_t min_size)
+struct block *backend_take(struct request *request, size_t min_size)
 {
     if (!usage_could_allow(request->size))
         return NULL;
@@ -85,37 +85,15 @@ static struct block *take(struct request *request, size_t min_size)
         block = take_after_merging(request, has_slack ? STOCK_EMPTY_SLABS : STOCK_SPARSE_SLABS);
     if (!block && min_size < request->size)
         block = take_shorter(request, min_size);
-    if (block || (block = heap_grow_and_take(&main_heap, request))) {
-        shared_add(&main_heap.taken_bytes, block_size(block));
-        settle_by_clock(os_now_ms(), request->paging.fresh_bytes);
-    }
-    return block;
-}
-
-struct block *backend_take_slab(size_t size, struct slab_shape shape)
-{
-    struct request request = backend_request(
-        size, shape.alignment, shape.alignment == GRANULE ? FOR_SELF_WRITTEN : FOR_ANYTHING);
-    request.unit = GRANULE;
-    return take(&request, shape.min_size);
-}
-
-struct block *backend_take(struct request *request, slot *spares)
-{
-    size_t size = request->size;
-    struct block *run = take(request, size);
-    if (!run)
+    if (!block && !(block = heap_grow_and_take(&main_heap, request)))
         return NULL;
-    if (request->extra_units != 0 && (request->extra_units = block_size(run) / size - 1) != 0)
-        heap_divide_block(&main_heap, run, size);
-    block_enrol(run);
-    for (size_t i = 0; i < request->extra_units; i++) {
-        struct block *spare = block_after(run, (request->extra_units - i) * size);
-        block_enrol(spare);
-        block_mark_cached(spare, load_relaxed(block_head(spare)));
-        store_relaxed(&spares[i], spare);
-    }
-    return run;
+    shared_add(&main_heap.taken_bytes, block_size(block));
+    if (request->extra_units != 0)
+        request->extra_units = sub_or_zero(block_size(block), request->size) / request->size;
+    if (request->extra_units != 0)
+        heap_divide_block(&main_heap, block, request->size);
+    settle_by_clock(os_now_ms(), request->paging.fresh_bytes);
+    return block;
 }
 
 bool backend_extend(struct block *block, size_t size)

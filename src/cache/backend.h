@@ -4,7 +4,7 @@
 #ifndef FITALLOC_CACHE_BACKEND_H
 #define FITALLOC_CACHE_BACKEND_H
 
-#include "cache/slab.h"
+#include "cache/list.h"
 #include "heap/alloc.h"
 
 ALWAYS_INLINE struct request backend_request(size_t size, size_t alignment, enum purpose purpose)
@@ -12,12 +12,10 @@ ALWAYS_INLINE struct request backend_request(size_t size, size_t alignment, enum
     return request_for(size, alignment, (fit_policy)load_relaxed(&settings.policy), purpose);
 }
 
-/* Takes a used block, or returns NULL. Up to `extra_units` cached ones follow it, if the free block
- * that serves has room. That field is left saying how many, and `spares` lists them. */
-struct block *backend_take(struct request *request, slot *spares);
-
-/* Rather than grow the heap, this takes fewer granules, as far as the shape allows. */
-struct block *backend_take_slab(size_t size, struct slab_shape shape);
+/* Takes a used block, with no entry, or returns NULL. Up to `extra_units` more follow it if the
+ * free block that serves has room, and that field is left saying how many. Rather than grow the
+ * heap, it may give fewer granules, as far as `min_size`. */
+struct block *backend_take(struct request *request, size_t min_size);
 
 /* Whether the heap could grow by this much and stay near its peak. */
 bool backend_has_slack(size_t size);

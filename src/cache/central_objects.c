@@ -121,6 +121,14 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
     report_overrun(overrun);
 }
 
+void central_add_slab(struct shard *shard, struct slab *empty)
+{
+    shard_enter(shard);
+    slabs_add(shard, empty);
+    slabs_move(shard, empty, SLAB_EMPTY, true);
+    shard_leave(shard);
+}
+
 struct block *central_take_empty_slab(struct shard *shard, bool oldest)
 {
     if (shard_holds(shard, STOCK_EMPTY_SLABS) == 0)

@@ -9,6 +9,8 @@
 void central_take_objects(struct shard *shard, unsigned size_class, struct list *list,
                           size_t wanted, struct slab *fresh);
 
+void central_add_slab(struct shard *shard, struct slab *empty);
+
 /* Puts up to MAX_OBJECT_BATCH objects back in their slabs. It reorders the slots. */
 void central_put_objects(unsigned size_class, slot *slots, size_t count);
 

@@ -21,7 +21,7 @@ void free_verified_block(struct block *block, tag head)
         block_mark_cached(block, head);
         cache_add(cache_get(), size_class, block);
     } else {
-        budget_note_given(cache_if_any(), tag_size(head));
+        budget_note_given(cache_get(), tag_size(head));
         backend_release(block, head);
     }
 }

@@ -42,8 +42,15 @@ static void set_block_limit(struct thread_cache *cache, size_t bytes)
         cache->block_room += (ptrdiff_t)(bytes - before);
 }
 
-size_t cache_room_for_blocks(const struct thread_cache *cache, unsigned size_class)
+static void assure_block_limit(struct thread_cache *cache)
 {
+    if (cache->blocks.bytes < MIN_ASSURED_BYTES)
+        set_block_limit(cache, budget_assured());
+}
+
+size_t cache_room_for_blocks(struct thread_cache *cache, unsigned size_class)
+{
+    assure_block_limit(cache);
     uint32_t room = cache->block_room > 0 ? (uint32_t)cache->block_room / 2 : 0;
     return min_size(room / (uint32_t)class_bytes(size_class), MAX_BLOCK_BATCH - 1);
 }
@@ -109,8 +116,7 @@ static bool make_room_for_object(struct thread_cache *cache, unsigned size_class
 static bool make_room_for_block(struct thread_cache *cache, unsigned size_class)
 {
     size_t bytes = class_bytes(size_class);
-    if (cache->blocks.bytes < MIN_ASSURED_BYTES)
-        set_block_limit(cache, budget_assured());
+    assure_block_limit(cache);
     if (bytes > cache->blocks.bytes)
         return false;
     if (cache->block_room < (ptrdiff_t)bytes || !has_slot(cache, size_class))

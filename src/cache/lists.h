@@ -18,7 +18,7 @@ bool cache_grow_list(struct thread_cache *cache, unsigned size_class);
 void cache_add(struct thread_cache *cache, unsigned size_class, void *ptr);
 
 /* How many blocks a refill should bring, besides the one that was asked for. */
-size_t cache_room_for_blocks(const struct thread_cache *cache, unsigned size_class);
+size_t cache_room_for_blocks(struct thread_cache *cache, unsigned size_class);
 
 /* Keeps those further blocks, and raises the limit. */
 void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, slot *slots, size_t count);

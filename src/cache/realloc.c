@@ -71,7 +71,7 @@ static void *realloc_block(struct block *block, size_t request)
     if (!head)
         return fail(EINVAL);
     if (request == 0) {
-        free_verified_block(block, head);
+        free_slow(block);
         return NULL;
     }
     if (request > MAX_REQUEST)

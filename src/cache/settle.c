@@ -110,8 +110,11 @@ static bool settle_once(size_t extra)
     size_t cached = shards_reclaimable();
     shards_trim_quotas();
     /* Merging comes first, as it joins small holes into large ones, which cost less to purge. */
-    if (heap_idle(&main_heap) > limits.whole)
-        has_merged |= merge_down_to(0, merges, STOCK_EMPTY_SLABS) != 0;
+    size_t idle = heap_idle(&main_heap);
+    size_t kept =
+        idle > limits.any ? limits.any / LAST_UNMERGED_FRACTION : limits.whole / UNMERGED_FRACTION;
+    if (idle > limits.whole)
+        has_merged |= merge_down_to(kept, merges, STOCK_EMPTY_SLABS) != 0;
     if (heap_idle(&main_heap) > limits.any)
         has_merged |=
             merge_down_to(limits.any / UNMERGED_FRACTION, merges, STOCK_SPARSE_SLABS) != 0;

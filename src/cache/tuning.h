@@ -9,6 +9,11 @@
 /* A class that is hardly used gets a short slab. A shorter one would save no resident memory. */
 #define FIRST_SLAB_SIZE (4 * KIB)
 
+/* A new slab brings a spare for each this many that its class has. Spares are laid out at once, so
+ * together they must fit the CPU's cache. */
+#define SLABS_PER_SPARE 16
+#define MAX_SPARE_SLABS 7
+
 /* A slab is sparse, and may be dissolved, when it has one object in use and one more for each this
  * many that it holds. Between more survivors, the holes would be too small to use. */
 #define OBJECTS_PER_SURVIVOR 32
@@ -110,8 +115,11 @@
 /* A request that the bins cannot meet has this many times its size merged at once. */
 #define MERGE_FACTOR 4
 
-/* This share of the allowance stays cached, so that a few sparse slabs are never dissolved. */
+/* This share of the allowance stays cached, or dirty holes that fill it would turn the central
+ * lists off, and a few sparse slabs would be dissolved for nothing. Before small holes are purged
+ * only the second share stays, as each further merge may save a system call. */
 #define UNMERGED_FRACTION 4
+#define LAST_UNMERGED_FRACTION 32
 
 /* Cached blocks may keep this much resident beyond the allowance, in pages that they share; and
  * this share of what is in use. */

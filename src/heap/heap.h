@@ -60,8 +60,7 @@ struct fit_heap {
     _Alignas(CACHE_LINE) struct segment *newest; /* the only segment that grows */
     struct block *_Atomic end;                   /* newest->end */
     struct span trimmed;                         /* what has been cut off the end so far */
-    char *faulted_page;      /* the last huge page beyond the end that a thread began to fault in */
-    atomic_bool is_faulting; /* that thread clears it without the lock */
+    atomic_bool is_faulting; /* a huge page beyond the end; cleared without the lock */
     struct block *vacancies; /* see vacant.h */
     struct mapping *mappings;
     counter segment_count, segment_bytes;

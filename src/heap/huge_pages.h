@@ -19,6 +19,7 @@ struct paging {
     bool needs_dirty;         /* a free block will not do if over a quarter of the cut is clean */
     bool is_mapped;           /* the block has a fresh mapping of its own */
     struct span reserved;     /* a huge page that must be dealt with before the cut */
+    char *faulted;            /* one beyond the end of the heap, which it has waited for */
     struct span used;         /* the pages that stopped being purgeable */
     size_t fresh_bytes;       /* the pages that became resident */
     struct span zero;         /* some of the block's pages, which were clean */

@@ -204,15 +204,15 @@ static bool fetch_huge_page(fit_heap *heap, struct span page)
  * second thread waits, or the kernel would clear a page for each and keep only one. */
 static void fault_in(fit_heap *heap, struct span page)
 {
-    if (heap->faulted_page == page.start) {
+    if (load_relaxed(&heap->is_faulting)) {
         heap_unlock(heap);
-        heap_wait_for_call(heap);
+        while (load_relaxed(&heap->is_faulting))
+            heap_wait_for_call(heap);
     } else {
         huge_page_request(page);
         touch(page.start, page.end);
-        heap->faulted_page = page.start;
-        store_relaxed(&heap->is_faulting, true);
         heap_begin_call(heap);
+        store_relaxed(&heap->is_faulting, true);
         heap_unlock(heap);
         os_populate(page);
         store_relaxed(&heap->is_faulting, false);
@@ -231,8 +231,8 @@ static size_t enter_huge_page(fit_heap *heap, size_t bytes, size_t size, struct 
     if (LIKELY(page.start < end) || is_measured_by_break(heap) ||
         !huge_pages_are_wanted(heap, size, paging) || !fetch_huge_page(heap, page))
         return bytes;
-    if (!is_single_threaded() &&
-        (page.start != heap->faulted_page || load_relaxed(&heap->is_faulting))) {
+    if (!is_single_threaded() && paging->faulted != page.start) {
+        paging->faulted = page.start;
         fault_in(heap, page);
         return 0;
     }

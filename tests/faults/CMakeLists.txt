@@ -1,7 +1,7 @@
 include(../support/support.cmake)
 
 foreach(topic address_space aligned cost footprint fork giving_back huge_pages lifetime limits peaks
-              requests shared_break teardown thread_heaps thresholds untouched)
+              requests shared_break steady teardown thread_heaps thresholds untouched)
     fitalloc_test(faults_${topic} SOURCES ${topic}.c LIBRARIES test_isolated fitalloc)
 endforeach()
 

@@ -358,6 +358,28 @@ ISOLATED(a_few_calls_a_second_give_a_loop_back_within_three_periods, VIA_MAIN | 
     CHECK_AT_MOST(resident_growth_since(start), 8 * MIB);
 }
 
+static void *give_slowly(void *chain)
+{
+    for (void *next; chain; chain = next) {
+        usleep(20 * 1000);
+        next = *(void **)chain;
+        CHECK(api->resize(chain, 0) == NULL);
+    }
+    return NULL;
+}
+
+/* The blocks fit no class and are freed by realloc, so no call comes near a thread's lists. */
+ISOLATED(any_kind_of_free_gives_back_what_a_loop_kept, VIA_MAIN, VALUES(256), MEASURED)
+{
+    void *chain = NULL;
+    for (int i = 0; i < 75; i++)
+        chain_push(&chain, api->resize(api->take(MIB), TAGGED_SIZE + 100), sizeof chain);
+    loop_until_kept();
+    fit_flush_cache();
+    thread_join(thread_start(give_slowly, chain));
+    CHECK_AT_MOST(resident_growth_since(start), 8 * MIB);
+}
+
 static void *loop_then_end(void *unused)
 {
     loop_until_kept();

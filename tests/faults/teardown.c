@@ -160,3 +160,32 @@ ISOLATED(a_temporary_buffer_does_not_hide_a_fall_from_the_threads, VIA_FIT, VALU
     pthread_barrier_wait(&barrier);
     check_little_is_held();
 }
+
+/* Alone between two slabs, each block would keep about 3 KiB besides its own bytes. */
+ISOLATED(blocks_that_outlive_the_objects_around_them_lie_together, VIA_MAIN, VALUES(2000, 8000),
+         MEASURED)
+{
+    enum { KEPT = 5000, OBJECTS_BETWEEN = 300 };
+    void *objects = NULL;
+    begin();
+    for (size_t i = 0; i < KEPT; i++) {
+        for (size_t j = 0; j < OBJECTS_BETWEEN; j++)
+            chain_push(&objects, api->take(64), 64);
+        chain_take(1, value);
+    }
+    chain_give(objects);
+    fit_purge();
+    CHECK_AT_MOST(resident_growth_since(start), KEPT * (value + 1500));
+}
+
+ISOLATED(a_purge_does_not_pass_over_the_same_holes_again_and_again, VIA_FIT, MEASURED)
+{
+    thread_start(sleep_for_good, NULL); /* locks are counted only among threads */
+    for (; count < 2000000; count++)
+        blocks[count] = chain_take(1, 16 + count * 7 % 64);
+    shuffle(blocks, count);
+    size_t locks = heap_stats().lock_acquisitions;
+    for (size_t i = 0; i < count; i++)
+        api->give(blocks[i]);
+    CHECK_AT_MOST(heap_stats().lock_acquisitions - locks, count / 3);
+}
