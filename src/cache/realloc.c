@@ -20,20 +20,21 @@ static bool object_still_suits(size_t old_size, size_t size)
     return size <= old_size && old_size / 2 <= round_up(size, BLOCK_ALIGNMENT);
 }
 
-/* If there is no memory the contents stay, which is a success if they fit. */
 static void *move(void *ptr, size_t old_size, size_t size)
 {
     void *moved = front_alloc(size);
     if (UNLIKELY(!moved))
-        return size <= old_size ? ptr : NULL;
+        return NULL;
     memcpy(moved, ptr, min_size(size, old_size));
     front_free(ptr);
     return moved;
 }
 
+/* If there is no memory the contents stay, which is a success if they fit. */
 static void *resize_small(void *ptr, size_t old_size, size_t size)
 {
-    return object_still_suits(old_size, size) ? ptr : move(ptr, old_size, size);
+    void *moved = object_still_suits(old_size, size) ? NULL : move(ptr, old_size, size);
+    return moved || size > old_size ? moved : ptr;
 }
 
 /* The old block goes straight back to the bins, where it may give a neighbour room to grow. */
