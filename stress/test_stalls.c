@@ -21,7 +21,7 @@ enum { SMALL = 100, LARGE = 1000, MIB = 1 << 20, TAGS = 16, TAKERS = 32, HANG_SE
 
 static _Thread_local enum { NOWHERE, IN_MMAP, IN_PURGE } stalls;
 static sem_t stalled, resume;
-static atomic_bool is_answered; /* a request that should have waited has returned */
+static _Atomic pid_t taker_id; /* of the thread whose request should wait for the purge */
 
 /* The allocator looks past replacements, to the library that defines this function. Hiding that
  * library makes it call the two below. */
@@ -163,7 +163,31 @@ static void *stall_in_purge(void *unused)
 
 static void *take_and_fill(void *heap)
 {
+    taker_id = gettid();
     return memset(fit_heap_malloc(heap, 3 * MIB), 1, 3 * MIB);
+}
+
+static bool taker_runs(void)
+{
+    char path[64], state = 'Z';
+    snprintf(path, sizeof path, "/proc/self/task/%d/stat", taker_id);
+    FILE *file = fopen(path, "r");
+    bool is_alive = file && fscanf(file, "%*d (%*[^)]) %c", &state) == 1;
+    if (file)
+        fclose(file);
+    return is_alive && state != 'S' && state != 'Z';
+}
+
+/* The purge goes on once the request sleeps, or has wrongly returned. Returns its block. */
+static void *take_during_purge(void *(*take)(void *), fit_heap *heap, pthread_t purger)
+{
+    taker_id = 0;
+    pthread_t taker = start(take, heap);
+    while (taker_id == 0 || taker_runs())
+        sched_yield();
+    sem_post(&resume);
+    finish(purger);
+    return finish(taker);
 }
 
 /* The purge is stopped on the last 2 MiB of the block. */
@@ -179,22 +203,10 @@ static void a_block_serves_others_while_it_is_purged_but_not_from_those_pages(vo
 
     fit_stats before = stats_of(heap);
     fit_heap_free(heap, fit_heap_malloc(heap, MIB));
-    pthread_t taker = start(take_and_fill, heap);
-    wait_for_searches(heap, before.searches + 3); /* so it has been turned away once */
-    sem_post(&resume);
-    finish(purger);
-
-    char *filled = finish(taker);
+    char *filled = take_during_purge(take_and_fill, heap, purger);
     assert_null(memchr(filled, 0, 3 * MIB));
     assert_int_equal(stats_of(heap).segment_bytes, before.segment_bytes);
     assert_int_equal(fit_heap_check(heap, NULL), 0);
-}
-
-static void *take_fill_and_tell(void *heap)
-{
-    void *filled = take_and_fill(heap);
-    is_answered = true;
-    return filled;
 }
 
 /* A second purge that reached over those pages would end by marking them as free to use. */
@@ -212,34 +224,16 @@ static void pages_stay_busy_when_a_second_purge_passes_them(void **state)
     fit_heap_free(heap, memset(right, 1, MIB));
     fit_purge();
 
-    uint64_t before = stats_of(heap).searches;
-    is_answered = false;
-    pthread_t taker = start(take_fill_and_tell, heap);
-    while (!is_answered && stats_of(heap).searches < before + 2)
-        sched_yield();
-    sem_post(&resume);
-    finish(purger);
-    assert_null(memchr(finish(taker), 0, 3 * MIB));
+    assert_null(memchr(take_during_purge(take_and_fill, heap, purger), 0, 3 * MIB));
     assert_int_equal(fit_heap_check(heap, NULL), 0);
 }
 
 enum { PIECES = 13, PIECE = 4 * MIB, WANTED = 32 * MIB, ROOM = 8 * MIB };
-enum { RETRIES = 200 }; /* far more visits to a bin than it takes to purge the pieces */
-
-static uint64_t visits_to_last_bin(fit_heap *heap)
-{
-    fit_bin_stats bin = {.size = sizeof bin};
-    uint64_t visits = 0;
-    for (size_t i = 0; fit_get_bin_stats(heap, i, &bin) == 0; i++)
-        visits = bin.lock_acquisitions;
-    return visits;
-}
 
 static void *take_wanted(void *heap)
 {
-    void *ptr = fit_heap_malloc(heap, WANTED);
-    is_answered = true;
-    return ptr;
+    taker_id = gettid();
+    return fit_heap_malloc(heap, WANTED);
 }
 
 /* Under the limit, another heap can grow only by the space of the pieces that are freed, whose
@@ -261,14 +255,7 @@ static void assert_request_waits_for_purge(fit_heap *heap, size_t freed)
     pthread_t purger = start(stall_in_purge, NULL);
     sem_wait(&stalled);
 
-    uint64_t before = visits_to_last_bin(heap);
-    is_answered = false;
-    pthread_t taker = start(take_wanted, needy);
-    while (!is_answered && visits_to_last_bin(heap) < before + RETRIES)
-        sched_yield();
-    sem_post(&resume);
-    finish(purger);
-    void *taken = finish(taker);
+    void *taken = take_during_purge(take_wanted, needy, purger);
 
     assert_int_equal(fit_set_options("limit=0"), 0);
     fit_heap_destroy(needy);
