@@ -9,24 +9,26 @@
 #include "cache/sampling.h"
 #include "cache/settle.h"
 
-/* Returns whether the list has objects now. `block` is NULL, or is to become a slab. */
+/* Returns whether the list has objects now. */
 static bool refill_from(struct shard *shard, unsigned size_class, struct list *list,
-                        struct block *block)
+                        struct slab *fresh)
 {
     size_t batch = min_size((list_capacity(list) + 1) / 2,
                             heap_is_falling() ? REFILL_IN_FALL : MAX_OBJECT_BATCH);
-    central_take_objects(shard, size_class, list, sub_or_zero(batch, list_length(list)),
-                         block ? slab_lay_out(block, size_class, shard->index, true) : NULL);
+    central_take_objects(shard, size_class, list, sub_or_zero(batch, list_length(list)), fresh);
     budget_note_taken(cache_if_any(), list_length(list) * class_size(size_class));
     return !list_is_empty(list);
 }
 
-/* The block of an empty slab of any class, if it suits. */
-static struct block *reuse_slab(struct shard *shard, struct slab_shape shape)
+/* Lays an empty slab of any class out anew, if its size suits. */
+static struct slab *reuse_slab(struct shard *from, struct shard *to, unsigned size_class)
 {
-    struct block *block = central_take_empty_slab(shard, false);
-    if (!block || (block_size(block) >= shape.min_size && block_size(block) <= shape.max_size))
-        return block;
+    struct block *block = central_take_empty_slab(from, false);
+    if (!block)
+        return NULL;
+    struct slab_shape shape = slab_shape_of(size_class);
+    if (block_size(block) >= shape.min_size && block_size(block) <= shape.max_size)
+        return slab_lay_out(block, size_class, to->index, true);
     merge_slab(block);
     return NULL;
 }
@@ -41,8 +43,8 @@ static bool refill_from_others(struct shard *nearby, unsigned size_class, struct
                       load_relaxed(&other->slabs[size_class].objects) / SPARE_FRACTION;
         if (load_relaxed(&other->unused[size_class]) <= spares_only * kept)
             continue;
-        struct block *block = reuse_slab(other, slab_shape_of(size_class));
-        if (refill_from(block ? nearby : other, size_class, list, block))
+        struct slab *slab = reuse_slab(other, nearby, size_class);
+        if (refill_from(slab ? nearby : other, size_class, list, slab))
             return true;
     }
     return false;
@@ -51,8 +53,9 @@ static bool refill_from_others(struct shard *nearby, unsigned size_class, struct
 /* Slabs grow with their class, so that one that is hardly used takes hardly any memory. A large
  * class takes a run of them, so that they leave one large hole among the blocks that outlive them.
  */
-static struct block *new_slab(struct shard *shard, unsigned size_class, struct slab_shape shape)
+static struct slab *new_slabs(struct shard *shard, unsigned size_class)
 {
+    struct slab_shape shape = slab_shape_of(size_class);
     size_t in_class = load_relaxed(&shard->slabs[size_class].objects) * class_size(size_class);
     size_t size = max_size(round_up(in_class / 2, GRANULE), FIRST_SLAB_SIZE);
     size = min_size(max_size(size, shape.min_size), shape.max_size);
@@ -62,10 +65,13 @@ static struct block *new_slab(struct shard *shard, unsigned size_class, struct s
     if (size == SLAB_SIZE)
         request.extra_units = min_size(in_class / SLAB_SIZE / SLABS_PER_SPARE, MAX_SPARE_SLABS);
     struct block *run = backend_take(&request, shape.min_size);
-    for (size_t i = request.extra_units; run && i > 0; i--)
-        central_add_slab(shard,
-                         slab_lay_out(block_after(run, i * size), size_class, shard->index, true));
-    return run;
+    struct slab *first = NULL;
+    for (size_t i = 1 + request.extra_units; run && i-- > 0;) {
+        struct slab *next = first;
+        first = slab_lay_out(block_after(run, i * size), size_class, shard->index, true);
+        first->next = next;
+    }
+    return first;
 }
 
 /* While the heap has slack, a new slab is better than one that two CPUs would share. */
@@ -74,12 +80,11 @@ static bool refill(unsigned size_class, struct list *list)
     struct shard *shard = shard_nearby();
     if (refill_from(shard, size_class, list, NULL))
         return true;
-    struct slab_shape shape = slab_shape_of(size_class);
-    struct block *block = reuse_slab(shard, shape);
-    if (!block && refill_from_others(shard, size_class, list, backend_has_slack(0)))
+    struct slab *fresh = reuse_slab(shard, shard, size_class);
+    if (!fresh && refill_from_others(shard, size_class, list, backend_has_slack(0)))
         return true;
-    block = block ? block : new_slab(shard, size_class, shape);
-    return (block && refill_from(shard, size_class, list, block)) ||
+    fresh = fresh ? fresh : new_slabs(shard, size_class);
+    return (fresh && refill_from(shard, size_class, list, fresh)) ||
            refill_from_others(shard, size_class, list, false);
 }
 

@@ -97,9 +97,12 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
     struct slab *overrun = NULL;
     slot *top = load_relaxed(&list->top), *end = top + wanted;
     shard_enter(shard);
-    if (fresh) { /* none is wanted only if a misuse handler has filled the list meanwhile */
-        slabs_add(shard, fresh);
-        slabs_move(shard, fresh, wanted != 0 ? SLAB_PARTIAL : SLAB_EMPTY, true);
+    /* None is wanted only if a misuse handler has filled the list meanwhile. */
+    for (struct slab *slab = fresh, *next; slab; slab = next) {
+        next = slab->next;
+        slabs_add(shard, slab);
+        slabs_move(shard, slab, slab == fresh && wanted != 0 ? SLAB_PARTIAL : SLAB_EMPTY,
+                   slab == fresh);
     }
     /* Half is enough: a further slab that is left whole need not be shared between threads. */
     for (enum slab_state state = 0; state < SLAB_FULL && 2 * (size_t)(end - top) > wanted;) {
@@ -119,14 +122,6 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
     store_release(&list->top, top);
     shard_leave(shard);
     report_overrun(overrun);
-}
-
-void central_add_slab(struct shard *shard, struct slab *empty)
-{
-    shard_enter(shard);
-    slabs_add(shard, empty);
-    slabs_move(shard, empty, SLAB_EMPTY, true);
-    shard_leave(shard);
 }
 
 struct block *central_take_empty_slab(struct shard *shard, bool oldest)
@@ -152,12 +147,16 @@ struct block *central_take_empty_slab(struct shard *shard, bool oldest)
 
 /* ---- Putting back ---- */
 
-/* What is found while a batch is put back. */
+/* Misuse that is met under a lock, to be reported later. */
 struct findings {
-    slot *others;   /* where the next object of another shard goes */
-    size_t repeats; /* objects that were free already */
     void *freed_twice;
     struct slab *overrun;
+};
+
+/* What comes of putting one shard's objects back. */
+struct outcome {
+    slot *others;   /* where the next object of another shard goes */
+    size_t repeats; /* objects that were free already */
     struct slab **next_needed, *needed[MAX_OBJECT_BATCH];
 };
 
@@ -165,7 +164,8 @@ struct findings {
  * freeing a large heap. It touches no header, as those are seldom in the CPU's cache, but has the
  * needed ones fetched: that of a slab that may change lists, or whose last object may have overrun
  * it. */
-static NOINLINE void set_bits(map_entry sample, slot *at, slot *end, struct findings *findings)
+static NOINLINE void set_bits(map_entry sample, slot *at, slot *end, struct outcome *outcome,
+                              struct findings *findings)
 {
     struct place_test test = place_tests[entry_class(sample)];
     size_t window_size = load_acquire(&window.size);
@@ -173,7 +173,7 @@ static NOINLINE void set_bits(map_entry sample, slot *at, slot *end, struct find
         void *object = load_relaxed(at);
         map_entry entry = entry_through(window_size, object);
         if (UNLIKELY(!entries_are_alike(entry, sample))) {
-            store_relaxed(findings->others++, object);
+            store_relaxed(outcome->others++, object);
             continue;
         }
         struct slab *slab = slab_at(entry, object);
@@ -181,7 +181,7 @@ static NOINLINE void set_bits(map_entry sample, slot *at, slot *end, struct find
         ptrdiff_t number = object_number(test, entry_place(entry, object));
         if (UNLIKELY(tally_is_free(tally, number))) {
             findings->freed_twice = load_relaxed(at);
-            findings->repeats++;
+            outcome->repeats++;
             continue;
         }
         *tally_word(tally, number) |= (uint64_t)1 << (number & 63);
@@ -190,7 +190,7 @@ static NOINLINE void set_bits(map_entry sample, slot *at, slot *end, struct find
             at = slab_put(slab, tally, entry_class(sample), at + 1, end) - 1; /* a run follows */
         else if (LIKELY(tally->used > tally->next_move && number != -1))
             continue;
-        __builtin_prefetch(*findings->next_needed++ = slab);
+        __builtin_prefetch(*outcome->next_needed++ = slab);
     }
 }
 
@@ -199,20 +199,21 @@ static NOINLINE void set_bits(map_entry sample, slot *at, slot *end, struct find
 static size_t put_in_shard(map_entry sample, slot *slots, size_t count, struct findings *findings)
 {
     struct shard *shard = shard_at(entry_shard(sample));
-    findings->others = slots;
-    findings->repeats = 0;
-    findings->next_needed = findings->needed;
+    struct outcome outcome; /* too long to clear */
+    outcome.others = slots;
+    outcome.repeats = 0;
+    outcome.next_needed = outcome.needed;
     shard_enter(shard);
-    set_bits(sample, slots, slots + count, findings);
-    for (struct slab **slab = findings->needed; slab < findings->next_needed; slab++) {
+    set_bits(sample, slots, slots + count, &outcome, findings);
+    for (struct slab **slab = outcome.needed; slab < outcome.next_needed; slab++) {
         enum slab_state state = slab_state_by_tally(*slab);
         if (UNLIKELY(!slab_is_intact(*slab)))
             findings->overrun = *slab;
         else if (state != (*slab)->state)
             slabs_move(shard, *slab, state, state != SLAB_PARTIAL);
     }
-    size_t others = (size_t)(findings->others - slots);
-    counter_add(&shard->unused[entry_class(sample)], count - others - findings->repeats);
+    size_t others = (size_t)(outcome.others - slots);
+    counter_add(&shard->unused[entry_class(sample)], count - others - outcome.repeats);
     shard_leave(shard);
     return others;
 }
@@ -234,8 +235,7 @@ static COLD void free_strays(void **stray)
 void central_put_objects(unsigned size_class, slot *slots, size_t count)
 {
     ASSERT(count <= MAX_OBJECT_BATCH);
-    struct findings findings; /* too long to clear */
-    findings.freed_twice = findings.overrun = NULL;
+    struct findings findings = {NULL, NULL};
     void **strays = NULL;
     while (count > 0) {
         void **object = load_relaxed(&slots[count - 1]);

@@ -5,11 +5,10 @@
 
 #include "cache/shard.h"
 
-/* Adds up to `wanted` objects to a list, after adding `fresh` (if not NULL) to the shard. */
+/* Adds up to `wanted` objects to a list, after adding to the shard any new slabs, which are
+ * linked from `fresh`. */
 void central_take_objects(struct shard *shard, unsigned size_class, struct list *list,
                           size_t wanted, struct slab *fresh);
-
-void central_add_slab(struct shard *shard, struct slab *empty);
 
 /* Puts up to MAX_OBJECT_BATCH objects back in their slabs. It reorders the slots. */
 void central_put_objects(unsigned size_class, slot *slots, size_t count);

@@ -42,15 +42,14 @@ static void set_block_limit(struct thread_cache *cache, size_t bytes)
         cache->block_room += (ptrdiff_t)(bytes - before);
 }
 
-static void assure_block_limit(struct thread_cache *cache)
+static void raise_block_limit(struct thread_cache *cache, unsigned size_class)
 {
-    if (cache->blocks.bytes < MIN_ASSURED_BYTES)
-        set_block_limit(cache, budget_assured());
+    if (cache->blocks.bytes < MAX_THREAD_BYTES)
+        set_block_limit(cache, cache->blocks.bytes + class_size(size_class) / 2);
 }
 
-size_t cache_room_for_blocks(struct thread_cache *cache, unsigned size_class)
+size_t cache_room_for_blocks(const struct thread_cache *cache, unsigned size_class)
 {
-    assure_block_limit(cache);
     uint32_t room = cache->block_room > 0 ? (uint32_t)cache->block_room / 2 : 0;
     return min_size(room / (uint32_t)class_bytes(size_class), MAX_BLOCK_BATCH - 1);
 }
@@ -113,10 +112,13 @@ static bool make_room_for_object(struct thread_cache *cache, unsigned size_class
     return capacity != 0 && has_slot(cache, size_class);
 }
 
+/* A thread that only frees what others took needs room too, or it would take a lock for each block.
+ * A lone thread takes no locks, and one that only frees is probably about to rest. */
 static bool make_room_for_block(struct thread_cache *cache, unsigned size_class)
 {
     size_t bytes = class_bytes(size_class);
-    assure_block_limit(cache);
+    if (cache->block_room < (ptrdiff_t)bytes && !is_single_threaded())
+        raise_block_limit(cache, size_class);
     if (bytes > cache->blocks.bytes)
         return false;
     if (cache->block_room < (ptrdiff_t)bytes || !has_slot(cache, size_class))
@@ -142,8 +144,7 @@ void cache_add(struct thread_cache *cache, unsigned size_class, void *ptr)
 
 void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, slot *slots, size_t count)
 {
-    if (cache->blocks.bytes < MAX_THREAD_BYTES)
-        set_block_limit(cache, cache->blocks.bytes + class_size(size_class) / 2);
+    raise_block_limit(cache, size_class);
     struct list *list = &cache->lists[size_class];
     for (; count > 0 && has_slot(cache, size_class); count--) {
         __builtin_prefetch(block_head(load_relaxed(slots)), 1);
@@ -166,8 +167,7 @@ static void shrink(struct thread_cache *cache, size_t halves)
         if (capacity < list_capacity(list))
             resize_object_list(cache, i, capacity);
     }
-    set_block_limit(cache,
-                    cache->blocks.bytes > ASSURED_BYTES ? cache->blocks.bytes * halves / 2 : 0);
+    set_block_limit(cache, max_size(cache->blocks.bytes * halves / 2, budget_assured()));
     cache->recent_frees = cache->recent_frees * halves / 2;
     memset(cache->misses, 0, sizeof cache->misses);
 }

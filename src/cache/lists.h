@@ -1,7 +1,7 @@
 /* How much a thread's lists hold. Each starts with no room, and doubles when it misses or is full.
  * The capacities of the lists of objects add up to one limit. There are too many classes of blocks
- * for that, so their lists share a second limit on what they hold, which rises as blocks are used
- * again. What a list has no room for goes on to the central lists.
+ * for that, so their lists share a second limit on what they hold, which rises as batches come
+ * and go. What a list has no room for goes on to the central lists.
  *
  * Each second, the lists are emptied and the limits halved. There is no timer: frees read the
  * clock.
@@ -18,7 +18,7 @@ bool cache_grow_list(struct thread_cache *cache, unsigned size_class);
 void cache_add(struct thread_cache *cache, unsigned size_class, void *ptr);
 
 /* How many blocks a refill should bring, besides the one that was asked for. */
-size_t cache_room_for_blocks(struct thread_cache *cache, unsigned size_class);
+size_t cache_room_for_blocks(const struct thread_cache *cache, unsigned size_class);
 
 /* Keeps those further blocks, and raises the limit. */
 void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, slot *slots, size_t count);
@@ -31,7 +31,7 @@ void cache_tick(struct thread_cache *cache);
 /* Passes on everything that the cache holds. */
 void cache_flush(struct thread_cache *cache);
 
-/* Does that, and gives up its limits. */
+/* Does that, and leaves it only the limits that a new cache has. */
 void cache_empty(struct thread_cache *cache);
 
 /* Empties the cache and halves its limits, if that is due. Returns the milliseconds until it next

@@ -50,6 +50,23 @@ static void *move_long_block(struct block *block, tag head, size_t request, size
     return moved;
 }
 
+static size_t with_room_to_grow(size_t size)
+{
+    return size + size / REALLOC_SLACK_FRACTION;
+}
+
+/* The room is worth a try, but not a failure. */
+static void *move_to_grow(struct block *block, tag head, size_t request, bool is_long)
+{
+    size_t old_size = tag_size(head) - BLOCK_OVERHEAD;
+    for (size_t size = max_size(request, with_room_to_grow(old_size));; size = request) {
+        void *moved = is_long ? move_long_block(block, head, request, block_size_for(size))
+                              : move(block, old_size, size);
+        if (moved || size == request)
+            return moved;
+    }
+}
+
 static void *grow_long_block(struct block *block, tag head, size_t request)
 {
     size_t size = block_size_for(request), old_size = tag_size(head);
@@ -59,9 +76,8 @@ static void *grow_long_block(struct block *block, tag head, size_t request)
         ((old_size + MIN_PAGE > size && backend_extend(block, old_size + MIN_PAGE)) ||
          backend_extend(block, size)))
         return sampling_count_block(block);
-    size_t roomy = round_up(old_size + old_size / REALLOC_SLACK_FRACTION, BLOCK_ALIGNMENT);
-    void *moved = roomy > size ? move_long_block(block, head, request, roomy) : NULL;
-    if (!moved && !(moved = move_long_block(block, head, request, size)))
+    void *moved = move_to_grow(block, head, request, true);
+    if (!moved)
         sampling_count_block(block);
     return moved;
 }
@@ -83,13 +99,11 @@ static void *realloc_block(struct block *block, size_t request)
         return resize_small(block, old_size, request);
     if (request <= old_size && old_size - request <= old_size / REALLOC_SLACK_FRACTION)
         return block;
-    size_t roomy = old_size + old_size / REALLOC_SLACK_FRACTION;
-    bool is_long = request >= MIN_UNCACHED_COPY || tag_state(head) == BLOCK_MAPPED ||
-                   max_size(request, roomy) >= load_relaxed(&settings.map_threshold);
-    if (!is_long && request > old_size) {
-        void *moved = roomy > request ? move(block, old_size, roomy) : NULL;
-        return moved ? moved : move(block, old_size, request);
-    }
+    bool is_long =
+        request >= MIN_UNCACHED_COPY || tag_state(head) == BLOCK_MAPPED ||
+        max_size(request, with_room_to_grow(old_size)) >= load_relaxed(&settings.map_threshold);
+    if (!is_long && request > old_size)
+        return move_to_grow(block, head, request, false);
     head = sampling_forget(block, head);
     if (request > old_size)
         return grow_long_block(block, head, request);

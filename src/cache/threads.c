@@ -174,6 +174,7 @@ struct thread_cache *cache_create(void)
     counter_add(&threads_with_caches, 1);
     watch_for_exit();
     unlock_threads();
+    cache_empty(cache);
     for (unsigned i = 0; i < CACHES_CHECKED_PER_START; i++)
         reap_one(CACHES_CHECKED_PER_START, false);
     return cache;
