@@ -16,9 +16,7 @@ static size_t budget(void)
     size_t chosen = load_relaxed(&settings.cache_budget);
     if (load_relaxed(&settings.purge_delay_ms) == 0)
         return 0;
-    size_t share = load_relaxed(&main_heap.usage.resident) / BUDGET_FRACTION;
-    return min_size(chosen == SETTING_AUTO ? min_size(max_size(share, MIN_BUDGET), MAX_BUDGET)
-                                           : chosen,
+    return min_size(chosen == SETTING_AUTO ? DEFAULT_BUDGET : chosen,
                     load_relaxed(&settings.trim_threshold));
 }
 

@@ -51,7 +51,7 @@
 #define FLOW_STEP ((ptrdiff_t)(16 * KIB))
 
 /* In a fall, all threads together list what this many frees bring, and each at least the second. If
- * every one kept SLAB_SIZE resident, that would be MAX_BUDGET. */
+ * every one kept SLAB_SIZE resident, that would be DEFAULT_BUDGET. */
 #define FREES_IN_FALL 512
 #define MIN_FREES_IN_FALL 8
 
@@ -72,11 +72,9 @@
 #define ALL_ASSURED_BYTES (2 * MIB) /* many threads get less each, so that it does not add up */
 #define MAX_THREAD_BYTES (4 * MIB)
 
-/* Left to itself, the budget is a share of the heap. The most is half of what an idle program is
- * promised to hold at most. */
-#define BUDGET_FRACTION 12
-#define MIN_BUDGET (4 * MIB)
-#define MAX_BUDGET (8 * MIB)
+/* The budget, unless the program chooses one. It is what the promise about sleeping processes
+ * leaves for threads: see heap/allowance.h. */
+#define DEFAULT_BUDGET (8 * MIB)
 
 /* Threads that ran briefly and now sleep could hold the whole budget, which makes a busy one six
  * times slower. So this share is kept for those that have lately made this many frees. */
