@@ -4,6 +4,10 @@
 #include "heap/damage.h"
 #include "heap/segment.h"
 
+/* A request for dirty pages passes over this many clean blocks. Taking a clean one would have as
+ * many dirty pages purged elsewhere, and in steady churn that would never end. */
+#define MAX_CLEAN_PASSED 16
+
 /* The distance to the first aligned address that leaves either nothing or a whole block before. */
 static size_t gap_for(const struct block *block, size_t alignment)
 {
@@ -74,7 +78,7 @@ ALWAYS_INLINE struct block *take_sought(fit_heap *heap, enum mode mode, bool is_
                                         struct request *request, size_t sought, bool *tick)
 {
     struct bins *bins = &heap->bins;
-    for (;; carve_wait(heap, request->size, &request->paging)) {
+    for (unsigned passed = 0;;) {
         struct cut cut = {.size = request->size};
         cut.source = find_source(heap, mode, sought, request->policy, &cut.source_class, tick);
         if (!cut.source)
@@ -89,7 +93,11 @@ ALWAYS_INLINE struct block *take_sought(fit_heap *heap, enum mode mode, bool is_
                                   : CARVE_REFUSED;
         if (!is_unlocked(mode))
             bin_leave(bins, cut.source_class);
-        if (LIKELY(outcome != CARVE_BUSY))
+        if (UNLIKELY(outcome == CARVE_BUSY))
+            carve_wait(heap, request->size, &request->paging);
+        else if (UNLIKELY(outcome == CARVE_TOO_CLEAN) && passed++ < MAX_CLEAN_PASSED)
+            sought = cut.source_size + BLOCK_ALIGNMENT;
+        else
             return outcome == CARVED ? cut.result : NULL;
     }
 }

@@ -37,8 +37,9 @@ struct cut {
 
 enum carved {
     CARVED,
-    CARVE_REFUSED, /* for damage, or because the block does not suit the request */
-    CARVE_BUSY     /* the pages are not ready: unlock, call carve_wait and try again */
+    CARVE_REFUSED,   /* for damage, or because the block does not suit the request */
+    CARVE_TOO_CLEAN, /* for a request that needs dirty pages */
+    CARVE_BUSY       /* the pages are not ready: unlock, call carve_wait and try again */
 };
 
 /* The pages that stop being purgeable when the result runs up to `end`. */
@@ -75,7 +76,7 @@ ALWAYS_INLINE enum carved carve(fit_heap *heap, enum mode mode, struct cut cut,
     if (has_pages) {
         pages = pages_lost_to(cut, end);
         if (UNLIKELY(paging->needs_dirty) && pages_count(pages).clean > span_size(pages) / 4)
-            return CARVE_REFUSED;
+            return CARVE_TOO_CLEAN;
         struct span last = huge_page_at(pages.end - 1);
         if ((!is_unlocked(mode) && UNLIKELY(heap_pages_are_busy(heap, pages))) ||
             (UNLIKELY(last.start >= pages.start) &&

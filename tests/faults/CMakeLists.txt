@@ -1,8 +1,11 @@
 include(../support/support.cmake)
 
-foreach(topic address_space aligned cost footprint fork giving_back huge_pages lifetime limits peaks
+foreach(topic address_space aligned cost footprint fork huge_pages lifetime limits peaks
               requests shared_break steady teardown thread_heaps thresholds untouched)
     fitalloc_test(faults_${topic} SOURCES ${topic}.c LIBRARIES test_isolated fitalloc)
+endforeach()
+foreach(topic giving_back loops)
+    fitalloc_test(faults_${topic} SOURCES ${topic}.c spike.c LIBRARIES test_isolated fitalloc)
 endforeach()
 
 pkg_check_modules(HOST_URCU REQUIRED IMPORTED_TARGET liburcu-bp)

@@ -43,3 +43,38 @@ ISOLATED(a_server_with_requests_of_up_to_8_mib_faults_on_few_of_their_pages, VIA
     }
     CHECK_AT_MOST(page_faults() - faults, pages / 125);
 }
+
+/* The best fit has been given back, and a larger hole has not. */
+ISOLATED(a_large_request_prefers_a_dirty_hole_to_a_clean_one, VIA_FIT, MEASURED,
+         .options = "purge_delay=never,huge_pages=off,cache_budget=0")
+{
+    void *holes[2];
+    for (size_t i = 0; i < COUNT_OF(holes); i++) {
+        holes[i] = chain_take(1, (2 + i) * MIB);
+        chain_take(1, 4 * MIB);
+    }
+    chain_give(holes[0]);
+    fit_purge();
+    chain_give(holes[1]);
+    CHECK(api->take(2 * MIB) == holes[1]);
+}
+
+static void *give_chain(void *chain)
+{
+    chain_give(chain);
+    return NULL;
+}
+
+ISOLATED(a_thread_that_only_frees_blocks_passes_them_on_in_batches, VIA_MAIN, VALUES(4000, 16000),
+         .options = "purge_delay=never")
+{
+    enum { BLOCKS = 2000, SIZES = 8 };
+    void *chain = NULL;
+    for (size_t i = 0; i < BLOCKS; i++) {
+        size_t size = value + i % SIZES * value / SIZES;
+        chain_push(&chain, api->take(size), size);
+    }
+    uint64_t before = heap_stats().lock_acquisitions;
+    thread_join(thread_start(give_chain, chain));
+    CHECK_AT_MOST(heap_stats().lock_acquisitions - before, BLOCKS / 6);
+}
