@@ -101,6 +101,11 @@ static inline struct block *mapping_block(const struct mapping *mapping)
     return (struct block *)((uintptr_t)mapping + MAPPING_OVERHEAD);
 }
 
+static inline struct mapping *mapping_of(const struct block *block)
+{
+    return (struct mapping *)block_before(block, MAPPING_OVERHEAD);
+}
+
 static inline void heap_lock(fit_heap *heap)
 {
     gate_enter(&heap->bins.gate, &heap->lock, RANK_HEAP);

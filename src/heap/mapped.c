@@ -4,11 +4,6 @@
 #include "heap/usage.h"
 #include "sync/growth.h"
 
-static struct mapping *mapping_of(struct block *block)
-{
-    return (struct mapping *)block_before(block, MAPPING_OVERHEAD);
-}
-
 /* Only the head's granule is in the page map, as that is where free looks. */
 static struct span head_span(struct block *block)
 {

@@ -26,7 +26,8 @@ ALWAYS_INLINE tag heap_verify_state(const fit_heap *heap, const void *ptr, enum 
     if (UNLIKELY(head != tag_make(heap->bins.key, block, size, state)))
         return 0;
     /* Data passes for a head once in a million tries. Its foot could then be anywhere. */
-    if (size > MIN_PAGE && state != BLOCK_MAPPED && !heap_owns(heap, block_foot(block, size)))
+    if (state == BLOCK_MAPPED ? mapping_of(block)->span.end != (char *)block + size
+                              : size > MIN_PAGE && !heap_owns(heap, block_foot(block, size)))
         return 0;
     tag foot = tag_restate(head, state, BLOCK_USED);
     return LIKELY(size != 0 && load_relaxed(block_foot(block, size)) == foot) ? head : 0;

@@ -1,5 +1,6 @@
 #include "cache/budget.h"
 #include "cache/front.h"
+#include "heap/verify.h"
 #include "my_malloc.h"
 #include "unit.h"
 
@@ -35,6 +36,18 @@ TEST(every_size_around_every_class_boundary_works)
     assert_int_equal(fit_heap_check(fit_main_heap(), NULL), 0);
     assert_int_equal(fit_heap_check(fit_policy_heap(), NULL), 0);
     assert_int_equal(get_data_segment_free_space_size(), get_data_segment_size());
+}
+
+TEST(a_damaged_head_that_passes_its_check_by_chance_is_not_followed)
+{
+    for (size_t size = MIB; size <= GIB; size *= KIB) {
+        struct block *block = fit_malloc(size);
+        tag head = load_relaxed(block_head(block));
+        block_set_state(main_heap.bins.key, block, MAX_REQUEST, tag_state(head));
+        assert_int_equal(heap_verify_state(&main_heap, block, tag_state(head)), 0);
+        store_relaxed(block_head(block), head);
+        fit_free(block);
+    }
 }
 
 TEST(empty_slabs_go_back_to_the_bins)
@@ -205,6 +218,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_size_around_every_class_boundary_works),
+        cmocka_unit_test(a_damaged_head_that_passes_its_check_by_chance_is_not_followed),
         cmocka_unit_test(empty_slabs_go_back_to_the_bins),
         cmocka_unit_test(a_warm_cache_does_not_search_the_bins),
         cmocka_unit_test(blocks_that_are_taken_in_a_row_again_do_not_go_to_the_bins),
