@@ -64,11 +64,13 @@ void slab_take(struct slab *slab, slot *slots, size_t count)
     tally->used += (uint16_t)count;
     for (uint64_t *word = tally_word(tally, number); at > slots; word++, first += 64 * size) {
         uint64_t bits = *word;
-        if (bits == ~(uint64_t)0 && at - slots >= 64) {
-#pragma GCC unroll 8
-            for (size_t i = 0; i < 64; i++)
-                store_relaxed(--at, first + i * size);
-            bits = 0;
+        if (bits != 0 && (bits | (bits - 1)) == ~(uint64_t)0) { /* no gaps, as in an empty slab */
+            size_t lowest = lowest_bit(bits), run = min_size(64 - lowest, (size_t)(at - slots));
+            char *object = first + lowest * size;
+#pragma GCC unroll 4
+            for (slot *last = at - run; at > last; object += size)
+                store_relaxed(--at, object);
+            bits = bits << (run - 1) << 1;
         }
         for (; bits != 0 && at > slots; bits &= bits - 1)
             store_relaxed(--at, first + lowest_bit(bits) * size);
