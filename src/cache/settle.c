@@ -93,31 +93,41 @@ static size_t pinned_bytes(void)
                     load_relaxed(&main_heap.cached_bytes) / GRANULE * 2 * os_page_size());
 }
 
-/* Returns whether it gave anything up. */
+/* Each of the next three returns whether it gave anything up. */
+
+static bool merge_if_pinning(const struct holdings *now, struct limits limits, size_t merges)
+{
+    size_t pinned = pinned_bytes();
+    return UNLIKELY(now->idle + pinned > limits.any) &&
+           pinned > min_size(limits.any / 2, MAX_PINNED_BYTES) + now->in_use / PINNED_FRACTION &&
+           merge_down_to(0, merges, STOCK_BLOCKS) != 0;
+}
+
+/* This comes before purging, as it joins small holes into large ones, which cost less to purge. */
+static bool merge_if_over(struct limits limits, size_t merges)
+{
+    shards_trim_quotas();
+    size_t idle = heap_idle(&main_heap), merged = 0;
+    if (idle > limits.any)
+        merged = merge_down_to(limits.any / LAST_UNMERGED_FRACTION, merges, STOCK_EMPTY_SLABS);
+    else if (idle > limits.whole)
+        merged = merge_down_to(limits.whole / UNMERGED_FRACTION, merges, STOCK_EMPTY_SLABS);
+    if (heap_idle(&main_heap) > limits.any)
+        merged += merge_down_to(limits.any / UNMERGED_FRACTION, merges, STOCK_SPARSE_SLABS);
+    return merged != 0;
+}
+
 static bool settle_once(size_t extra)
 {
     if (UNLIKELY(!caching_is_on()))
         merge_down_to(0, MAX_MERGES_PER_CALL, STOCK_EMPTY_SLABS);
     struct holdings now = heap_holdings(&main_heap);
     struct limits limits = allowance_limits(&main_heap.allowance, &now);
-    size_t merges = merges_for(extra), pinned = pinned_bytes();
-    bool has_merged =
-        UNLIKELY(now.idle + pinned > limits.any) &&
-        pinned > min_size(limits.any / 2, MAX_PINNED_BYTES) + now.in_use / PINNED_FRACTION &&
-        merge_down_to(0, merges, STOCK_BLOCKS);
+    bool has_merged = merge_if_pinning(&now, limits, merges_for(extra));
     if (LIKELY(now.idle <= limits.whole))
         return has_merged;
     size_t cached = shards_reclaimable();
-    shards_trim_quotas();
-    /* Merging comes first, as it joins small holes into large ones, which cost less to purge. */
-    size_t idle = heap_idle(&main_heap);
-    size_t kept =
-        idle > limits.any ? limits.any / LAST_UNMERGED_FRACTION : limits.whole / UNMERGED_FRACTION;
-    if (idle > limits.whole)
-        has_merged |= merge_down_to(kept, merges, STOCK_EMPTY_SLABS) != 0;
-    if (heap_idle(&main_heap) > limits.any)
-        has_merged |=
-            merge_down_to(limits.any / UNMERGED_FRACTION, merges, STOCK_SPARSE_SLABS) != 0;
+    has_merged |= merge_if_over(limits, merges_for(extra));
     allowance_note_cost(&main_heap.allowance, &now, sub_or_zero(cached, shards_reclaimable()));
     size_t purged = heap_purge_down_to(&main_heap, heap_limits(&main_heap), extra);
     heap_mend_if_damaged(&main_heap);
