@@ -117,10 +117,10 @@ static bool make_room_for_object(struct thread_cache *cache, unsigned size_class
 static bool make_room_for_block(struct thread_cache *cache, unsigned size_class)
 {
     size_t bytes = class_bytes(size_class);
-    if (cache->block_room < (ptrdiff_t)bytes && !is_single_threaded())
-        raise_block_limit(cache, size_class);
     if (bytes > cache->blocks.bytes)
         return false;
+    if (cache->block_room < (ptrdiff_t)bytes && !is_single_threaded())
+        raise_block_limit(cache, size_class);
     if (cache->block_room < (ptrdiff_t)bytes || !has_slot(cache, size_class))
         spill(cache, size_class, MAX_BLOCK_BATCH);
     spill_blocks(cache, bytes);
@@ -167,14 +167,26 @@ static void shrink(struct thread_cache *cache, size_t halves)
         if (capacity < list_capacity(list))
             resize_object_list(cache, i, capacity);
     }
-    set_block_limit(cache, max_size(cache->blocks.bytes * halves / 2, budget_assured()));
+    set_block_limit(cache,
+                    cache->blocks.bytes > ASSURED_BYTES ? cache->blocks.bytes * halves / 2 : 0);
     cache->recent_frees = cache->recent_frees * halves / 2;
     memset(cache->misses, 0, sizeof cache->misses);
 }
 
-void cache_empty(struct thread_cache *cache)
+static void assure_block_limit(struct thread_cache *cache)
+{
+    set_block_limit(cache, max_size(cache->blocks.bytes, budget_assured()));
+}
+
+void cache_close(struct thread_cache *cache)
 {
     shrink(cache, 0);
+}
+
+void cache_empty(struct thread_cache *cache)
+{
+    cache_close(cache);
+    assure_block_limit(cache);
 }
 
 size_t cache_decay(struct thread_cache *cache, uint64_t now_ms)
@@ -182,6 +194,7 @@ size_t cache_decay(struct thread_cache *cache, uint64_t now_ms)
     if (now_ms - cache->last_decay_ms >= DECAY_INTERVAL_MS) {
         cache->last_decay_ms = now_ms;
         shrink(cache, 1);
+        assure_block_limit(cache);
     }
     bool is_empty = cache->block_room == (ptrdiff_t)cache->blocks.bytes;
     for (unsigned i = 1; is_empty && i < OBJECT_CLASS_LIMIT; i++)

@@ -26,12 +26,13 @@ void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, slot *sl
 /* The work that is due by the clock, for this cache and for the heap. */
 void cache_tick(struct thread_cache *cache);
 
-/* After each of the next three, the caller must settle the heap. */
+/* After each of the next four, the caller must settle the heap. */
 
 /* Passes on everything that the cache holds. */
 void cache_flush(struct thread_cache *cache);
 
-/* Does that, and leaves it only the limits that a new cache has. */
+/* These do that, and give up its limits; the second only down to what a new cache has. */
+void cache_close(struct thread_cache *cache);
 void cache_empty(struct thread_cache *cache);
 
 /* Empties the cache and halves its limits, if that is due. Returns the milliseconds until it next

@@ -51,7 +51,7 @@ static void begin_life(struct thread_cache *cache)
 /* The caller holds the cache's mutex. */
 static void retire(struct thread_cache *cache)
 {
-    cache_empty(cache);
+    cache_close(cache);
     lock_threads();
     *(cache->previous ? &cache->previous->next : &first_cache) = cache->next;
     if (cache->next)
