@@ -51,6 +51,8 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
           help="runs of each (default: %(default)s)")
     count("--quick", action="store_const", const=1, dest="repetitions", help="one run of each")
     add("--no-huge-pages", action="store_true", help="turn huge pages off for every allocator")
+    add("--rest", metavar="SECONDS", type=float, default=0,
+        help="sleep before each run, in place of warming the free huge pages")
     add("--build", metavar="DIR", type=Path, default=system.ROOT / "build", help="build folder")
     add("--no-build", action="store_true", help="install and build nothing")
     add("-o", "--output", metavar="STEM", help="write STEM.json and the charts, STEM*.svg "
@@ -117,6 +119,7 @@ def measure_workload(setup: Setup, workload: Workload, allocators: list[Allocato
         return measure_on_one_core(setup, workload, allocators)
     samples: Json = {allocator.name: [] for allocator in allocators}
     for allocator in setup.turns(allocators):
+        system.prepare_free_memory(setup.rest_seconds)
         samples[allocator.name].append(setup.measure(workload.measure, allocator))
     return samples
 
@@ -129,6 +132,7 @@ def describe_run(setup: Setup, allocators: list[Allocator], packages: list[str])
         "machine": system.describe_machine(),
         "method": {"date": date.today().isoformat(), "repetitions": setup.repetitions,
                    "huge_pages": "allowed" if setup.huge_pages else "off",
+                   "rest_seconds": setup.rest_seconds,
                    "build_type": system.find_in_file(setup.build / "CMakeCache.txt",
                                                      r"CMAKE_BUILD_TYPE:\w+=(.*)"),
                    **settings},
@@ -192,7 +196,8 @@ def show(path: Path, markdown: bool, stem: str | None) -> None:
 def compare(arguments: argparse.Namespace) -> int:
     if arguments.repetitions < 1:
         raise Failure(f"--repetitions must be at least 1, not {arguments.repetitions}")
-    setup = Setup(arguments.build.absolute(), arguments.repetitions, not arguments.no_huge_pages)
+    setup = Setup(arguments.build.absolute(), arguments.repetitions, not arguments.no_huge_pages,
+                  arguments.rest)
     allocators = choose_allocators(arguments, setup.build)
     names = select(NAMES, arguments.workloads, "workload")
     workloads = choose_workloads(names, arguments.cells)

@@ -23,6 +23,7 @@ class Setup:
     build: Path
     repetitions: int
     huge_pages: bool
+    rest_seconds: float = 0
 
     @property
     def lock_profile_build(self) -> Path:

@@ -1,5 +1,6 @@
 """Commands, builds, and facts about the machine."""
 import glob
+import mmap
 import os
 import platform
 import re
@@ -8,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +22,8 @@ Command = Sequence[str | Path]
 # Far beyond any workload: only an allocator that hangs gets there.
 TIMEOUT_SECONDS = 600
 SHOWN_OUTPUT = 2000
+HUGE_PAGE = 2 << 20
+WARMED_BYTES = 512 << 20  # more than any real program here takes
 MAX_SCALE = 1000
 BUILD_PACKAGES = ["build-essential", "cmake", "pkg-config", "liburcu-dev", "libcmocka-dev",
                   "libbenchmark-dev", "libjansson-dev", "uthash-dev", "python3"]
@@ -125,3 +129,17 @@ def describe_machine() -> Json:
                                              r"\[(\w+)\]"),
         "load_at_start": round(os.getloadavg()[0], 2),
     }
+
+
+def prepare_free_memory(rest_seconds: float) -> None:
+    """A hypervisor may take back a guest's free memory, and a huge page then costs ten times more
+    to fault in. Whichever allocator followed one that had used many would find them ready. So every
+    run starts alike: just after some have been used, or else after a rest."""
+    if rest_seconds > 0:
+        time.sleep(rest_seconds)
+        return
+    with mmap.mmap(-1, WARMED_BYTES, mmap.MAP_PRIVATE) as memory:
+        with suppress(OSError):  # a kernel with no huge pages
+            memory.madvise(mmap.MADV_HUGEPAGE)
+        for offset in range(0, WARMED_BYTES, HUGE_PAGE):
+            memory[offset] = 1
