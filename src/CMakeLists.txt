@@ -31,6 +31,8 @@ if(NOT IS_ABSOLUTE "${unwinder}")
     set(unwinder)
 endif()
 
+set(wrap_table_search --wrap=_Unwind_Find_FDE)
+
 function(fitalloc_objects name)
     add_library(${name} OBJECT ${ARGN})
     target_include_directories(${name} PRIVATE . ${public_headers} ${URCU_INCLUDE_DIR})
@@ -90,7 +92,8 @@ function(fitalloc_static name)
     set(script ${CMAKE_CURRENT_SOURCE_DIR}/profile/archive.ld)
     add_custom_command(OUTPUT ${combined} DEPENDS ${ARGN} ${objects} ${script}
         COMMAND_EXPAND_LISTS VERBATIM
-        COMMAND ${CMAKE_LINKER} -r -T ${script} -o ${combined} ${objects} ${unwinder}
+        COMMAND ${CMAKE_LINKER} -r -T ${script} ${wrap_table_search} -o ${combined} ${objects}
+                ${unwinder}
         COMMAND ${CMAKE_OBJCOPY} --localize-hidden ${combined})
     add_library(${name}_static STATIC ${combined})
     set_target_properties(${name}_static PROPERTIES OUTPUT_NAME ${name} LINKER_LANGUAGE C)
@@ -124,6 +127,7 @@ fitalloc_objects(fitalloc_core
     api/option_paths.c api/output.c api/prometheus.c api/snapshot.c api/stats_file.c
     api/options.c api/pool_report.c api/report.c api/thread_heaps.c api/uncached.c
     api/watched.c)
+target_link_options(fitalloc_core INTERFACE LINKER:${wrap_table_search})
 
 fitalloc_shared(fitalloc fitalloc_core)
 fitalloc_static(fitalloc fitalloc_core)

@@ -227,19 +227,30 @@ void os_wake(_Atomic uint32_t *word)
     futex(word, FUTEX_WAKE_PRIVATE, INT_MAX, NULL);
 }
 
-/* A wait that is already over compares the word with zero and returns. Unlike a load it cannot
- * fault, and unlike mincore it is a call that sandboxes allow. */
-bool os_word_is_set(const void *word)
+/* A wait that is already over compares the word with a value, and returns an error. Unlike a load
+ * it cannot fault, and unlike mincore it is a call that sandboxes allow. */
+static int compare_word(const void *word, uint32_t value)
 {
     KEEP_ERRNO;
     checker_look_away();
-    long result = LIBC(syscall)(SYS_futex, word, FUTEX_WAIT_BITSET_PRIVATE, 0,
+    long result = LIBC(syscall)(SYS_futex, word, FUTEX_WAIT_BITSET_PRIVATE, value,
                                 &(struct timespec){0, 0}, NULL, FUTEX_BITSET_MATCH_ANY);
-    bool is_set = result != 0 && errno == EAGAIN;
+    int error = result != 0 ? errno : 0;
     if (result == 0) /* the word is a futex, and the wake-up was meant for someone else */
         os_wake((_Atomic uint32_t *)word);
     checker_look_back();
-    return is_set;
+    return error;
+}
+
+bool os_word_is_set(const void *word)
+{
+    return compare_word(word, 0) == EAGAIN;
+}
+
+/* The value is an unlikely one, as finding it is slow. */
+bool os_is_readable(const void *word)
+{
+    return compare_word(word, (uint32_t)scramble((uintptr_t)word)) != EFAULT;
 }
 
 /* A wait that no one ends, as some sandboxes allow neither sched_yield nor nanosleep. */

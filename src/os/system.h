@@ -50,6 +50,9 @@ void os_split_huge_page(char *page);
 /* Whether four aligned bytes at any address can be read, and are not all zero. */
 bool os_word_is_set(const void *word);
 
+/* For an aligned address. It also says so where the kernel will not tell. */
+bool os_is_readable(const void *word);
+
 /* Faults pages in, without reading or writing them. Harmless if they are no longer mapped. */
 void os_populate(struct span pages);
 

@@ -11,6 +11,13 @@ add_executable(profile_static_subject subject.c)
 target_compile_definitions(profile_static_subject PRIVATE STATIC_SUBJECT)
 target_link_libraries(profile_static_subject PRIVATE fitalloc_malloc_static -static)
 
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
+    add_executable(profile_coroutine coroutine.c)
+    target_link_libraries(profile_coroutine PRIVATE fitalloc_malloc)
+    add_executable(profile_static_coroutine coroutine.c)
+    target_link_libraries(profile_static_coroutine PRIVATE fitalloc_malloc_static -static)
+endif()
+
 # The example server, with the leak that docs/profiling.md hunts.
 set(examples ${PROJECT_SOURCE_DIR}/examples)
 add_custom_command(OUTPUT leaky_protocol.c DEPENDS ${examples}/kv_protocol.c VERBATIM

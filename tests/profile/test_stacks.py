@@ -1,5 +1,6 @@
 """The stacks that follow a report of misuse lead addr2line to the mistake."""
 
+import platform
 import re
 import signal
 import unittest
@@ -48,6 +49,19 @@ class Stacks(InFolder):
     def test_the_program_can_go_on_after_them(self):
         self.assertIn(FREED, self.play("free_twice", SAMPLE_ALL + ",misuse=report").stderr)
         self.assertEqual(len(self.profiles()), 1)
+
+
+@unittest.skipUnless(platform.machine() == "x86_64", "the subject switches stacks in assembler")
+class Coroutines(InFolder):
+    def test_a_stack_may_end_in_anything(self):
+        for program in ("profile_coroutine", "profile_static_coroutine"):
+            for ending in ("0", "1", "deaddeaddeaddead", "7e0000000000", "guard", "large-frame",
+                           "frame-pointer"):
+                with self.subTest(program=program, ending=ending):
+                    self.play(ending, "profile=p,profile_sample=1", program=SUBJECT.parent / program)
+                    (profile,) = self.profiles()
+                    self.assertRegex(profile.read_text(), r"\n64: \d+ \[64: \d+\] @ 0x")
+                    profile.unlink()
 
 
 if __name__ == "__main__":
