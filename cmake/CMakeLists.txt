@@ -5,6 +5,7 @@ set(modules fitalloc)
 if(TARGET fitalloc_malloc)
     list(APPEND libraries fitalloc_malloc fitalloc_malloc_static)
     list(APPEND modules fitalloc-malloc)
+    install(TARGETS fitalloc_keep)
 endif()
 
 install(TARGETS ${libraries} EXPORT fitalloc)

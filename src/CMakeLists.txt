@@ -38,13 +38,15 @@ function(fitalloc_objects name)
     target_include_directories(${name} PRIVATE . ${public_headers} ${URCU_INCLUDE_DIR})
     # The builtins would turn a malloc and a memset into a call to calloc. A vector load of
     # two words that were just stored would wait for every earlier store.
-    target_compile_options(${name} PRIVATE -Wconversion -Wshadow -fno-plt -fno-lto -falign-functions=64
+    target_compile_options(${name} PRIVATE -Wconversion -Wshadow -fno-plt -fno-lto
+        -falign-functions=64 -falign-loops=32
         -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-free -fno-builtin-strdup
         -fasynchronous-unwind-tables -fno-tree-slp-vectorize
         $<$<C_COMPILER_ID:Clang>:-fsemantic-interposition>
         $<$<STREQUAL:${FITALLOC_CHECKER},asan>:-fno-sanitize=address>)
     target_compile_definitions(${name} PRIVATE
         FITALLOC_DEBUG=$<BOOL:${FITALLOC_DEBUG}>
+        FITALLOC_SANITIZED=$<BOOL:${FITALLOC_SANITIZE}>
         FITALLOC_LOCK_PROFILE=$<BOOL:${FITALLOC_LOCK_PROFILE}>
         FITALLOC_CHECKER_VALGRIND=$<STREQUAL:${FITALLOC_CHECKER},valgrind>
         FITALLOC_CHECKER_ASAN=$<STREQUAL:${FITALLOC_CHECKER},asan>)
@@ -52,6 +54,7 @@ function(fitalloc_objects name)
         POSITION_INDEPENDENT_CODE ON INTERPROCEDURAL_OPTIMIZATION OFF UNITY_BUILD OFF)
 endfunction()
 
+# Options that other projects get are spelt with -Wl, as Meson reads them too and knows no LINKER:.
 function(fitalloc_public target)
     target_include_directories(${target} INTERFACE $<BUILD_INTERFACE:${public_headers}>
                                                    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
@@ -99,7 +102,7 @@ function(fitalloc_static name)
     set_target_properties(${name}_static PROPERTIES OUTPUT_NAME ${name} LINKER_LANGUAGE C)
     target_link_libraries(${name}_static INTERFACE urcu-bp urcu-common)
     # The unwinder needs this index, which gcc leaves out of a static program.
-    target_link_options(${name}_static INTERFACE LINKER:--eh-frame-hdr)
+    target_link_options(${name}_static INTERFACE -Wl,--eh-frame-hdr)
     get_filename_component(urcu_folder ${URCU_BP_LIBRARY} DIRECTORY)
     target_link_directories(${name}_static INTERFACE $<BUILD_INTERFACE:${urcu_folder}>)
     fitalloc_public(${name}_static)
@@ -145,11 +148,15 @@ if(NOT FITALLOC_SANITIZE AND NOT FITALLOC_CHECKER STREQUAL asan)
     fitalloc_static(fitalloc_malloc fitalloc_core fitalloc_c_names)
     # The drop-in must be linked even if the program itself never names malloc.
     target_link_options(fitalloc_malloc INTERFACE
-        "LINKER:--push-state,--no-as-needed,$<TARGET_LINKER_FILE:$<TARGET_NAME:fitalloc_malloc>>,--pop-state")
+        "-Wl,--push-state,--no-as-needed,$<TARGET_FILE:$<TARGET_NAME:fitalloc_malloc>>,--pop-state")
     # Under -static-libstdc++, this brings in what our new throws with. C programs ignore it.
-    target_link_options(fitalloc_malloc INTERFACE LINKER:--undefined=_ZSt17__throw_bad_allocv)
-    target_link_options(fitalloc_malloc_static INTERFACE LINKER:-u,malloc,-u,fit_malloc)
+    target_link_options(fitalloc_malloc INTERFACE -Wl,--undefined=_ZSt17__throw_bad_allocv)
+    target_link_options(fitalloc_malloc_static INTERFACE -Wl,-u,malloc,-u,fit_malloc)
     list(APPEND libraries fitalloc_malloc fitalloc_malloc_static)
+    add_library(fitalloc_keep STATIC api/dropin/keep.c)
+    target_compile_options(fitalloc_keep PRIVATE -fno-lto)
+    set_target_properties(fitalloc_keep PROPERTIES C_VISIBILITY_PRESET hidden
+                          POSITION_INDEPENDENT_CODE ON INTERPROCEDURAL_OPTIMIZATION OFF)
 endif()
 
 foreach(library IN LISTS libraries)
