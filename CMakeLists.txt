@@ -41,6 +41,7 @@ if(NOT PROJECT_IS_TOP_LEVEL)
     return()
 endif()
 
+add_subdirectory(tools/fitctl)
 add_subdirectory(tools/fitlab/patterns)
 add_subdirectory(tools/fitlab)
 add_subdirectory(examples)

@@ -6,7 +6,7 @@ readonly builds=$PWD/build-ci
 
 need_build_packages() {
     ci/need build-essential cmake ninja-build pkg-config python3 liburcu-dev libcmocka-dev \
-        libbenchmark-dev libjansson-dev uthash-dev libseccomp-dev "$@"
+        libbenchmark-dev libjansson-dev uthash-dev libseccomp-dev libdw-dev "$@"
 }
 
 # Debian 12's. Each release of a compiler or linter has new opinions, and only these are binding.

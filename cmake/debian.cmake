@@ -7,7 +7,7 @@ set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION libs)
 set(CPACK_DEBIAN_PACKAGE_DESCRIPTION
-    "Holds the libraries, the replacement for malloc, their headers, and fitlab.")
+    "Holds the libraries, the replacement for malloc, headers, fitctl and fitlab.")
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS liburcu-dev) # for pkg-config, and to link the archives
 

@@ -109,7 +109,7 @@ function(fitalloc_static name)
 endfunction()
 
 fitalloc_objects(fitalloc_core
-    base/periodic.c base/settings.c base/writer.c
+    base/option_table.c base/periodic.c base/settings.c base/writer.c
     os/file.c os/libc.c os/system.c
     sync/gate.c sync/growth.c sync/lock.c sync/rcu.c
     pages/huge.c pages/page_map.c pages/region.c pages/states.c
@@ -119,17 +119,18 @@ fitalloc_objects(fitalloc_core
     heap/heap.c heap/huge_pages.c heap/mapped.c heap/merge.c heap/purge.c heap/registry.c
     heap/density.c heap/design.c
     heap/resize.c heap/segment.c heap/shrink.c heap/stats.c heap/usage.c heap/vacant.c heap/walk.c
-    cache/alloc_block.c cache/alloc_object.c cache/backend.c cache/budget.c cache/cached_block.c
-    cache/central_blocks.c cache/central_objects.c cache/check.c cache/dissolve.c cache/free.c
-    cache/lists.c cache/realloc.c cache/reclaim.c cache/sampling.c cache/settle.c cache/shard.c
-    cache/slab.c cache/stats.c cache/thread_cache.c cache/threads.c cache/verify.c
-    profile/draw.c profile/dump.c profile/explain.c profile/profiler.c profile/stack.c
-    profile/table.c api/profile.c
+    cache/alloc_block.c cache/alloc_object.c cache/backend.c cache/bell.c cache/budget.c
+    cache/cached_block.c cache/central_blocks.c cache/central_objects.c cache/check.c cache/counts.c
+    cache/dissolve.c cache/free.c cache/lists.c cache/realloc.c cache/reclaim.c cache/sampling.c
+    cache/settle.c cache/shard.c cache/slab.c cache/stats.c cache/thread_cache.c cache/threads.c
+    cache/verify.c
+    profile/draw.c profile/dump.c profile/explain.c profile/format.c profile/profiler.c
+    profile/stack.c profile/table.c
+    report/prometheus.c report/snapshot.c report/text.c
     pool/pool.c
-    api/fit_malloc.c api/fork.c api/heaps.c api/inspect.c api/lifetime.c api/my_malloc.c
-    api/option_paths.c api/output.c api/prometheus.c api/snapshot.c api/stats_file.c
-    api/options.c api/pool_report.c api/report.c api/thread_heaps.c api/uncached.c
-    api/watched.c)
+    api/control.c api/fit_malloc.c api/fork.c api/heaps.c api/inspect.c api/lifetime.c
+    api/my_malloc.c api/option_paths.c api/options.c api/output.c api/pool_report.c api/profile.c
+    api/report.c api/stats_file.c api/thread_heaps.c api/uncached.c api/watched.c)
 target_link_options(fitalloc_core INTERFACE LINKER:${wrap_table_search})
 
 fitalloc_shared(fitalloc fitalloc_core)

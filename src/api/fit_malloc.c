@@ -50,6 +50,7 @@ void fit_flush_cache(void)
 int fit_idle(void)
 {
     checker_look_away();
+    bell_poll();
     periodic_tick(os_now_ms()); /* first, so that the time that it takes is not waited for again */
     size_t wait_ms = reclaim_what_is_due();
     wait_ms = min_size(wait_ms, periodic_idle(os_now_ms()));

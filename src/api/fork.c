@@ -1,5 +1,6 @@
 #include "api/fork.h"
 
+#include "api/control.h"
 #include "api/stats_file.h"
 #include "api/thread_heaps.h"
 #include "cache/threads.h"
@@ -39,6 +40,7 @@ static void reset_locks(fit_heap *heap, void *unused)
 
 static void stop_other_threads(void)
 {
+    control_before_fork();
     if (is_single_threaded())
         return;
     rcu_before_fork();
@@ -85,6 +87,7 @@ static void resume_in_child(void)
         rcu_after_fork_in_child();
     }
     caches_after_fork_in_child();
+    control_after_fork_in_child();
     dump_after_fork_in_child();
     stats_file_after_fork_in_child();
     thread_heaps_after_fork_in_child();

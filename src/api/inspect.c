@@ -17,46 +17,49 @@
 
 fit_stats inspect_heap(fit_heap *heap)
 {
-    fit_stats stats = heap_stats(heap);
-    if (heap == &main_heap)
-        cache_amend_stats(&stats);
-    return stats;
+    if (heap != &main_heap)
+        return heap_stats(heap);
+    struct cache_counts counts;
+    cache_count(&counts);
+    return counts_stats_of(&counts, heap);
 }
 
-static void add_heap(fit_heap *heap, void *context)
+static uint64_t never_falling(_Atomic uint64_t *highest, uint64_t total)
 {
-    if (heap_has_buffer(heap))
-        return;
-    fit_stats *sum = context, part = inspect_heap(heap);
-    sum->mapped_bytes += part.mapped_bytes;
-    sum->live_bytes += part.live_bytes;
-    sum->cached_bytes += part.cached_bytes;
-    sum->free_bytes += part.free_bytes;
-    sum->purged_bytes += part.purged_bytes;
-    sum->ahead_bytes += part.ahead_bytes;
-    sum->overhead_bytes += part.overhead_bytes;
-    sum->segment_bytes += part.segment_bytes;
-    sum->free_blocks += part.free_blocks;
-    sum->threads += part.threads;
-    sum->searches += part.searches;
-    sum->search_steps += part.search_steps;
-    sum->lock_acquisitions += part.lock_acquisitions;
-    sum->contended_acquisitions += part.contended_acquisitions;
+    uint64_t before = load_relaxed(highest);
+    while (before < total && !atomic_compare_exchange_weak(highest, &before, total))
+        continue;
+    return max_size(before, total);
 }
 
-fit_stats inspect_process(heap_traversal *for_each_heap)
+/* A heap that is destroyed meanwhile is missed, which must not make a running total fall. */
+void inspect_process(struct totals *totals, heap_traversal *for_each_heap)
 {
-    fit_stats sum = {.peak_bytes = load_relaxed(&process_usage.peak)};
-    for_each_heap(add_heap, &sum);
-    stats_add_lock(&sum, &the_growth_lock);
-    return sum;
+    static _Atomic uint64_t highest[4]; /* atomic, with no lock */
+    fit_stats *sum = &totals->process;
+    *sum = totals_of_destroyed(&registry);
+    sum->peak_bytes = load_relaxed(&process_usage.peak);
+    cache_count(&totals->cache);
+    for_each_heap(totals_add_heap, totals);
+    stats_add_lock(sum, &the_growth_lock);
+    sum->searches = never_falling(&highest[0], sum->searches);
+    sum->search_steps = never_falling(&highest[1], sum->search_steps);
+    sum->lock_acquisitions = never_falling(&highest[2], sum->lock_acquisitions);
+    sum->contended_acquisitions = never_falling(&highest[3], sum->contended_acquisitions);
+}
+
+static NOINLINE fit_stats stats_of_process(void)
+{
+    struct totals totals;
+    inspect_process(&totals, heaps_read);
+    return totals.process;
 }
 
 int fit_get_stats(fit_heap *heap, fit_stats *stats)
 {
     if (!sized_is_valid(stats))
         return EINVAL;
-    fit_stats found = heap ? inspect_heap(heap_for_reading(heap)) : inspect_process(heaps_read);
+    fit_stats found = heap ? inspect_heap(heap_for_reading(heap)) : stats_of_process();
     sized_copy_out(stats, &found, sizeof found);
     return 0;
 }

@@ -1,6 +1,7 @@
 /* What happens when the library is loaded and unloaded. No call depends on either having run. */
 #include "api/lifetime.h"
 
+#include "api/control.h"
 #include "api/dropin/popen.h"
 #include "api/fork.h"
 #include "api/profile.h"
@@ -38,6 +39,7 @@ static void install_handlers(void)
     if (popen_install_fork_handlers)
         popen_install_fork_handlers();
     stats_file_load();
+    control_load();
 }
 
 void lifetime_start(char **environment)

@@ -1,10 +1,11 @@
-/* The options in force. */
+/* Setting options from text. */
 #ifndef FITALLOC_API_OPTIONS_H
 #define FITALLOC_API_OPTIONS_H
 
-typedef void option_visitor(const char *name, const char *value, void *context);
+#include "base/writer.h"
 
-/* Values are spelt as they would be set, but a path has no quotes. */
-void options_visit(option_visitor *visit, void *context);
+/* As fit_set_options, but what it has to say goes to `messages` unless that is NULL. It allocates
+ * only for the option announce. */
+int options_apply(const char *options, struct writer *messages);
 
 #endif

@@ -1,284 +1,62 @@
 #include "api/report.h"
 
-#include "api/options.h"
-#include "api/prometheus.h"
-#include "cache/lists.h"
-#include "cache/thread_cache.h"
-#include "heap/stats.h"
-#include "sync/growth.h"
+#include "api/inspect.h"
+#include "os/file.h"
+#include "report/prometheus.h"
 
 #include <errno.h>
-#include <string.h>
 
 /* Enough for most reports, and for one to grow between two tries. Only what is used is touched. */
 #define SPARE_ROOM (128 * KIB)
 
-#define NAME_WIDTH 22
-#define VALUE_WIDTH 15
-
-struct report {
-    struct writer *out;
-    enum detail detail;
-    bool is_json;
-    bool follows_item; /* in JSON, the next item needs a comma */
-};
-
-/* ---- JSON's punctuation, of which the text has none ---- */
-
-/* An item of an array has no name. */
-static void begin_item(struct report *report, const char *name)
+static void read_heaps(const struct snapshot *unused, heap_visitor *visit, void *context)
 {
-    put_text(report->out, report->follows_item ? "," : "");
-    report->follows_item = true;
-    if (name) {
-        put_quoted(report->out, name);
-        put_char(report->out, ':');
-    }
+    (void)unused;
+    heaps_read(visit, context);
 }
 
-static void open_group(struct report *report, const char *name, char bracket)
+static void read_heaps_with_lock(const struct snapshot *unused, heap_visitor *visit, void *context)
 {
-    if (!report->is_json)
-        return;
-    begin_item(report, name);
-    put_char(report->out, bracket);
-    report->follows_item = false;
+    (void)unused;
+    heaps_read_with_lock(visit, context);
 }
 
-static void close_group(struct report *report, char bracket)
+/* One for the program leaves other threads running. One of the library's own may be taken inside
+ * malloc, so it keeps out of liburcu. */
+enum occasion { FOR_THE_PROGRAM, FOR_THE_LIBRARY };
+
+static void take_snapshot(struct snapshot *snapshot, enum occasion occasion)
 {
-    if (report->is_json)
-        put_char(report->out, bracket);
-    report->follows_item = true;
+    bool is_own = occasion == FOR_THE_LIBRARY;
+    snapshot->process_id = os_process_id();
+    snapshot->time_ms = is_own ? os_date_ms() : 0;
+    snapshot->version = VERSION_TEXT;
+    snapshot->command = NULL;
+    snapshot->settings = &settings;
+    snapshot->for_each_heap = is_own ? read_heaps_with_lock : read_heaps;
+    inspect_process(&snapshot->totals, is_own ? heaps_read_with_lock : heaps_read);
+    counts_by_class(&snapshot->totals.cache, &snapshot->totals.main_heap, snapshot->classes);
 }
 
-/* ---- Lines and tables ---- */
-
-static void put_spaces(struct report *report, size_t count)
+static void put_in_format(struct writer *out, const struct snapshot *snapshot, fit_format format,
+                          enum detail detail)
 {
-    while (count-- > 0)
-        put_char(report->out, ' ');
-}
-
-static void put_cell(struct report *report, const char *text, size_t width)
-{
-    put_spaces(report, 1 + sub_or_zero(width, strlen(text)));
-    put_printable(report->out, text, strlen(text));
-}
-
-static void print_value(struct report *report, const char *name, const char *value, bool is_text)
-{
-    if (report->is_json) {
-        begin_item(report, name);
-        (is_text ? put_quoted : put_text)(report->out, value);
+    if (format != FIT_FORMAT_PROMETHEUS) {
+        put_report(out, snapshot, format == FIT_FORMAT_JSON, detail);
         return;
     }
-    put_spaces(report, 2);
-    put_text(report->out, name);
-    put_spaces(report, sub_or_zero(NAME_WIDTH, strlen(name)));
-    put_cell(report, value, VALUE_WIDTH);
-    put_char(report->out, '\n');
-}
-
-static void print_number(struct report *report, const char *name, uint64_t number)
-{
-    char digits[NUMBER_ROOM];
-    put_number(&WRITER_FOR(digits), number);
-    print_value(report, name, digits, false);
-}
-
-static void print_title(struct report *report, const char *title)
-{
-    put_text(report->out, report->is_json ? "" : title);
-}
-
-/* A table's columns end with one that has no name. */
-struct column {
-    const char *name, *heading;
-    size_t width;
-};
-
-#define NO_NUMBER UINT64_MAX
-
-static void begin_table(struct report *report, const char *name, const struct column *column)
-{
-    open_group(report, name, '[');
-    print_title(report, " ");
-    for (; !report->is_json && column->name; column++)
-        put_cell(report, column->heading, column->width);
-    print_title(report, "\n");
-}
-
-static void print_row(struct report *report, const struct column *column, const uint64_t *number)
-{
-    open_group(report, NULL, '{');
-    print_title(report, " ");
-    for (; column->name; column++, number++) {
-        char cell[NUMBER_ROOM];
-        if (*number == NO_NUMBER)
-            put_text(&WRITER_FOR(cell), report->is_json ? "null" : "other");
-        else
-            put_number(&WRITER_FOR(cell), *number);
-        if (report->is_json)
-            print_value(report, column->name, cell, false);
-        else
-            put_cell(report, cell, column->width);
-    }
-    print_title(report, "\n");
-    close_group(report, '}');
-}
-
-/* ---- The parts of a report ---- */
-
-static void print_totals(struct report *report, const fit_stats *stats)
-{
-    for (const struct stats_field *field = stats_fields; field->name; field++)
-        print_number(report, field->name, stats_field_value(field, stats));
-}
-
-static void print_option(const char *name, const char *value, void *report)
-{
-    print_value(report, name, value, true);
-}
-
-static void print_process(struct report *report, const struct snapshot *snapshot)
-{
-    print_title(report, "process\n");
-    print_number(report, "pid", snapshot->process_id);
-    print_value(report, "version", VERSION_TEXT, true);
-    if (snapshot->time_ms != 0)
-        print_number(report, "time_ms", snapshot->time_ms);
-    print_title(report, "options\n");
-    open_group(report, "options", '{');
-    options_visit(print_option, report);
-    close_group(report, '}');
-}
-
-static void print_classes(struct report *report, const struct class_stats *classes)
-{
-    static const struct column columns[] = {
-        {"size", "size", 12}, {"live_bytes", "live", 14}, {"cached_bytes", "cached", 14}, {0}};
-    print_title(report, "size classes\n");
-    begin_table(report, "classes", columns);
-    for (unsigned row = 1; row <= CACHE_CLASS_LIMIT; row++) {
-        unsigned i = row < CACHE_CLASS_LIMIT ? row : OTHER_CLASSES;
-        if (class_is_in_use(classes[i]))
-            print_row(report, columns,
-                      (uint64_t[]){i == OTHER_CLASSES ? NO_NUMBER : class_size(i),
-                                   classes[i].live_bytes, classes[i].cached_bytes});
-    }
-    close_group(report, ']');
-}
-
-/* Bins that were never used are left out. */
-static void print_bins(struct report *report, fit_heap *heap)
-{
-    static const struct column columns[] = {{"min_block_size", "bin from", 12},
-                                            {"blocks", "blocks", 10},
-                                            {"bytes", "bytes", 14},
-                                            {"searches", "searches", 12},
-                                            {"search_steps", "steps", 12},
-                                            {"lock_acquisitions", "locks", 12},
-                                            {"contended_acquisitions", "contended", 10},
-                                            {0}};
-    begin_table(report, "bins", columns);
-    for (unsigned i = first_class(heap->bins.scheme); i < class_limit(heap->bins.scheme); i++) {
-        fit_bin_stats bin = heap_bin_stats(heap, i);
-        if (bin.blocks != 0 || bin.searches != 0 || bin.lock_acquisitions != 0)
-            print_row(report, columns,
-                      (uint64_t[]){bin.min_block_size, bin.blocks, bin.bytes, bin.searches,
-                                   bin.search_steps, bin.lock_acquisitions,
-                                   bin.contended_acquisitions});
-    }
-    close_group(report, ']');
-}
-
-static void print_heap(fit_heap *heap, void *context)
-{
-    struct report *report = context;
-    const char *name = heap_kind(heap);
-    fit_stats stats = inspect_heap(heap);
-    if (!report->is_json && stats.mapped_bytes == 0)
-        return;
-    open_group(report, NULL, '{');
-    if (report->is_json)
-        print_value(report, "name", name, true);
-    print_title(report, name);
-    print_title(report, " heap\n");
-    print_totals(report, &stats);
-    if (report->detail == WITH_BINS)
-        print_bins(report, heap);
-    close_group(report, '}');
-}
-
-#if FITALLOC_LOCK_PROFILE
-/* A lock with a number is one of many, and is left out if it was never taken. */
-static void print_lock(struct report *report, const char *kind, uint64_t number, struct lock *lock)
-{
-    char name[2 * NUMBER_ROOM];
-    struct writer writer = WRITER_FOR(name);
-    put_text(&writer, kind);
-    if (number != NO_NUMBER) {
-        if (load_relaxed(&lock->acquisitions) == 0)
-            return;
-        put_char(&writer, ' ');
-        put_number(&writer, number);
-    }
-    open_group(report, NULL, '{');
-    print_value(report, "name", name, true);
-    print_number(report, "acquisitions", load_relaxed(&lock->acquisitions));
-    print_number(report, "held_ns", load_relaxed(&lock->held_ns));
-    close_group(report, '}');
-}
-
-/* Calls are counted as twice the frees, which are counted a tick at a time. */
-static void print_lock_profile(struct report *report)
-{
-    size_t in_use = 0;
-    print_number(report, "max_central_shards", MAX_SHARDS);
-    print_number(report, "calls", 2 * load_relaxed(&profiled_frees));
-    open_group(report, "locks", '[');
-    print_lock(report, "growth", NO_NUMBER, &the_growth_lock);
-    print_lock(report, "main heap", NO_NUMBER, &main_heap.lock);
-    FOR_EACH_SHARD (shard) {
-        print_lock(report, "central", shard->index, &shard->lock);
-        in_use++;
-    }
-    for (unsigned i = 0; i < CLASS_COUNT; i++)
-        print_lock(report, "bin", class_min_size(FIT_CLASSES_FINE, i), &main_heap.bins.bin[i].lock);
-    close_group(report, ']');
-    print_number(report, "central_shards", in_use);
-}
-#else
-#define print_lock_profile(report) ((void)0)
-#endif
-
-static void put_report(struct writer *out, const struct snapshot *snapshot, fit_format format,
-                       enum detail detail)
-{
-    if (format == FIT_FORMAT_PROMETHEUS) {
-        put_prometheus(out, snapshot);
-        return;
-    }
-    struct report report = {.out = out, .detail = detail, .is_json = format == FIT_FORMAT_JSON};
-    open_group(&report, NULL, '{');
-    print_title(&report, "fitalloc, all heaps\n");
-    print_totals(&report, &snapshot->totals);
-    print_process(&report, snapshot);
-    print_classes(&report, snapshot->classes);
-    if (report.is_json)
-        print_lock_profile(&report);
-    open_group(&report, "heaps", '[');
-    snapshot->for_each_heap(print_heap, &report);
-    put_text(out, report.is_json ? "]}\n" : "");
+    put_text(out, PROMETHEUS_OPENING);
+    put_number(out, snapshot->process_id);
+    put_char(out, '\n');
+    put_prometheus(out, (const struct snapshot *[]){snapshot, NULL});
 }
 
 size_t fit_format_stats(char *buffer, size_t size, fit_format format)
 {
     struct writer out = {buffer, buffer ? size : 0, 0};
     struct snapshot snapshot;
-    snapshot_take(&snapshot, FOR_THE_PROGRAM);
-    put_report(&out, &snapshot, format, WITH_BINS);
+    take_snapshot(&snapshot, FOR_THE_PROGRAM);
+    put_in_format(&out, &snapshot, format, WITH_BINS);
     return out.length;
 }
 
@@ -291,8 +69,8 @@ int report_deliver(fit_format format, enum detail detail, report_taker *take, co
         if (!snapshot)
             return ENOMEM;
         out = (struct writer){(char *)(snapshot + 1), size - sizeof *snapshot, 0};
-        snapshot_take(snapshot, FOR_THE_LIBRARY);
-        put_report(&out, snapshot, format, detail);
+        take_snapshot(snapshot, FOR_THE_LIBRARY);
+        put_in_format(&out, snapshot, format, detail);
         int error = writer_has_overflowed(&out) ? 0 : take(out.buffer, out.length, context);
         os_unmap(snapshot, size);
         if (!writer_has_overflowed(&out))

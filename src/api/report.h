@@ -1,10 +1,11 @@
-/* The statistics as text and as JSON. Nothing here allocates. */
+/* This process's reports on itself. Nothing here allocates. */
 #ifndef FITALLOC_API_REPORT_H
 #define FITALLOC_API_REPORT_H
 
-#include "fitalloc.h"
+#include "report/text.h"
 
-enum detail { WITHOUT_BINS, WITH_BINS }; /* they are most of a report */
+/* One for Prometheus begins with this comment and the process's ID, so a file shows whose it is. */
+#define PROMETHEUS_OPENING "# Written by fitalloc in process "
 
 typedef int report_taker(const char *text, size_t length, const void *context);
 

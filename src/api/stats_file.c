@@ -3,7 +3,6 @@
  * process, and any other puts its ID in the name. */
 #include "api/stats_file.h"
 
-#include "api/prometheus.h"
 #include "api/report.h"
 #include "base/periodic.h"
 #include "base/settings.h"

@@ -1,5 +1,6 @@
 #include "api/uncached.h"
 
+#include "cache/bell.h"
 #include "cache/reclaim.h"
 #include "heap/damage.h"
 #include "heap/resize.h"
@@ -17,6 +18,7 @@ static COLD struct block *alloc_after_reclaiming(fit_heap *heap, struct request 
 
 void *uncached_alloc_aligned(fit_heap *heap, size_t size, fit_policy policy, size_t alignment)
 {
+    bell_poll();
     struct block *block = NULL;
     if (LIKELY(size <= MAX_REQUEST && alignment <= MAX_REQUEST)) {
         struct request request = request_for(block_size_for(size), alignment, policy, FOR_ANYTHING);
@@ -31,6 +33,7 @@ void *uncached_alloc_aligned(fit_heap *heap, size_t size, fit_policy policy, siz
 
 void *uncached_alloc_unlocked(fit_heap *heap, size_t size, fit_policy policy)
 {
+    bell_poll();
     struct block *block =
         size <= MAX_REQUEST ? heap_take_unlocked(heap, block_size_for(size), policy) : NULL;
     return LIKELY(block) ? block : uncached_alloc_aligned(heap, size, policy, BLOCK_ALIGNMENT);

@@ -44,6 +44,19 @@
 #define store_relaxed(field, value) atomic_store_explicit(field, value, memory_order_relaxed)
 #define store_release(field, value) atomic_store_explicit(field, value, memory_order_release)
 
+/* The limit is read as by load_acquire. Compilers first load an atomic into a register, and
+ * comparing it in place saves the fast paths that instruction. A sanitizer has to see the load. */
+ALWAYS_INLINE bool is_below(size_t value, _Atomic size_t *limit)
+{
+#if defined(__x86_64__) && !FITALLOC_SANITIZED
+    bool result;
+    __asm__ volatile("cmp %2, %1" : "=@ccb"(result) : "r"(value), "m"(*limit) : "memory");
+    return result;
+#else
+    return value < load_acquire(limit);
+#endif
+}
+
 /* One writer at a time, which a lock or ownership ensures; statistics read it at any time. */
 typedef _Atomic size_t counter;
 

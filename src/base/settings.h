@@ -17,6 +17,8 @@ typedef const char *_Atomic path_setting;
 /* Smaller remainders are seldom used, and lengthen the bins. */
 #define DEFAULT_SPLIT_THRESHOLD 64
 
+#define MAX_SAMPLING_MEAN GIB /* keeps the profiler's arithmetic within 64 bits */
+
 /* Written under the policy heap's lock, and only before its first block: see heap/design.h. */
 struct design_settings {
     _Atomic size_t classes, order, merging, split_threshold, good_enough;

@@ -24,11 +24,11 @@ void put_text(struct writer *writer, const char *text);
 void put_number(struct writer *writer, uint64_t number);
 void put_hex(struct writer *writer, uint64_t number);
 
-/* For a user's text on its way to a terminal or a log: control characters become '?'. */
+/* For a user's text on its way to a terminal or a log: control characters and bytes that are not
+ * UTF-8 become '?'. */
 void put_printable(struct writer *writer, const char *text, size_t length);
 
-/* A string as JSON and Prometheus both read it. Control characters and bytes that are not UTF-8
- * become '?'. */
+/* The same, as a string that JSON and Prometheus both read. */
 void put_quoted(struct writer *writer, const char *text);
 
 #endif

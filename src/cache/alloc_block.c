@@ -152,10 +152,18 @@ static COLD void *take_after_damage(size_t size, struct block *damaged)
     return take_block(size, BLOCK_ALIGNMENT, NULL);
 }
 
+/* The request is very large, or else the bell has rung. */
+static NOINLINE void *take_out_of_range(size_t size)
+{
+    bell_check();
+    return size <= MAX_OBJECT_SIZE ? object_alloc_missed(size)
+                                   : take_block(size, BLOCK_ALIGNMENT, NULL);
+}
+
 void *block_alloc(size_t size)
 {
-    if (UNLIKELY(size > MAX_CACHED_SIZE))
-        return take_block(size, BLOCK_ALIGNMENT, NULL);
+    if (UNLIKELY(!is_below(size - MIN_BLOCK_REQUEST, &bell.block_range)))
+        return take_out_of_range(size);
     struct thread_cache *cache = allocating_cache;
     unsigned size_class = block_class_for(size);
 #pragma GCC unroll 8
@@ -182,6 +190,7 @@ void *block_alloc_uncached(size_t asked, size_t size)
 static NOINLINE void *take_zeroed_block(size_t size)
 {
     struct paging paging = {0};
+    bell_poll();
     char *start = take_block(size, BLOCK_ALIGNMENT, &paging);
     if (start)
         clear_payload((struct span){start, start + size}, &paging);
@@ -201,12 +210,13 @@ void *front_alloc_aligned(size_t alignment, size_t size)
 {
     if (alignment <= BLOCK_ALIGNMENT)
         return front_alloc(size);
-    if (size <= MAX_OBJECT_SIZE && alignment <= MAX_OBJECT_SIZE) {
+    if (is_below(size, &bell.object_limit) && alignment <= MAX_OBJECT_SIZE) {
         void *object = object_try_alloc(size = round_up(max_size(size, 1), alignment));
         return LIKELY(object) ? object : object_alloc_in_class(object_class_for(size), alignment);
     }
+    bell_poll();
     if (alignment <= MIN_PAGE && size <= MAX_OBJECT_PAGES * MIN_PAGE && may_be_cached(size)) {
-        size = max_size(size, MAX_OBJECT_SIZE + 1);
+        size = max_size(size, MIN_BLOCK_REQUEST);
         /* Where tags would push the next aligned block into a further page, there are none. */
         size_t pages = round_up(size, MIN_PAGE) / MIN_PAGE;
         if (alignment >= MIN_TAGLESS_ALIGNMENT &&

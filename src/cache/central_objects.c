@@ -168,10 +168,9 @@ static NOINLINE void set_bits(map_entry sample, slot *at, slot *end, struct outc
                               struct findings *findings)
 {
     struct place_test test = place_tests[entry_class(sample)];
-    size_t window_size = load_acquire(&window.size);
     for (; at < end; at++) {
         void *object = load_relaxed(at);
-        map_entry entry = entry_through(window_size, object);
+        map_entry entry = entry_through_window(object);
         if (UNLIKELY(!entries_are_alike(entry, sample))) {
             store_relaxed(outcome->others++, object);
             continue;

@@ -45,7 +45,7 @@ NOINLINE void free_slow(void *ptr)
 /* The entry vouches for the address and the size, so the tags need only agree with them. */
 void free_block(void *ptr, struct thread_cache *cache)
 {
-    unsigned size_class = entry_block_class(entry_through(cache->window_size, ptr), ptr);
+    unsigned size_class = entry_block_class(entry_through_window(ptr), ptr);
     struct list *list = &cache->lists[size_class];
     slot *top = load_relaxed(&list->top);
     size_t size = class_size(size_class) + BLOCK_OVERHEAD;
@@ -66,8 +66,6 @@ void free_beyond_window(void *ptr)
 {
     if (!ptr)
         return;
-    struct thread_cache *cache = this_cache;
-    if (cache != &no_cache)
-        cache->window_size = load_acquire(&window.size);
-    free_by_entry(cache, ptr, entry_at(ptr));
+    bell_check();
+    free_by_entry(this_cache, ptr, entry_at(ptr));
 }

@@ -9,6 +9,7 @@
 #define FITALLOC_CACHE_FRONT_H
 
 #include "block/misuse.h"
+#include "cache/bell.h"
 #include "cache/threads.h"
 
 #include <errno.h>
@@ -38,6 +39,8 @@ ALWAYS_INLINE void *object_try_pop(struct thread_cache *cache, size_t offset)
 
 ALWAYS_INLINE void *object_try_alloc(size_t size)
 {
+    if (size > MAX_OBJECT_SIZE) /* the compiler cannot know the bell's limit */
+        __builtin_unreachable();
     struct thread_cache *cache = allocating_cache;
     return object_try_pop(cache, cache->list_offsets[size]);
 }
@@ -47,7 +50,7 @@ void *object_alloc_missed(size_t size);
 /* The general way. The class's objects must all have the alignment. */
 void *object_alloc_in_class(unsigned size_class, size_t alignment);
 
-/* For a request of over MAX_OBJECT_SIZE. */
+/* For a request that is not below the bell's limit for objects. */
 void *block_alloc(size_t size);
 
 /* A block of this size, from the bins or a mapping. The program asked for `asked` bytes of it. */
@@ -55,7 +58,7 @@ void *block_alloc_uncached(size_t asked, size_t size);
 
 ALWAYS_INLINE void *front_alloc(size_t size)
 {
-    if (UNLIKELY(size > MAX_OBJECT_SIZE))
+    if (UNLIKELY(!is_below(size, &bell.object_limit)))
         return block_alloc(size);
     void *object = object_try_alloc(size);
     return LIKELY(object) ? object : object_alloc_missed(size);
@@ -109,13 +112,13 @@ ALWAYS_INLINE void free_by_entry(struct thread_cache *cache, void *ptr, map_entr
 }
 
 /* The entry's address does not wait for the thread's cache to be found, which saves a quarter of
- * the time. Only the test of the bounds does. */
+ * the time. */
 ALWAYS_INLINE void front_free(void *ptr)
 {
     struct thread_cache *cache = this_cache;
     size_t offset = window_offset(ptr);
-    if (LIKELY(offset < cache->window_size))
-        free_by_entry(cache, ptr, load_acquire(&window.entries[offset / GRANULE]));
+    if (LIKELY(is_below(offset, &bell.window_size)))
+        free_by_entry(cache, ptr, window_entry(offset));
     else
         free_beyond_window(ptr);
 }

@@ -9,7 +9,7 @@
 
 size_t front_usable_size(const void *ptr)
 {
-    map_entry entry = entry_through(this_cache->window_size, ptr);
+    map_entry entry = entry_through_window(ptr);
     if (UNLIKELY(!entry_is_slab(entry)))
         return ptr ? sub_or_zero(tag_size(block_verify(ptr, CALL_SIZE_QUERY)), BLOCK_OVERHEAD) : 0;
     return object_verify(ptr, entry, CALL_SIZE_QUERY) ? class_size(entry_class(entry)) : 0;
@@ -127,6 +127,7 @@ static void *realloc_object(void *ptr, map_entry entry, size_t size)
 static NOINLINE void *realloc_slow(void *ptr, size_t size)
 {
     int error = errno;
+    bell_check();
     map_entry entry = entry_at(ptr);
     void *resized =
         entry_is_slab(entry) ? realloc_object(ptr, entry, size) : realloc_block(ptr, size);
@@ -139,7 +140,10 @@ static NOINLINE void *realloc_slow(void *ptr, size_t size)
 void *front_realloc(void *ptr, size_t size)
 {
     struct thread_cache *cache = this_cache;
-    map_entry entry = entry_through(cache->window_size, ptr);
+    size_t place = window_offset(ptr);
+    if (UNLIKELY(!is_below(place, &bell.window_size)))
+        return realloc_slow(ptr, size);
+    map_entry entry = window_entry(place);
     size_t offset = entry_list_offset(entry), old_size = class_size(entry_class(entry));
     if (UNLIKELY(!place_is_object(list_at(cache, offset)->test, entry_place(entry, ptr)) ||
                  seems_free(ptr) || size - 1 >= MAX_OBJECT_SIZE))

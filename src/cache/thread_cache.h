@@ -15,7 +15,6 @@ struct limit {
 
 struct thread_cache {
     struct list lists[CACHE_CLASS_LIMIT + CLASS_REACH]; /* the last few stay empty */
-    size_t window_size; /* as of the last pointer that was outside the window */
     int frees_until_tick;
     ptrdiff_t block_room;                      /* the limit on blocks, less what the lists hold */
     uint8_t list_offsets[MAX_OBJECT_SIZE + 1]; /* of each size's list, in words */

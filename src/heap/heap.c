@@ -30,15 +30,6 @@ fit_heap policy_heap = {
 
 fit_heap empty_policy_heap = {.bins.bin = policy_bins, .entry = ENTRY_POLICY_HEAP};
 
-const char *heap_kind(const fit_heap *heap)
-{
-    if (heap->entry == ENTRY_MAIN_HEAP)
-        return "main";
-    if (heap->entry == ENTRY_POLICY_HEAP)
-        return "policy";
-    return entry_is_thread_heap(heap->entry) ? "thread" : "created";
-}
-
 /* A different bin for each CPU is the least contended. */
 unsigned heap_enter_any_bin(fit_heap *heap)
 {

@@ -83,9 +83,6 @@ struct fit_heap {
 INTERNAL fit_heap main_heap, policy_heap;
 INTERNAL fit_heap empty_policy_heap; /* see heap_for_reading */
 
-/* "main", "policy", "thread" or "created". */
-const char *heap_kind(const fit_heap *heap);
-
 static inline bool heap_has_buffer(const fit_heap *heap)
 {
     return heap->buffer.start != NULL;

@@ -2,25 +2,17 @@
 
 #include "heap/design.h"
 #include "heap/segment.h"
+#include "heap/stats.h"
 #include "sync/rcu.h"
 
 /* Waiting for a grace period is slow, and also waits for any readers of the program's own. So one
  * wait serves this many descriptors, each of which is 68 KiB and mostly untouched. */
 #define RETIRED_PER_GRACE_PERIOD 32
 
-struct descriptor {
-    fit_heap heap;
-    /* Written under the registry lock. */
-    struct descriptor *_Atomic next;
-    struct descriptor *previous;
-    struct descriptor *next_retired; /* apart from `next`, which a reader may still be following */
-    struct bin bins[CLASS_COUNT];
-};
-
 struct lock registry_lock;
+struct registry registry;
 
 /* Written under the registry lock. */
-static struct descriptor *_Atomic first;
 static struct descriptor *retired; /* they await a grace period */
 static size_t retired_count;
 
@@ -58,11 +50,11 @@ static fit_heap *create(const fit_heap_options *options, map_entry entry)
     apply_options(&created->heap, options);
 
     lock_acquire(&registry_lock, RANK_REGISTRY);
-    struct descriptor *next = load_relaxed(&first);
+    struct descriptor *next = load_relaxed(&registry.first);
     store_relaxed(&created->next, next);
     if (next)
         next->previous = created;
-    store_release(&first, created);
+    store_release(&registry.first, created);
     lock_release(&registry_lock);
     return &created->heap;
 }
@@ -79,12 +71,20 @@ fit_heap *heap_create_for_thread(map_entry entry)
 
 static void unlink_descriptor(struct descriptor *descriptor)
 {
+    fit_heap *heap = &descriptor->heap;
+    fit_stats last = heap_has_buffer(heap) ? (fit_stats){0} : heap_stats(heap);
     lock_acquire(&registry_lock, RANK_REGISTRY);
+    atomic_fetch_add(&registry.changes, 1);
     struct descriptor *next = load_relaxed(&descriptor->next);
     if (next)
         next->previous = descriptor->previous;
     /* Sequentially consistent, as is the first reader's arrival: it misses this, or we see it. */
-    atomic_store(descriptor->previous ? &descriptor->previous->next : &first, next);
+    atomic_store(descriptor->previous ? &descriptor->previous->next : &registry.first, next);
+    atomic_fetch_add(&registry.searches, last.searches);
+    atomic_fetch_add(&registry.search_steps, last.search_steps);
+    atomic_fetch_add(&registry.lock_acquisitions, last.lock_acquisitions);
+    atomic_fetch_add(&registry.contended_acquisitions, last.contended_acquisitions);
+    atomic_fetch_add(&registry.changes, 1);
     lock_release(&registry_lock);
 }
 
@@ -132,7 +132,8 @@ void heap_destroy(fit_heap *heap)
 
 static void visit_created(heap_visitor *visit, void *context)
 {
-    for (struct descriptor *each = atomic_load(&first); each; each = atomic_load(&each->next)) {
+    for (struct descriptor *each = atomic_load(&registry.first); each;
+         each = atomic_load(&each->next)) {
         visit(&each->heap, context);
         protocol_step();
     }
@@ -149,7 +150,7 @@ void heaps_read(heap_visitor *visit, void *context)
 {
     visit(&main_heap, context);
     visit(heap_for_reading(&policy_heap), context);
-    if (!load_relaxed(&first))
+    if (!load_relaxed(&registry.first))
         return;
     if (rcu_try_enter()) {
         visit_created(visit, context);

@@ -4,6 +4,32 @@
 
 #include "heap/heap.h"
 
+struct descriptor {
+    fit_heap heap;
+    /* Written under the registry lock. */
+    struct descriptor *_Atomic next;
+    struct descriptor *previous;
+    struct descriptor *next_retired; /* apart from `next`, which a reader may still be following */
+    struct bin bins[CLASS_COUNT];
+};
+
+/* Written under the registry lock. */
+INTERNAL struct registry {
+    struct descriptor *_Atomic first;
+    /* The running totals of the heaps that are gone. A heap is added here
+     * after it has left the list, so a reader that looks here first never counts it twice. */
+    counter searches, search_steps, lock_acquisitions, contended_acquisitions;
+    counter changes; /* odd while a heap is between the two, so that fitctl can read again */
+} registry;
+
+static inline fit_stats totals_of_destroyed(struct registry *heaps)
+{
+    return (fit_stats){.searches = load_acquire(&heaps->searches),
+                       .search_steps = load_acquire(&heaps->search_steps),
+                       .lock_acquisitions = load_acquire(&heaps->lock_acquisitions),
+                       .contended_acquisitions = load_acquire(&heaps->contended_acquisitions)};
+}
+
 /* `options` are valid. Returns NULL if there is no memory. */
 fit_heap *heap_create(const fit_heap_options *options);
 fit_heap *heap_create_for_thread(map_entry entry);

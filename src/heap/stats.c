@@ -1,5 +1,14 @@
 #include "heap/stats.h"
 
+const char *heap_kind(const fit_heap *heap)
+{
+    if (heap->entry == ENTRY_MAIN_HEAP)
+        return "main";
+    if (heap->entry == ENTRY_POLICY_HEAP)
+        return "policy";
+    return entry_is_thread_heap(heap->entry) ? "thread" : "created";
+}
+
 fit_bin_stats heap_bin_stats(fit_heap *heap, unsigned size_class)
 {
     struct bin *bin = &heap->bins.bin[size_class];
@@ -19,6 +28,14 @@ void stats_add_lock(fit_stats *stats, struct lock *lock)
 {
     stats->lock_acquisitions += load_relaxed(&lock->acquisitions);
     stats->contended_acquisitions += load_relaxed(&lock->contended);
+}
+
+void stats_add_running_totals(fit_stats *sum, const fit_stats *part)
+{
+    sum->searches += part->searches;
+    sum->search_steps += part->search_steps;
+    sum->lock_acquisitions += part->lock_acquisitions;
+    sum->contended_acquisitions += part->contended_acquisitions;
 }
 
 fit_stats heap_stats(fit_heap *heap)

@@ -79,6 +79,11 @@ ALWAYS_INLINE size_t window_offset(const void *address)
     return (uintptr_t)address + load_relaxed(&window.minus_start);
 }
 
+ALWAYS_INLINE map_entry window_entry(size_t offset)
+{
+    return load_acquire(&window.entries[offset / GRANULE]);
+}
+
 static inline uintptr_t leaf_key(const void *address)
 {
     return (uintptr_t)address / LEAF_SPAN;
@@ -115,12 +120,11 @@ ALWAYS_INLINE map_entry entry_at(const void *address)
     return LIKELY(leaf) ? load_acquire(entry_address(leaf, address)) : ENTRY_NONE;
 }
 
-/* `window_size` is one that this thread has read with load_acquire, at any time. */
-ALWAYS_INLINE map_entry entry_through(size_t window_size, const void *address)
+/* The same, but sooner for an address in the window. */
+ALWAYS_INLINE map_entry entry_through_window(const void *address)
 {
     size_t offset = window_offset(address);
-    return LIKELY(offset < window_size) ? load_acquire(&window.entries[offset / GRANULE])
-                                        : entry_at(address);
+    return LIKELY(is_below(offset, &window.size)) ? window_entry(offset) : entry_at(address);
 }
 
 /* The part of a span that lies in the same leaf as its start. */

@@ -8,8 +8,7 @@
 
 #include "base/base.h"
 
-#define MAX_SAMPLING_MEAN GIB /* keeps the arithmetic within 64 bits */
-#define ONE_BLOCK 1024        /* counts are in fractions of a block */
+#define ONE_BLOCK 1024 /* counts are in fractions of a block */
 
 struct weight {
     uint64_t count, bytes;

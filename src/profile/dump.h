@@ -1,5 +1,5 @@
-/* Writing a profile, in the text format of gperftools' heap profiler. Nothing here allocates, and
- * other threads go on sampling meanwhile. */
+/* Writing a profile to a file. Nothing here allocates, and other threads go on sampling meanwhile.
+ */
 #ifndef FITALLOC_PROFILE_DUMP_H
 #define FITALLOC_PROFILE_DUMP_H
 

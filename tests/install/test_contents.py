@@ -61,7 +61,7 @@ class Libraries(unittest.TestCase):
 
 class ManPages(unittest.TestCase):
     def test_pages_render_without_warnings(self):
-        for section, name in (("3", "fitalloc"), ("1", "fitlab")):
+        for section, name in (("3", "fitalloc"), ("1", "fitlab"), ("1", "fitctl")):
             page = man(section, name)
             self.assertIn(f"{name.upper()}({section})", page.stdout)
             self.assertEqual(page.stderr, "")

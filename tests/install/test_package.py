@@ -23,7 +23,8 @@ class Package(unittest.TestCase):
 
     def test_it_depends_on_just_the_libraries_that_it_loads(self):
         depends = run("dpkg-deb", "--field", self.deb, "Depends").stdout
-        self.assertRegex(depends, r"^libc6 [^,]+, libjansson4 [^,]+, liburcu\d+\w* [^,]+$")
+        self.assertRegex(depends, r"^libc6 [^,]+, libdw1\w* [^,]+, libjansson4 [^,]+, "
+                                  r"liburcu\d+\w* [^,]+$")
 
     def test_lintian_finds_no_error(self):
         result = attempt("lintian", "--fail-on", "error", self.deb)
@@ -42,6 +43,7 @@ class Package(unittest.TestCase):
         run("dpkg-deb", "--extract", self.deb, tree)
         self.assert_python_runs_on(library_folder(tree) / DROP_IN)
         self.assertIn("replay", run(tree / "usr/bin/fitlab", "--help").stdout)
+        self.assertIn("COMMAND", run(tree / "usr/bin/fitctl", "list").stdout)
 
     def test_installed_it_is_preloaded_by_name_and_leaves_nothing_when_removed(self):
         if not os.environ.get("MAY_INSTALL_PACKAGE") or os.geteuid() != 0:

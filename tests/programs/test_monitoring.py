@@ -196,8 +196,7 @@ class Recipes(InAFolder):
     def test_systemd_gives_a_service_what_the_recipe_means(self):
         self.need("systemd-analyze")
         unit = self.folder / "lister.service"
-        settings = recipe("ini").replace("/var/lib/prometheus/node-exporter", str(self.folder))
-        unit.write_text(f"{settings}ExecStart=/bin/ls\n")
+        unit.write_text(f"{recipe('ini')}ExecStart=/bin/ls\n")
         verify = ["systemd-analyze", "verify", "--man=no", unit]
         self.assertNotIn(unit.name, run(verify).stderr)
         parsed = output_of(verify, env=environment(SYSTEMD_LOG_LEVEL="debug"))
@@ -205,7 +204,6 @@ class Recipes(InAFolder):
 
         result = run(["/bin/ls"], env={**variables, "LD_LIBRARY_PATH": str(BUILD)})
         self.assertRegex(result.stderr, r"^fitalloc \S+ serves malloc in process \d+\n$")
-        self.check_with_promtool((self.folder / "lister.prom").read_text())
 
     def test_python_keeps_its_objects_in_fitalloc_and_reads_the_statistics(self):
         (self.folder / "app.py").write_text(

@@ -36,7 +36,7 @@ static NOINLINE void *new_slow(size_t size, const void *caller)
 
 void *new_one(size_t size)
 {
-    void *ptr = !HAS_CHECKER && size <= MAX_OBJECT_SIZE ? object_try_alloc(size) : NULL;
+    void *ptr = !HAS_CHECKER && is_below(size, &bell.object_limit) ? object_try_alloc(size) : NULL;
     return LIKELY(ptr) ? ptr : new_slow(size, __builtin_return_address(0));
 }
 

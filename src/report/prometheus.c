@@ -1,15 +1,20 @@
 /* Every series has the process's ID as a label, since a collector refuses one that is in two files.
  */
-#include "api/prometheus.h"
+#include "report/prometheus.h"
 
-#include "api/options.h"
+#include "base/option_table.h"
 
 struct metric {
     struct writer *out;
-    unsigned process_id;
+    const struct snapshot *const *snapshots;
+    const struct snapshot *process; /* the one whose samples are being written */
     const char *name;
     bool is_counter;
 };
+
+/* The samples of a metric must stand together. */
+#define FOR_EACH_PROCESS(metric)                                                                   \
+    for (size_t at_ = 0; ((metric)->process = (metric)->snapshots[at_]); at_++)
 
 static void put_name(const struct metric *metric, const char *before, const char *after)
 {
@@ -33,7 +38,7 @@ static void begin_metric(struct metric *metric, const char *name, bool is_counte
 static void put_sample(const struct metric *metric, const char *const *labels, uint64_t value)
 {
     put_name(metric, "", "{pid=\"");
-    put_number(metric->out, metric->process_id);
+    put_number(metric->out, metric->process->process_id);
     put_char(metric->out, '"');
     for (; labels && labels[0]; labels += 2) {
         put_char(metric->out, ',');
@@ -63,27 +68,41 @@ static void put_classes(const struct metric *metric, const struct class_stats *c
     }
 }
 
-void put_prometheus(struct writer *out, const struct snapshot *snapshot)
+static void put_identities(struct metric *metric)
 {
-    struct metric metric = {.out = out, .process_id = snapshot->process_id};
-    put_text(out, PROMETHEUS_OPENING);
-    put_number(out, snapshot->process_id);
-    put_char(out, '\n');
-
-    begin_metric(&metric, "build_info", false, "The library's version.");
-    put_sample(&metric, (const char *[]){"version", VERSION_TEXT, NULL}, 1);
-    begin_metric(&metric, "option_info", false, "An option in force.");
-    options_visit(put_option, &metric);
-    if (snapshot->time_ms != 0) {
-        begin_metric(&metric, "report_timestamp_seconds", false, "When this was written.");
-        put_sample(&metric, NULL, snapshot->time_ms / 1000);
+    begin_metric(metric, "build_info", false, "The library's version.");
+    FOR_EACH_PROCESS (metric)
+        put_sample(metric, (const char *[]){"version", metric->process->version, NULL}, 1);
+    if (metric->snapshots[0]->command) {
+        begin_metric(metric, "process_info", false, "The name of the process.");
+        FOR_EACH_PROCESS (metric)
+            put_sample(metric, (const char *[]){"command", metric->process->command, NULL}, 1);
     }
+    begin_metric(metric, "option_info", false, "An option in force.");
+    FOR_EACH_PROCESS (metric)
+        options_visit(metric->process->settings, put_option, metric);
+    if (metric->snapshots[0]->time_ms != 0) {
+        begin_metric(metric, "report_timestamp_seconds", false, "When this was written.");
+        FOR_EACH_PROCESS (metric)
+            put_sample(metric, NULL, metric->process->time_ms / 1000);
+    }
+}
+
+void put_prometheus(struct writer *out, const struct snapshot *const *snapshots)
+{
+    if (!snapshots[0])
+        return;
+    struct metric metric = {.out = out, .snapshots = snapshots};
+    put_identities(&metric);
     for (const struct stats_field *field = stats_fields; field->name; field++) {
         begin_metric(&metric, field->name, field->is_running_total, field->meaning);
-        put_sample(&metric, NULL, stats_field_value(field, &snapshot->totals));
+        FOR_EACH_PROCESS (&metric)
+            put_sample(&metric, NULL, stats_field_value(field, &metric.process->totals.process));
     }
     begin_metric(&metric, "class_live_bytes", false, "Held by the program, by size class.");
-    put_classes(&metric, snapshot->classes, true);
+    FOR_EACH_PROCESS (&metric)
+        put_classes(&metric, metric.process->classes, true);
     begin_metric(&metric, "class_cached_bytes", false, "Kept ready for reuse, by size class.");
-    put_classes(&metric, snapshot->classes, false);
+    FOR_EACH_PROCESS (&metric)
+        put_classes(&metric, metric.process->classes, false);
 }

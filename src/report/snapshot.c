@@ -1,8 +1,6 @@
-#include "api/snapshot.h"
+#include "report/snapshot.h"
 
-#include "base/settings.h"
-#include "heap/registry.h"
-#include "os/file.h"
+#include "heap/stats.h"
 
 #include <string.h>
 
@@ -34,11 +32,23 @@ size_t stats_field_value(const struct stats_field *field, const fit_stats *stats
     return value;
 }
 
-void snapshot_take(struct snapshot *snapshot, enum occasion occasion)
+void totals_add_heap(fit_heap *heap, void *totals)
 {
-    snapshot->process_id = os_process_id();
-    snapshot->time_ms = occasion == FOR_THE_LIBRARY ? os_date_ms() : 0;
-    snapshot->for_each_heap = occasion == FOR_THE_LIBRARY ? heaps_read_with_lock : heaps_read;
-    cache_class_stats(snapshot->classes);
-    snapshot->totals = inspect_process(snapshot->for_each_heap);
+    if (heap_has_buffer(heap))
+        return;
+    struct totals *all = totals;
+    fit_stats *sum = &all->process, part = counts_stats_of(&all->cache, heap);
+    if (heap->entry == ENTRY_MAIN_HEAP)
+        all->main_heap = part;
+    sum->mapped_bytes += part.mapped_bytes;
+    sum->live_bytes += part.live_bytes;
+    sum->cached_bytes += part.cached_bytes;
+    sum->free_bytes += part.free_bytes;
+    sum->purged_bytes += part.purged_bytes;
+    sum->ahead_bytes += part.ahead_bytes;
+    sum->overhead_bytes += part.overhead_bytes;
+    sum->segment_bytes += part.segment_bytes;
+    sum->free_blocks += part.free_blocks;
+    sum->threads += part.threads;
+    stats_add_running_totals(sum, &part);
 }
