@@ -54,7 +54,7 @@ function(fitalloc_objects name)
         POSITION_INDEPENDENT_CODE ON INTERPROCEDURAL_OPTIMIZATION OFF UNITY_BUILD OFF)
 endfunction()
 
-# Options that other projects get are spelt with -Wl, as Meson reads them too and knows no LINKER:.
+# Options that other projects get are spelt with -Wl and -l, as Meson reads them too.
 function(fitalloc_public target)
     target_include_directories(${target} INTERFACE $<BUILD_INTERFACE:${public_headers}>
                                                    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
@@ -100,7 +100,7 @@ function(fitalloc_static name)
         COMMAND ${CMAKE_OBJCOPY} --localize-hidden ${combined})
     add_library(${name}_static STATIC ${combined})
     set_target_properties(${name}_static PROPERTIES OUTPUT_NAME ${name} LINKER_LANGUAGE C)
-    target_link_libraries(${name}_static INTERFACE urcu-bp urcu-common)
+    target_link_libraries(${name}_static INTERFACE -lurcu-bp -lurcu-common)
     # The unwinder needs this index, which gcc leaves out of a static program.
     target_link_options(${name}_static INTERFACE -Wl,--eh-frame-hdr)
     get_filename_component(urcu_folder ${URCU_BP_LIBRARY} DIRECTORY)

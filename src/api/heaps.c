@@ -104,6 +104,7 @@ void *fit_heap_calloc(fit_heap *heap, size_t count, size_t size)
     struct request request = {.policy = heap->policy};
     char *ptr = NULL;
     if (!HAS_CHECKER && bytes >= MIN_PAGE && bytes <= MAX_REQUEST) {
+        bell_poll();
         request.size = block_size_for(bytes);
         request.paging.purpose = FOR_CALLOC;
         ptr = (char *)heap_alloc(heap, &request);

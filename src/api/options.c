@@ -150,8 +150,8 @@ static bool store_value(const struct option_info *option, struct text value,
     return !problem;
 }
 
-/* This may run before libc's constructors. */
-static void after_change(size_t offset)
+/* This may run before libc's constructors. Returns what has gone wrong, or NULL. */
+static const char *after_change(size_t offset)
 {
     if (offset == SETTING(stats_file) || offset == SETTING(stats_interval_ms))
         periodic_wake();
@@ -160,9 +160,10 @@ static void after_change(size_t offset)
     else if (offset == SETTING(misuse_stacks))
         misuse_stacks_changed();
     else if (offset == SETTING(profile))
-        profile_changed();
+        return profile_changed();
     else if (offset == SETTING(profile_sample))
         profiler_adopt_mean();
+    return NULL;
 }
 
 static bool apply(struct text item, struct writer *messages)
@@ -184,8 +185,10 @@ static bool apply(struct text item, struct writer *messages)
     }
     if (!store_value(option, value, messages))
         return false;
-    after_change(option->offset);
-    return true;
+    const char *problem = after_change(option->offset);
+    if (problem)
+        SAY(messages, "fitalloc: ", problem);
+    return !problem || !messages; /* fit_set_options fails only for the text */
 }
 
 /* An item ends at the first separator that is not inside a quoted value. */

@@ -5,13 +5,11 @@
 #include "base/settings.h"
 #include "block/misuse.h"
 #include "fitalloc.h"
-#include "os/system.h"
 #include "profile/dump.h"
 #include "profile/explain.h"
 #include "profile/profiler.h"
 
 #include <errno.h>
-#include <string.h>
 #include <sys/auxv.h>
 
 /* Stacks give away where a privileged program's code is. */
@@ -44,18 +42,17 @@ int fit_profile_dump(const char *path)
     return path ? dump_to(path) : dump_numbered(prefix);
 }
 
-void profile_changed(void)
+const char *profile_changed(void)
 {
     if (!load_acquire(&settings.profile)) {
         profiler_stop();
-        return;
+        return NULL;
     }
     int error = fit_profile_start();
-    const char *line = error == ENOMEM    ? "fitalloc: there is no memory for the profiler\n"
-                       : error == ENOTSUP ? "fitalloc: a build for a checker cannot profile\n"
-                                          : NULL;
-    if (line)
-        os_write_error(line, strlen(line));
+    return error == ENOMEM    ? "there is no memory for the profiler"
+           : error == ENOTSUP ? "a build for a checker cannot profile"
+           : error == EPERM   ? "a setuid or setgid program cannot write profiles"
+                              : NULL;
 }
 
 void misuse_stacks_changed(void)

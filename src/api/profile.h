@@ -2,8 +2,8 @@
 #ifndef FITALLOC_API_PROFILE_H
 #define FITALLOC_API_PROFILE_H
 
-/* After the option of that name has changed. */
-void profile_changed(void);
+/* After the option of that name has changed. The first returns what has gone wrong, or NULL. */
+const char *profile_changed(void);
 void misuse_stacks_changed(void);
 
 void profile_at_exit(void);

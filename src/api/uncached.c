@@ -33,9 +33,10 @@ void *uncached_alloc_aligned(fit_heap *heap, size_t size, fit_policy policy, siz
 
 void *uncached_alloc_unlocked(fit_heap *heap, size_t size, fit_policy policy)
 {
-    bell_poll();
-    struct block *block =
-        size <= MAX_REQUEST ? heap_take_unlocked(heap, block_size_for(size), policy) : NULL;
+    /* Answering the bell can run the program's code, and that can start a thread. */
+    struct block *block = size <= MAX_REQUEST && !bell_has_rung()
+                              ? heap_take_unlocked(heap, block_size_for(size), policy)
+                              : NULL;
     return LIKELY(block) ? block : uncached_alloc_aligned(heap, size, policy, BLOCK_ALIGNMENT);
 }
 

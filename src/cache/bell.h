@@ -25,10 +25,15 @@ INTERNAL void (*_Atomic bell_answer)(void);
  * begun its work. The first is for one that has missed a limit. */
 void bell_check(void);
 
+ALWAYS_INLINE bool bell_has_rung(void)
+{
+    return UNLIKELY(!is_below(0, &bell.object_limit));
+}
+
 /* For a call that tests none of the limits. */
 ALWAYS_INLINE void bell_poll(void)
 {
-    if (UNLIKELY(!is_below(0, &bell.object_limit)))
+    if (bell_has_rung())
         bell_check();
 }
 

@@ -10,7 +10,7 @@
 void free_tick(struct thread_cache *cache)
 {
     cache_tick(cache);
-    sampling_catch_up();
+    sampling_tick();
 }
 
 void free_verified_block(struct block *block, tag head)

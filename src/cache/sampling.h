@@ -16,6 +16,7 @@ struct sampler {
     /* Returns false if it cannot follow the block. `mean` is the one that chose it. */
     bool (*record)(const struct block *block, size_t size, size_t mean);
     void (*forget)(const struct block *block); /* takes any block */
+    void (*tick)(void);                        /* now and then, while it samples */
 };
 
 /* NULL until the profiler first starts, and then constant. */
@@ -39,6 +40,13 @@ static inline void sampling_catch_up(void)
     if (UNLIKELY(mean != countdown.mean))
         countdown = (struct countdown){.mean = mean};
     allocating_cache = LIKELY(mean == 0) ? this_cache : &no_cache;
+}
+
+static inline void sampling_tick(void)
+{
+    sampling_catch_up();
+    if (UNLIKELY(countdown.mean != 0))
+        load_relaxed(&sampler)->tick();
 }
 
 /* Returns whether the countdown has run out. While nothing is sampled, it always has. */

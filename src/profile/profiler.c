@@ -80,17 +80,22 @@ static void end_lease_of(uint64_t holder)
     end_change();
 }
 
-static bool is_due(size_t size)
+static void check_lease(void)
 {
     uint64_t holder = load_acquire(&lease.holder);
     if (load_relaxed(&lease.mean) != 0 && (holder == 0 || heart_has_stopped()))
         end_lease_of(holder);
+}
+
+static bool is_due(size_t size)
+{
+    check_lease();
     return countdown.mean != 0 && draw_is_due(size);
 }
 
 static bool prepare(bool is_for_program)
 {
-    static const struct sampler ours = {is_due, record, table_remove};
+    static const struct sampler ours = {is_due, record, table_remove, check_lease};
     if (!table_open(is_for_program))
         return false;
     store_release(&sampler, &ours);

@@ -15,8 +15,8 @@ void profiler_adopt_mean(void);
 /* Whether the program has ever started it. */
 bool profiler_has_run(void);
 
-/* A sample ends the lease if fitctl has cleared the holder, or has not set the heartbeat for this
- * long. So a fitctl that is killed does not leave the process sampling. */
+/* A sample or a tick ends the lease if fitctl has cleared the holder, or has not set the heartbeat
+ * for this long. So a fitctl that is killed does not leave the process sampling. */
 #define HEARTBEAT_MS 2000
 
 /* Atomic, with no lock; but a lease begins and ends under the table's. */

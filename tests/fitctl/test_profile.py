@@ -4,11 +4,13 @@ import os
 import re
 import shutil
 import signal
+import sys
 import time
 import unittest
+from pathlib import Path
 
-from control import FITCTL, NO_ANSWER, SUBJECT, Case, fitctl
-from harness import output_of, wait_until
+from control import FITCTL, NO_ANSWER, SUBJECT, Case, fitctl, status_of
+from harness import BUILD, output_of, wait_until
 
 HAS_NAMES = "libdw" in output_of(["ldd", FITCTL])
 
@@ -19,10 +21,19 @@ class Profiling(Case):
         header = re.match(r"heap profile: \d+: (\d+) \[\d+: (\d+)\] @", self.out.read_text())
         return int(header[1]), int(header[2])
 
+    @staticmethod
+    def sampling_mean(subject):
+        library = BUILD / "libfitalloc.so"
+        offset = re.search(r"(\w+) b sampling_mean", output_of(["nm", library]))[1]
+        start = re.search(r"(\w+)-.*libfitalloc", Path(f"/proc/{subject.pid}/maps").read_text())[1]
+        with open(f"/proc/{subject.pid}/mem", "rb", 0) as memory:
+            word = os.pread(memory.fileno(), 8, int(start, 16) + int(offset, 16))
+        return int.from_bytes(word, sys.byteorder)
+
     def test_it_names_the_leak_first_and_pprof_agrees(self):
         subject = self.start("leak")
-        result = fitctl("profile", subject.pid, "--seconds", 1, "--sample", "16K", "--wait", "--out",
-                        self.out)
+        result = fitctl("profile", subject.pid, "--seconds", 1, "--sample", "16K", "--wait",
+                        "--out", self.out)
         self.assertEqual(result.returncode, 0, result.stderr)
         self.assertNotIn("too few", result.stderr)
         if HAS_NAMES or "FITALLOC_ALL_TOOLS" in os.environ:
@@ -59,6 +70,24 @@ class Profiling(Case):
         self.assertEqual(os.listdir(self.folder), [])
         self.begin_sampling(subject)
 
+    def test_sampling_ends_even_if_no_sample_ever_comes(self):
+        subject = self.start()
+        tool = self.begin_sampling(subject, "--seconds=1000", "--sample=1G")
+        tool.terminate()
+        self.assert_ends(tool, 128 + signal.SIGTERM, "too few")
+        self.assertEqual(self.sampling_mean(subject), 1 << 30)
+        subject.do("churn")
+        self.assertEqual(self.sampling_mean(subject), 0)
+
+    def test_the_first_thread_may_end_meanwhile(self):
+        subject = self.start()
+        tool = self.begin_sampling(subject, "--seconds=1000")
+        subject.do("end-main", "spike")
+        wait_until(lambda: status_of(subject.pid, "State") == "Z", "that thread has ended")
+        tool.terminate()
+        self.assert_ends(tool, 128 + signal.SIGTERM, "wrote")
+        self.assertIn(str(SUBJECT), self.out.read_text())
+
     def test_a_second_is_refused_but_other_requests_are_served(self):
         subject = self.start()
         self.begin_sampling(subject, "--seconds=1000")
@@ -75,11 +104,12 @@ class Profiling(Case):
 
     def test_a_process_that_ends_leaves_what_was_sampled(self):
         subject = self.start("leak")
-        tool = self.begin("profile", subject.pid, "--seconds=1000", "--sample=4K", "--wait", "--out",
-                          self.out)
+        tool = self.begin("profile", subject.pid, "--seconds=1000", "--sample=4K", "--wait",
+                          "--out", self.out)
         wait_until(lambda: "samples" in tool.stderr.readline(), "it shows its progress")
         subject.process.kill()
-        self.assertIn("top call sites", self.assert_ends(tool, 1, "has exited, so the profile ends"))
+        output = self.assert_ends(tool, 1, "has exited, so the profile ends")
+        self.assertIn("top call sites", output)
         self.assertGreater(self.totals()[0], 0)
 
     def test_a_process_that_profiles_itself_goes_on_doing_so(self):

@@ -119,9 +119,8 @@ class Several(Case):
             (file,) = self.folder.iterdir()
             self.assertEqual(stat.S_IMODE(file.stat().st_mode), 0o644)
             self.check_with_promtool(file.read_text())
-            return [int(pid) for pid in
-                    re.findall(r'process_info{pid="(\d+)",command="fitctl_subject"', file.read_text())
-                    if int(pid) in (stays.pid, ends.pid)]
+            pids = re.findall(r'{pid="(\d+)",command="fitctl_subject"', file.read_text())
+            return [int(pid) for pid in pids if int(pid) in (stays.pid, ends.pid)]
 
         self.assertCountEqual(scrape(), [stays.pid, ends.pid])
         stays.do("exec", "ping")
@@ -132,7 +131,8 @@ class Several(Case):
             units = [self.folder / "fitctl.service", self.folder / "fitctl.timer"]
             for unit, text in zip(units, (service, timer)):
                 unit.write_text(text)
-            self.assertNotIn("fitctl.", run(["systemd-analyze", "verify", "--man=no", *units]).stderr)
+            result = run(["systemd-analyze", "verify", "--man=no", *units])
+            self.assertNotIn("fitctl.", result.stderr)
 
     def test_a_file_that_cannot_be_written_is_named_and_nothing_is_left(self):
         subject = self.start()

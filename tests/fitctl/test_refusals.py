@@ -61,7 +61,8 @@ class Processes(Case):
     def test_one_that_only_has_the_library_mapped_as_a_file(self):
         copy = shutil.copy(BUILD / "libfitalloc.so", self.folder / "data")
         script = ("import mmap, sys; file = open(sys.argv[1]); "
-                  "kept = mmap.mmap(file.fileno(), 0, mmap.MAP_PRIVATE, 5); print(flush=True); input()")
+                  "kept = mmap.mmap(file.fileno(), 0, mmap.MAP_PRIVATE, 5); "
+                  "print(flush=True); input()")
         with running([sys.executable, "-c", script, copy], stdin=subprocess.PIPE,
                      stdout=subprocess.PIPE) as process:
             process.stdout.readline()
@@ -94,7 +95,8 @@ class Permission(Case):
     def setUp(self):
         super().setUp()
         self.folder.chmod(0o755)  # the build may lie where others cannot read
-        self.tool, self.subject = (shutil.copy(path, self.folder) for path in (FITCTL, STATIC_SUBJECT))
+        self.tool, self.subject = (shutil.copy(path, self.folder)
+                                   for path in (FITCTL, STATIC_SUBJECT))
 
     def need(self, *command):
         if run([*command, "true"]).returncode != 0:

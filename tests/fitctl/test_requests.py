@@ -17,7 +17,8 @@ def limit_of(subject, word="report"):
 
 class Serving(Case):
     def test_the_next_call_of_any_kind_serves_a_request(self):
-        for call in ("small", "medium", "zeroed", "aligned", "realloc", "free", "ff", "heap", "idle"):
+        for call in ("small", "medium", "zeroed", "aligned", "realloc", "free", "ff", "heap",
+                     "idle"):
             with self.subTest(call):
                 subject = self.start("warm")
                 tool = self.begin("set", subject.pid, "limit=5G", "--wait")
@@ -45,7 +46,8 @@ class Serving(Case):
         self.assertEqual(status, 1)
         self.assertRegex(errors, r"unknown option 'colour\?'.*\n.*bad value 'odd'.*\n.*is refused")
         self.assertEqual(limit_of(subject), str(5 << 30))
-        self.assertIn("purge_delay=", subject.serve(self.begin("set", subject.pid, "help", "--wait"))[1])
+        _, listing, _ = subject.serve(self.begin("set", subject.pid, "help", "--wait"))
+        self.assertIn("purge_delay=", listing)
         self.assertEqual(subject.process.communicate()[1], "")
 
     def test_no_request_needs_a_further_system_call(self):
@@ -73,9 +75,9 @@ class Withdrawing(Case):
 
     def test_a_process_that_makes_no_call_never_gets_the_request(self):
         subject = self.start("warm")
-        for words in ([subject.pid, "limit=5G", "--wait", 0.1], ["--wait=0.1", subject.pid, "limit=5G"],
-                      ["--wait", 0.1, subject.pid, "limit=5G"], [subject.pid, "limit=5G"]):
-            self.assert_refused(fitctl("set", *words), "made no call .* withdrawn. --wait", NO_ANSWER)
+        what = [subject.pid, "limit=5G"]
+        for words in ([*what, "--wait", 0.1], ["--wait=0.1", *what], ["--wait", 0.1, *what], what):
+            self.assert_refused(fitctl("set", *words), "made no call .* withdrawn", NO_ANSWER)
         self.assert_nothing_is_set(subject)
 
     def test_a_stopped_process_is_said_to_be_so(self):

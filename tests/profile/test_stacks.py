@@ -58,7 +58,8 @@ class Coroutines(InFolder):
             for ending in ("0", "1", "deaddeaddeaddead", "7e0000000000", "guard", "large-frame",
                            "frame-pointer"):
                 with self.subTest(program=program, ending=ending):
-                    self.play(ending, "profile=p,profile_sample=1", program=SUBJECT.parent / program)
+                    self.play(ending, "profile=p,profile_sample=1",
+                              program=SUBJECT.parent / program)
                     (profile,) = self.profiles()
                     self.assertRegex(profile.read_text(), r"\n64: \d+ \[64: \d+\] @ 0x")
                     profile.unlink()

@@ -23,7 +23,7 @@ char *make_text(text_maker *make, const void *context)
         free(out.buffer);
         size = 2 * out.length;
     }
-    die(EXIT_FAILURE, "the report is too large");
+    return NULL;
 }
 
 static noreturn void die_of_writing(const char *path, int error)

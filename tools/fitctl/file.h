@@ -8,7 +8,8 @@
 
 typedef void text_maker(struct writer *out, const void *context);
 
-/* Calls `make` until its text fits. The caller frees the result. */
+/* Calls `make` until its text fits. The caller frees the result, which is NULL if it is far too
+ * long. */
 char *make_text(text_maker *make, const void *context);
 
 /* Dies unless file_save would probably succeed. */

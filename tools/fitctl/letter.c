@@ -49,6 +49,15 @@ static void post(struct process *process, struct letter *letter)
     write_or_die(process, &process->directory.mailbox->letter, letter, sizeof *letter);
 }
 
+/* A fitctl that sees another /proc, as in a container, does not share our turns. */
+static noreturn void die_of_collision(const struct process *process)
+{
+    die(EXIT_FAILURE,
+        "another fitctl wrote to process %d at the same time, so the request may or "
+        "may not have been carried out",
+        process->id);
+}
+
 /* Returns whether the process has taken the letter. If not, it never will. */
 static bool offer(struct process *process, struct letter *letter, double end)
 {
@@ -61,13 +70,13 @@ static bool offer(struct process *process, struct letter *letter, double end)
         if (read_word(process, &mailbox->taken) == ticket)
             return true;
     } while (seconds_now() < end && !interruption);
-    if (read_word(process, &mailbox->letter.ticket) == ticket)
-        write_or_die(process, &mailbox->letter.ticket, &(uint64_t){0}, sizeof ticket);
+    if (read_word(process, &mailbox->letter.ticket) != ticket)
+        die_of_collision(process);
+    write_or_die(process, &mailbox->letter.ticket, &(uint64_t){0}, sizeof ticket);
     atomic_thread_fence(memory_order_seq_cst);
     return read_word(process, &mailbox->taken) == ticket;
 }
 
-/* A fitctl that sees another /proc, as in a container, does not share our turns. */
 static void await_reply(struct process *process, uint64_t ticket, double end, struct reply *reply)
 {
     struct mailbox *mailbox = process->directory.mailbox;
@@ -76,11 +85,10 @@ static void await_reply(struct process *process, uint64_t ticket, double end, st
         if (!process_read(process, &mailbox->reply, reply, sizeof *reply))
             process_die(process);
         if (read_word(process, &mailbox->taken) != ticket)
-            die(EXIT_FAILURE, "process %d took the request, but another fitctl has taken the reply",
-                process->id);
+            die_of_collision(process);
         if (!is_answered && (seconds_now() > end || interruption))
-            die(EXIT_FAILURE, "process %d has begun the request, and will finish it by itself",
-                process->id);
+            die(interruption ? EXIT_BY_SIGNAL + interruption : EXIT_FAILURE,
+                "process %d has begun the request, and will finish it by itself", process->id);
         pause_for(is_answered ? 0 : POLL_SECONDS);
     }
     char raw[sizeof reply->text];

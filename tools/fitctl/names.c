@@ -6,10 +6,13 @@
 #include <fcntl.h>
 #include <grp.h>
 #include <inttypes.h>
+#include <linux/capability.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #ifdef HAS_LIBDW
@@ -152,13 +155,22 @@ static char *demangle(const char *name)
     return plain ? plain : must(strdup(name));
 }
 
-/* A container may have no such user, and then root has little power anyway. */
+/* Root may lack the right to become another user, but it can always give up its capabilities. */
+static void give_up_privileges(void)
+{
+    if (geteuid() == 0 && (setgroups(0, NULL) != 0 || setgid(NOBODY) != 0 || setuid(NOBODY) != 0))
+        note("fitctl cannot become nobody, so it looks up the names as root with no capabilities");
+    struct __user_cap_header_struct header = {_LINUX_CAPABILITY_VERSION_3, 0};
+    struct __user_cap_data_struct none[_LINUX_CAPABILITY_U32S_3] = {{0}};
+    if (syscall(SYS_capset, &header, none) != 0 || prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0)
+        die(EXIT_FAILURE, "cannot give up its privileges, so it looks up no names");
+}
+
 void names_load(void)
 {
     fflush(stdout);
     alarm(PATIENCE_SECONDS);
-    if (geteuid() == 0 && setgroups(0, NULL) == 0 && setgid(NOBODY) == 0 && setuid(NOBODY) != 0)
-        note("names are looked up as root, as there is no way to become another user");
+    give_up_privileges();
     load_files();
 }
 

@@ -35,11 +35,6 @@ static char *read_file(int folder, const char *name)
     return text;
 }
 
-char *process_file(const struct process *process, const char *name)
-{
-    return read_file(process->folder, name);
-}
-
 struct status {
     char state;
     unsigned flags;
@@ -56,13 +51,44 @@ static struct status status_of(int folder)
     return status;
 }
 
+/* A process can outlive any of its threads, whose files are then empty. */
+static bool find_live_thread(struct process *process)
+{
+    if (!(status_of(process->folder).flags & IS_EXITING))
+        return true;
+    int tasks = openat(process->first_folder, "task", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (tasks < 0)
+        return false;
+    DIR *listing = must(fdopendir(tasks));
+    bool is_found = false;
+    for (struct dirent *entry; !is_found && (entry = readdir(listing));) {
+        int folder = openat(tasks, entry->d_name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+        if (folder < 0)
+            continue;
+        is_found = entry->d_name[0] != '.' && !(status_of(folder).flags & IS_EXITING);
+        close(is_found ? process->folder : folder);
+        if (is_found) {
+            process->folder = folder;
+            process->thread = (pid_t)strtol(entry->d_name, NULL, 10);
+        }
+    }
+    closedir(listing);
+    return is_found;
+}
+
+char *process_file(struct process *process, const char *name)
+{
+    find_live_thread(process);
+    return read_file(process->folder, name);
+}
+
 bool process_is_stopped(const struct process *process)
 {
     char state = status_of(process->folder).state;
     return state == 'T' || state == 't';
 }
 
-size_t process_resident_bytes(const struct process *process)
+size_t process_resident_bytes(struct process *process)
 {
     char *text = process_file(process, "statm"), *second = strchr(text, ' ');
     size_t pages = second ? strtoul(second, NULL, 10) : 0;
@@ -81,16 +107,24 @@ static bool set_fault(struct process *process, enum fault fault, const char *pro
     return false;
 }
 
+static bool has_its_directory(const struct process *process)
+{
+    const void *self = process->directory.self, *found;
+    return !self || (process_peek(process, self, &found, sizeof found) && found == self);
+}
+
 /* A read at address 0 fails while the memory exists, and reads nothing once it is gone. */
 bool process_lasts(struct process *process)
 {
     char byte;
-    bool is_exiting = status_of(process->folder).flags & IS_EXITING;
-    if (process->memory >= 0 ? pread(process->memory, &byte, 1, 0) != 0 : !is_exiting)
+    bool has_memory =
+        process->memory >= 0 ? pread(process->memory, &byte, 1, 0) != 0 : find_live_thread(process);
+    if (has_memory && has_its_directory(process))
         return true;
-    is_exiting = status_of(process->folder).flags & IS_EXITING;
     return set_fault(process, FAULT_GONE,
-                     is_exiting ? "has exited" : "has executed another program");
+                     !find_live_thread(process)           ? "has exited"
+                     : has_memory && process->memory >= 0 ? "has unloaded fitalloc"
+                                                          : "has executed another program");
 }
 
 bool process_fail(struct process *process, enum fault fault, const char *format, ...)
@@ -122,54 +156,30 @@ static bool explain_refusal(struct process *process)
                             "may not be traced: permission denied by Yama, as "
                             "kernel.yama.ptrace_scope is %ld%s",
                             scope, scope < 3 ? "; run fitctl as root" : "");
-    return process_fail(
-        process, FAULT_DENIED,
-        "may not be traced: permission denied. It is another user's, or has changed "
-        "its user; run fitctl as root, with CAP_SYS_PTRACE");
+    return process_fail(process, FAULT_DENIED,
+                        "may not be traced: permission denied. It is another user's, or is not "
+                        "dumpable; run fitctl as root, with CAP_SYS_PTRACE");
 }
 
 /* ---- Opening ---- */
-
-/* A process can outlive its first thread, whose files are then empty. */
-static bool find_live_thread(struct process *process)
-{
-    int tasks = openat(process->folder, "task", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (tasks < 0)
-        return false;
-    DIR *listing = must(fdopendir(tasks));
-    bool is_found = false;
-    for (struct dirent *entry; !is_found && (entry = readdir(listing));) {
-        int folder = openat(tasks, entry->d_name, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-        if (folder < 0)
-            continue;
-        is_found = entry->d_name[0] != '.' && !(status_of(folder).flags & IS_EXITING);
-        close(is_found ? process->folder : folder);
-        if (is_found) {
-            process->folder = folder;
-            process->thread = (pid_t)strtol(entry->d_name, NULL, 10);
-        }
-    }
-    closedir(listing);
-    return is_found;
-}
 
 bool process_open(struct process *process, pid_t id)
 {
     char path[sizeof "/proc/" + NUMBER_ROOM], byte;
     snprintf(path, sizeof path, "/proc/%d", id);
-    *process = (struct process){.id = id, .thread = id, .memory = -1};
-    if ((process->folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0) {
+    *process = (struct process){.id = id, .thread = id, .folder = -1, .memory = -1};
+    if ((process->first_folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0) {
         bool is_hidden = kill(id, 0) == 0 || errno == EPERM;
         return is_hidden ? set_fault(process, FAULT_DENIED, "is not in /proc: permission denied")
                          : set_fault(process, FAULT_GONE, "does not exist: no such process");
     }
-    unsigned flags = status_of(process->folder).flags;
-    if (flags & IS_KERNEL_THREAD)
+    process->folder = dup(process->first_folder);
+    if (status_of(process->folder).flags & IS_KERNEL_THREAD)
         return set_fault(process, FAULT_FOREIGN, "is not on fitalloc: it is part of the kernel");
-    char *name = process_file(process, "comm");
+    char *name = read_file(process->folder, "comm");
     copy_printable(process->name, sizeof process->name, name, sub_or_zero(strlen(name), 1));
     free(name);
-    if ((flags & IS_EXITING) && !find_live_thread(process))
+    if (!find_live_thread(process))
         return set_fault(process, FAULT_GONE, "has exited");
 
     /* The file's mode also keeps out a tracer that is not its owner, who can still read. */
@@ -180,11 +190,12 @@ bool process_open(struct process *process, pid_t id)
 
 void process_close(struct process *process)
 {
-    if (process->folder >= 0)
-        close(process->folder);
-    if (process->memory >= 0)
-        close(process->memory);
-    process->folder = process->memory = -1;
+    int *descriptors[] = {&process->first_folder, &process->folder, &process->memory};
+    for (size_t i = 0; i < COUNT_OF(descriptors); i++) {
+        if (*descriptors[i] >= 0)
+            close(*descriptors[i]);
+        *descriptors[i] = -1;
+    }
 }
 
 /* ---- Memory ---- */
@@ -212,6 +223,8 @@ bool process_write(struct process *process, void *address, const void *from, siz
                             "can only be read: permission denied for /proc/%d/mem; run fitctl as "
                             "its user, or with CAP_DAC_OVERRIDE",
                             process->id);
+    if (!has_its_directory(process)) /* a plugin that holds the archive can be unloaded */
+        return process_fail(process, FAULT_UNREADABLE, "has damaged records");
     return pwrite(process->memory, from, size, (off_t)address) == (ssize_t)size ||
            process_fail(process, FAULT_UNREADABLE, "cannot be written to: %s", strerror(errno));
 }

@@ -15,8 +15,9 @@ enum fault { FAULT_NONE, FAULT_GONE, FAULT_DENIED, FAULT_FOREIGN, FAULT_UNREADAB
 struct process {
     pid_t id;
     pid_t thread; /* one that has not ended */
-    int folder;   /* that thread's, under /proc */
-    int memory;   /* -1 if the memory can only be read */
+    int first_folder;
+    int folder; /* that thread's, under /proc; the other is the first thread's */
+    int memory; /* -1 if the memory can only be read */
     char name[64];
     struct directory directory; /* its pointers lead into the process: see attach.h */
     /* The first thing that went wrong. */
@@ -47,9 +48,9 @@ bool process_read(struct process *process, const void *address, void *to, size_t
 bool process_write(struct process *process, void *address, const void *from, size_t size);
 
 /* One of its files under /proc, which the caller frees. It is empty if it cannot be read. */
-char *process_file(const struct process *process, const char *name);
+char *process_file(struct process *process, const char *name);
 
-size_t process_resident_bytes(const struct process *process);
+size_t process_resident_bytes(struct process *process);
 
 /* Keeps other fitctls from one kind of work on the process, until this one ends if need be. Returns
  * false, and sets no fault, if another has it. */

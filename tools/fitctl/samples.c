@@ -58,7 +58,8 @@ bool samples_read(struct samples *samples, struct process *process)
     fresh.summary = summary_of(&start);
     fresh.is_programs = *(const unsigned char *)&start.is_programs != 0;
     fresh.maps = process_file(process, "maps");
-    if (!read_sites(&fresh, process, (uintptr_t)table, start.site_bytes)) {
+    if (!process_lasts(process) ||
+        !read_sites(&fresh, process, (uintptr_t)table, start.site_bytes)) {
         samples_free(&fresh);
         return false;
     }
@@ -87,7 +88,7 @@ void samples_save(const struct samples *samples, const char *path)
 {
     mode_t mask = umask(0);
     umask(mask);
-    char *text = make_text(make_profile, samples);
+    char *text = must(make_text(make_profile, samples));
     file_save(path, text, DEFFILEMODE & ~mask);
     free(text);
 }

@@ -116,7 +116,9 @@ static bool collect(struct reading *reading, void *context)
     }
     char *text = make_text(all->arguments->wants_json ? make_json_report : make_text_report,
                            &reading->snapshot);
-    if (reading->process->fault == FAULT_NONE)
+    if (!text)
+        process_fail(reading->process, FAULT_UNREADABLE, "has too many heaps to report");
+    else if (reading->process->fault == FAULT_NONE)
         fputs(text, all->out);
     free(text);
     return false;
@@ -148,7 +150,7 @@ static bool collect_all(struct collection *all)
         is_whole &= process.fault == FAULT_NONE;
     }
     if (all->kept) {
-        char *text = make_text(make_metrics, all->kept);
+        char *text = must(make_text(make_metrics, all->kept));
         fputs(text, all->out);
         free(text);
         while (all->count > 0)
