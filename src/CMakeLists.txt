@@ -33,6 +33,8 @@ endif()
 
 set(wrap_table_search --wrap=_Unwind_Find_FDE)
 
+string(COMPARE NOTEQUAL "${FITALLOC_SANITIZE}" "" is_sanitized)
+
 function(fitalloc_objects name)
     add_library(${name} OBJECT ${ARGN})
     target_include_directories(${name} PRIVATE . ${public_headers} ${URCU_INCLUDE_DIR})
@@ -46,7 +48,7 @@ function(fitalloc_objects name)
         $<$<STREQUAL:${FITALLOC_CHECKER},asan>:-fno-sanitize=address>)
     target_compile_definitions(${name} PRIVATE
         FITALLOC_DEBUG=$<BOOL:${FITALLOC_DEBUG}>
-        FITALLOC_SANITIZED=$<BOOL:${FITALLOC_SANITIZE}>
+        FITALLOC_SANITIZED=${is_sanitized}
         FITALLOC_LOCK_PROFILE=$<BOOL:${FITALLOC_LOCK_PROFILE}>
         FITALLOC_CHECKER_VALGRIND=$<STREQUAL:${FITALLOC_CHECKER},valgrind>
         FITALLOC_CHECKER_ASAN=$<STREQUAL:${FITALLOC_CHECKER},asan>)
@@ -54,7 +56,7 @@ function(fitalloc_objects name)
         POSITION_INDEPENDENT_CODE ON INTERPROCEDURAL_OPTIMIZATION OFF UNITY_BUILD OFF)
 endfunction()
 
-# Options that other projects get are spelt with -Wl and -l, as Meson reads them too.
+# Options that other projects get are spelt with -Wl, as Meson reads them too and knows no LINKER:.
 function(fitalloc_public target)
     target_include_directories(${target} INTERFACE $<BUILD_INTERFACE:${public_headers}>
                                                    $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
@@ -100,7 +102,9 @@ function(fitalloc_static name)
         COMMAND ${CMAKE_OBJCOPY} --localize-hidden ${combined})
     add_library(${name}_static STATIC ${combined})
     set_target_properties(${name}_static PROPERTIES OUTPUT_NAME ${name} LINKER_LANGUAGE C)
-    target_link_libraries(${name}_static INTERFACE -lurcu-bp -lurcu-common)
+    target_link_libraries(${name}_static INTERFACE urcu-bp urcu-common)
+    # Meson drops a library whose name has a hyphen, unless it comes as an option.
+    target_link_options(${name}_static INTERFACE $<INSTALL_INTERFACE:-lurcu-bp>)
     # The unwinder needs this index, which gcc leaves out of a static program.
     target_link_options(${name}_static INTERFACE -Wl,--eh-frame-hdr)
     get_filename_component(urcu_folder ${URCU_BP_LIBRARY} DIRECTORY)

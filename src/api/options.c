@@ -151,7 +151,7 @@ static bool store_value(const struct option_info *option, struct text value,
 }
 
 /* This may run before libc's constructors. Returns what has gone wrong, or NULL. */
-static const char *after_change(size_t offset)
+static const char *after_change(size_t offset, bool is_for_fitctl)
 {
     if (offset == SETTING(stats_file) || offset == SETTING(stats_interval_ms))
         periodic_wake();
@@ -160,7 +160,7 @@ static const char *after_change(size_t offset)
     else if (offset == SETTING(misuse_stacks))
         misuse_stacks_changed();
     else if (offset == SETTING(profile))
-        return profile_changed();
+        return profile_changed(is_for_fitctl);
     else if (offset == SETTING(profile_sample))
         profiler_adopt_mean();
     return NULL;
@@ -185,7 +185,7 @@ static bool apply(struct text item, struct writer *messages)
     }
     if (!store_value(option, value, messages))
         return false;
-    const char *problem = after_change(option->offset);
+    const char *problem = after_change(option->offset, messages != NULL);
     if (problem)
         SAY(messages, "fitalloc: ", problem);
     return !problem || !messages; /* fit_set_options fails only for the text */

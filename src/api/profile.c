@@ -42,13 +42,15 @@ int fit_profile_dump(const char *path)
     return path ? dump_to(path) : dump_numbered(prefix);
 }
 
-const char *profile_changed(void)
+const char *profile_changed(bool is_for_fitctl)
 {
     if (!load_acquire(&settings.profile)) {
         profiler_stop();
         return NULL;
     }
     int error = fit_profile_start();
+    if (error == EPERM && !is_for_fitctl)
+        return NULL;
     return error == ENOMEM    ? "there is no memory for the profiler"
            : error == ENOTSUP ? "a build for a checker cannot profile"
            : error == EPERM   ? "a setuid or setgid program cannot write profiles"

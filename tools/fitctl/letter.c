@@ -73,7 +73,7 @@ static bool offer(struct process *process, struct letter *letter, double end)
     if (read_word(process, &mailbox->letter.ticket) != ticket)
         die_of_collision(process);
     write_or_die(process, &mailbox->letter.ticket, &(uint64_t){0}, sizeof ticket);
-    atomic_thread_fence(memory_order_seq_cst);
+    __sync_synchronize(); /* the process must see that before we look */
     return read_word(process, &mailbox->taken) == ticket;
 }
 
