@@ -95,6 +95,19 @@ class Corruption(Case):
                     self.assertEqual(json.loads(result.stdout)["pid"], subject.pid)
         self.assertEqual(set(statuses), {0, 1}, "some corruptions should be refused, and some not")
 
+    def test_of_each_word_in_turn_where_the_heaps_and_settings_are(self):
+        subject = self.start("hold")
+        memory = Memory(subject, self.stack)
+        data = memory.library()[2]
+        # A word that is zero, such as a choice left at its default, is found by its neighbour.
+        for address in sorted({each + step for each in data for step in (-8, 0, 8)}):
+            with self.subTest(hex(address)):
+                word = memory.words(address, 8).get(address, 0)
+                memory.put(address, 0x7f7f7f7f7f7f7f7f)
+                result = fitctl("stats", subject.pid)
+                memory.put(address, word)
+                self.check(result.returncode, result.stdout, result.stderr)
+
     def test_of_the_samples(self):
         for seed in range(ROUNDS // 15):
             with self.subTest(seed=seed):
