@@ -15,6 +15,7 @@ from control import CONTROL_CHARACTER, Case, fitctl, status_of
 from harness import PATIENCE, wait_until
 
 ROUNDS = int(os.environ.get("CORRUPTION_ROUNDS", 150))
+MOST_WORDS = 600
 WORD = struct.Struct("Q")
 HOSTILE_TEXT = WORD.unpack(b"\033[2J\xc2\x9b\xff\n")[0]
 
@@ -100,7 +101,9 @@ class Corruption(Case):
         memory = Memory(subject, self.stack)
         data = memory.library()[2]
         # A word that is zero, such as a choice left at its default, is found by its neighbour.
-        for address in sorted({each + step for each in data for step in (-8, 0, 8)}):
+        addresses = sorted({each + step for each in data for step in (-8, 0, 8)})
+        # A sanitizer adds tens of thousands of words of its own, so there only some are tried.
+        for address in addresses[::1 + len(addresses) // MOST_WORDS]:
             with self.subTest(hex(address)):
                 word = memory.words(address, 8).get(address, 0)
                 memory.put(address, 0x7f7f7f7f7f7f7f7f)
