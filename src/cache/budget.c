@@ -3,7 +3,6 @@
 #include "base/settings.h"
 
 counter threads_with_caches;
-_Atomic size_t claimed_by_threads;
 atomic_bool is_falling;
 
 /* Atomic, with no lock. It is written often, so it has a cache line of its own. */
@@ -42,10 +41,10 @@ bool budget_set_limit(struct thread_cache *cache, struct limit *limit, size_t by
         claim = min_size(claim, limit->claimed);
     else if (bytes > MAX_THREAD_BYTES ||
              (claim > limit->claimed &&
-              load_relaxed(&claimed_by_threads) + claim - limit->claimed > budget_for(cache)))
+              load_relaxed(&main_heap.listed_bytes) + claim - limit->claimed > budget_for(cache)))
         return false;
     if (claim != limit->claimed)
-        shared_add(&claimed_by_threads, claim - limit->claimed);
+        shared_add(&main_heap.listed_bytes, claim - limit->claimed);
     *limit = (struct limit){bytes, claim};
     return true;
 }

@@ -13,7 +13,6 @@
 INTERNAL counter threads_with_caches;
 
 /* Atomic, with no lock. */
-INTERNAL _Atomic size_t claimed_by_threads;
 INTERNAL atomic_bool is_falling;
 
 static inline bool caching_is_on(void)

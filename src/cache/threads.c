@@ -205,7 +205,8 @@ void caches_after_fork_in_child(void)
         }
     }
     store_relaxed(&threads_with_caches, cache != NULL);
-    store_relaxed(&claimed_by_threads, cache ? cache->objects.claimed + cache->blocks.claimed : 0);
+    store_relaxed(&main_heap.listed_bytes,
+                  cache ? cache->objects.claimed + cache->blocks.claimed : 0);
     if (cache) { /* its mutex names the parent's thread */
         LIBC(pthread_mutex_unlock)(&cache->life);
         begin_life(cache);

@@ -12,7 +12,7 @@
  *
  *    Pieces of huge pages cost several times more to give back and to take again than whole ones,
  *    and often merge into whole ones as the program goes on freeing. So they may fill that up
- *    to 56 MiB with three times what is in use beyond 2 MiB.
+ *    to 56 MiB with three times what is in use beyond 2 MiB and the threads' lists.
  *
  * 2. Only what is being used. If 30 MiB were idle when a period began, and only 10 MiB of idle
  *    memory were taken during it, 20 MiB go back at its end. A swing that a whole period did not
@@ -35,6 +35,7 @@
 /* A heap's memory at one moment. */
 struct holdings {
     size_t in_use;   /* the taken blocks in its segments, less those in the central lists */
+    size_t listed;   /* how much of that may only be waiting in threads' lists */
     size_t mapped;   /* the blocks that have mappings of their own */
     size_t idle;     /* resident, and ready to be given back */
     size_t resident; /* all of it, with the pages that free blocks share with taken ones */

@@ -43,6 +43,7 @@ static inline size_t heap_idle(const fit_heap *heap)
 static inline struct holdings heap_holdings(const fit_heap *heap)
 {
     struct holdings now = {.mapped = load_relaxed(&heap->mapping_bytes),
+                           .listed = load_relaxed(&heap->listed_bytes),
                            .idle = heap_idle(heap),
                            .resident = load_relaxed(&heap->usage.resident)};
     now.in_use = heap == &main_heap ? sub_or_zero(load_relaxed(&heap->taken_bytes),

@@ -95,6 +95,33 @@ ISOLATED(a_spike_goes_back_on_threads_that_only_free_and_then_idle, VIA_MAIN, SP
     check_little_is_held(0);
 }
 
+static void *churn_then_free_share_then_idle(void *index)
+{
+    for (int round = 0; round < 64; round++)
+        chain_give(chain_take(MIB / value, value));
+    pthread_barrier_wait(&barrier);
+    pthread_barrier_wait(&barrier);
+    return free_share_then_idle(index);
+}
+
+/* Their lists have claimed the whole budget by then. If what those hold counted as use, it would
+ * earn three times as much again in holes. */
+ISOLATED(a_spike_goes_back_on_threads_that_have_been_busy_with_blocks, VIA_MAIN,
+         VALUES(TAGGED_SIZE, 100 * KIB), .options = "purge_delay=60000", MEASURED)
+{
+    size_t before = resident_bytes() + sizeof blocks;
+    CHECK(pthread_barrier_init(&barrier, NULL, THREADS + 1) == 0);
+    for (size_t i = 0; i < THREADS; i++)
+        thread_start(churn_then_free_share_then_idle, (void *)i);
+    pthread_barrier_wait(&barrier);
+    take_spike(SPIKE_BYTES);
+    shuffle(blocks, count);
+    pthread_barrier_wait(&barrier);
+    pthread_barrier_wait(&barrier);
+    start = before;
+    check_little_is_held(0);
+}
+
 /* In random order, each a chain of `value` neighbours, as the key and value in a hash table are. */
 static void take_spike_of_groups(void)
 {

@@ -205,10 +205,10 @@ TEST(a_child_that_empties_an_ended_threads_cache_has_the_whole_budget)
     caches_unload(); /* so that the thread ends with no destructor */
     assert_int_equal(pthread_create(&thread, NULL, claim_from_the_budget, NULL), 0);
     assert_int_equal(pthread_join(thread, NULL), 0);
-    assert_int_not_equal(load_relaxed(&claimed_by_threads), 0);
+    assert_int_not_equal(load_relaxed(&main_heap.listed_bytes), 0);
     if (fork() == 0) {
         fit_purge();
-        _exit(load_relaxed(&claimed_by_threads) != 0);
+        _exit(load_relaxed(&main_heap.listed_bytes) != 0);
     }
     assert_true(wait(&status) > 0);
     assert_int_equal(status, 0);
