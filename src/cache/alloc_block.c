@@ -102,7 +102,7 @@ static struct block *take_from_heap(size_t asked, struct request *request)
     size_t alignment = request->alignment > MIN_PAGE ? request->alignment : 0;
     bool should_map =
         !request->extra_units && backend_should_map(asked + alignment, request->paging.purpose);
-    if (heap_is_falling() && cache_if_any()) /* what the lists pin may lie in this block's way */
+    if (fall_is_deep() && cache_if_any()) /* what the lists pin may lie in this block's way */
         cache_flush(this_cache);
     for (int tries = 0; tries == 0 || (tries == 1 && reclaim_for(request->size)); tries++) {
         struct block *block = should_map ? backend_map(request) : NULL;

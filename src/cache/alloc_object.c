@@ -13,8 +13,8 @@
 static bool refill_from(struct shard *shard, unsigned size_class, struct list *list,
                         struct slab *fresh)
 {
-    size_t batch = min_size((list_capacity(list) + 1) / 2,
-                            heap_is_falling() ? REFILL_IN_FALL : MAX_OBJECT_BATCH);
+    size_t batch =
+        min_size((list_capacity(list) + 1) / 2, fall_is_deep() ? REFILL_IN_FALL : MAX_OBJECT_BATCH);
     central_take_objects(shard, size_class, list, sub_or_zero(batch, list_length(list)), fresh);
     budget_note_taken(cache_if_any(), list_length(list) * class_size(size_class));
     return !list_is_empty(list);
@@ -88,6 +88,15 @@ static bool refill(unsigned size_class, struct list *list)
            refill_from_others(shard, size_class, list, false);
 }
 
+/* A batch begins with the lowest free objects, which are often holes between those of other
+ * threads. So a thread's first batch is used from the far end, where it has lines to itself. */
+static void reverse(struct list *list)
+{
+    for (slot *low = load_relaxed(&list->base), *high = load_relaxed(&list->top); low < --high;
+         low++)
+        store_relaxed(high, atomic_exchange(low, load_relaxed(high)));
+}
+
 static NOINLINE void *take_object(unsigned size_class)
 {
     sampling_catch_up();
@@ -101,6 +110,10 @@ static NOINLINE void *take_object(unsigned size_class)
         if (list_capacity(list) == 0)
             list = &single;
         if (!list_is_empty(list) || refill(size_class, list)) {
+            if (cache && !is_single_threaded() && UNLIKELY(cache->misses[size_class] == 0)) {
+                cache->misses[size_class] = 1;
+                reverse(list);
+            }
             void *object = load_relaxed(list_detach(list, 1));
             if (LIKELY(object_is_intact(object))) {
                 object_mark_used(object);

@@ -3,11 +3,12 @@
 #include "base/settings.h"
 
 counter threads_with_caches;
-atomic_bool is_falling;
+_Atomic enum fall fall;
 
 /* Atomic, with no lock. It is written often, so it has a cache line of its own. */
 static struct {
     _Alignas(CACHE_LINE) _Atomic size_t bytes;
+    _Atomic size_t usual; /* the swing when they were last 0 */
 } fallen;
 
 static size_t budget(void)
@@ -49,16 +50,10 @@ bool budget_set_limit(struct thread_cache *cache, struct limit *limit, size_t by
     return true;
 }
 
-static void set_fallen(size_t bytes)
-{
-    store_relaxed(&fallen.bytes, bytes);
-    if (heap_is_falling() != (bytes >= FALL_BYTES))
-        store_relaxed(&is_falling, bytes >= FALL_BYTES);
-}
-
 void budget_end_fall(void)
 {
-    set_fallen(0);
+    store_relaxed(&fallen.bytes, 0);
+    store_relaxed(&fall, NO_FALL);
 }
 
 /* A thread adds up small amounts itself, so that it seldom writes the shared count. A lost update
@@ -72,10 +67,18 @@ static void note_flow(struct thread_cache *cache, ptrdiff_t bytes)
             return;
     }
     size_t before = load_relaxed(&fallen.bytes);
-    size_t after = bytes < 0 ? sub_or_zero(before, (size_t)-bytes)
-                             : min_size(before + (size_t)bytes, 2 * FALL_BYTES);
-    if (after != before || heap_is_falling() != (after >= FALL_BYTES))
-        set_fallen(after);
+    if (before == 0 && bytes > 0)
+        store_relaxed(&fallen.usual,
+                      min_size(allowance_swing(&main_heap.allowance), MAX_USUAL_FALL));
+    size_t start = load_relaxed(&fallen.usual) + FALL_BYTES;
+    size_t after =
+        min_size(bytes < 0 ? sub_or_zero(before, (size_t)-bytes) : before + (size_t)bytes,
+                 start + FALL_BYTES);
+    if (after != before)
+        store_relaxed(&fallen.bytes, after);
+    enum fall now = after >= start ? DEEP_FALL : after >= FALL_BYTES ? USUAL_FALL : NO_FALL;
+    if (load_relaxed(&fall) != now)
+        store_relaxed(&fall, now);
 }
 
 /* One large block neither starts a fall nor ends one. */

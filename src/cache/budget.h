@@ -3,7 +3,8 @@
  *
  * That bounds their bytes, but one listed object can keep a whole slab resident. So while the
  * program frees far more than it takes, which is a fall, the lists are also emptied every few
- * frees: a thread may stop for good at any moment. */
+ * frees: a thread may stop for good at any moment. A server's requests make small falls all the
+ * time, so only a deep one, which goes beyond the heap's swing, has them emptied very often. */
 #ifndef FITALLOC_CACHE_BUDGET_H
 #define FITALLOC_CACHE_BUDGET_H
 
@@ -13,7 +14,8 @@
 INTERNAL counter threads_with_caches;
 
 /* Atomic, with no lock. */
-INTERNAL atomic_bool is_falling;
+enum fall { NO_FALL, USUAL_FALL, DEEP_FALL };
+INTERNAL _Atomic enum fall fall;
 
 static inline bool caching_is_on(void)
 {
@@ -33,16 +35,16 @@ void budget_note_taken(struct thread_cache *cache, size_t bytes);
 
 void budget_end_fall(void);
 
-static inline bool heap_is_falling(void)
+static inline bool fall_is_deep(void)
 {
-    return load_relaxed(&is_falling);
+    return load_relaxed(&fall) == DEEP_FALL;
 }
 
 /* During a fall, the frees that each thread may keep in its lists. */
 static inline size_t budget_frees_in_fall(void)
 {
-    return max_size(FREES_IN_FALL / max_size(load_relaxed(&threads_with_caches), 1),
-                    MIN_FREES_IN_FALL);
+    size_t sharers = fall_is_deep() ? load_relaxed(&threads_with_caches) : 1;
+    return max_size(FREES_IN_FALL / max_size(sharers, 1), MIN_FREES_IN_FALL);
 }
 
 #endif

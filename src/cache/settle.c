@@ -139,7 +139,7 @@ static bool settle_once(size_t extra)
 static void trim_top(size_t freed)
 {
     size_t threshold = load_relaxed(&settings.trim_threshold);
-    if (LIKELY(threshold == SETTING_AUTO) || (!heap_is_falling() && freed < FALL_BYTES) ||
+    if (LIKELY(threshold == SETTING_AUTO) || (!fall_is_deep() && freed < FALL_BYTES) ||
         heap_idle(&main_heap) <= threshold + 2 * HUGE_PAGE)
         return;
     merge_down_to(0, MAX_MERGES_PER_CALL, STOCK_EMPTY_SLABS);

@@ -46,16 +46,18 @@
 #define MAX_OBJECT_BATCH 256
 #define MAX_BLOCK_BATCH 32
 
-/* A fall begins once this much more has been freed than taken. A request's own tables are less. */
+/* A fall begins once this much more has been freed than taken. It is deep once that is passed by
+ * the heap's swing, or by the second amount. */
 #define FALL_BYTES MIB
+#define MAX_USUAL_FALL (8 * MIB)
 #define FLOW_STEP ((ptrdiff_t)(16 * KIB))
 
-/* In a fall, all threads together list what this many frees bring, and each at least the second. If
- * every one kept SLAB_SIZE resident, that would be DEFAULT_BUDGET. */
+/* In a fall, a thread lists only what this many frees bring. If every one kept SLAB_SIZE resident,
+ * that would be DEFAULT_BUDGET. In a deep fall all threads share them, each down to the second. */
 #define FREES_IN_FALL 512
 #define MIN_FREES_IN_FALL 8
 
-/* A refill in a fall is soon flushed again, so it is short. */
+/* A refill in a deep fall is soon flushed again, so it is short. */
 #define REFILL_IN_FALL 16
 
 /* A busy thread reads the clock once in this many frees; or in the second number, while much is

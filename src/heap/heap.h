@@ -55,6 +55,9 @@ struct fit_heap {
      * with no lock. */
     _Atomic size_t tick_mask;
 
+    /* The room that threads' lists have claimed. Atomic, with no lock, and seldom written. */
+    _Atomic size_t listed_bytes;
+
     /* Guards the heap's shape, which follows. Others may read the atomic fields without it. */
     _Alignas(CACHE_LINE) struct lock lock;
     _Alignas(CACHE_LINE) struct segment *newest; /* the only segment that grows */
@@ -73,7 +76,6 @@ struct fit_heap {
     _Atomic size_t dirty_bytes;       /* the resident pages that lie wholly inside free blocks */
     _Atomic size_t taken_bytes;       /* the main heap's blocks that are out of its bins */
     _Atomic size_t cached_bytes;      /* of those, about what the central lists could give up */
-    _Atomic size_t listed_bytes;      /* of those, what threads' lists have claimed room for */
     _Atomic uint32_t calls_under_way; /* see heap_begin_call */
     char *_Atomic frontier;           /* the end of the huge page that was filled last */
     _Atomic size_t dirty_in_pieces;   /* dirty_bytes, when no whole huge page was last found */

@@ -2,6 +2,8 @@
  * keeps a slow machine from ageing the heap. */
 #include "support/isolated.h"
 
+#include <sched.h>
+
 #define TIMELESS .options = "purge_delay=1000000"
 
 /* The holes hold no whole huge page, so they may stay, and they leave no room in the allowance. */
@@ -77,4 +79,65 @@ ISOLATED(a_thread_that_only_frees_blocks_passes_them_on_in_batches, VIA_MAIN, VA
     uint64_t before = heap_stats().lock_acquisitions;
     thread_join(thread_start(give_chain, chain));
     CHECK_AT_MOST(heap_stats().lock_acquisitions - before, BLOCKS / 6);
+}
+
+enum { SERVER_THREADS = 32, SERVER_ROUNDS = 40, REQUEST_OBJECTS = 200 };
+
+static pthread_barrier_t barrier;
+
+static void *serve_in_step(void *unused)
+{
+    for (int round = 0; round < SERVER_ROUNDS; round++) {
+        void *buffer = api->take(200 * KIB), *objects = NULL;
+        for (size_t i = 0; i < REQUEST_OBJECTS; i++)
+            chain_push(&objects, api->take(16 + i % 8 * 16), 16);
+        pthread_barrier_wait(&barrier);
+        api->give(buffer);
+        chain_give(objects);
+        pthread_barrier_wait(&barrier);
+    }
+    return unused;
+}
+
+/* Together they free megabytes at a time, as a spike's fall would. But they take it all again. */
+ISOLATED(requests_that_end_together_do_not_empty_the_threads_lists, VIA_MAIN,
+         .options = "purge_delay=1000000,cache_budget=1M")
+{
+    pthread_t threads[SERVER_THREADS];
+    CHECK(pthread_barrier_init(&barrier, NULL, SERVER_THREADS) == 0);
+    for (size_t i = 0; i < SERVER_THREADS; i++)
+        threads[i] = thread_start(serve_in_step, NULL);
+    for (size_t i = 0; i < SERVER_THREADS; i++)
+        thread_join(threads[i]);
+    CHECK_AT_MOST(heap_stats().lock_acquisitions,
+                  SERVER_THREADS * SERVER_ROUNDS * REQUEST_OBJECTS / 8);
+}
+
+static void *exchange(void *object)
+{
+    api->give(object);
+    void *own = api->take(value);
+    pthread_barrier_wait(&barrier);
+    return own;
+}
+
+/* On the first CPU they are served from one slab, where the objects that they gave up are
+ * neighbours. */
+ISOLATED(threads_that_free_neighbours_get_objects_on_different_cache_lines, VIA_MAIN, VALUES(8, 24),
+         TIMELESS)
+{
+    cpu_set_t one_cpu;
+    CPU_ZERO(&one_cpu);
+    for (size_t cpu = 0; sched_setaffinity(0, sizeof one_cpu, &one_cpu) != 0; cpu++)
+        CPU_SET(cpu, &one_cpu);
+    CHECK(pthread_barrier_init(&barrier, NULL, 2) == 0);
+    void *gifts[2] = {api->take(value), api->take(value)}, *own[2];
+    while ((uintptr_t)gifts[0] / 64 != (uintptr_t)gifts[1] / 64) {
+        gifts[0] = gifts[1];
+        gifts[1] = api->take(value);
+    }
+    pthread_t threads[2] = {thread_start(exchange, gifts[0]), thread_start(exchange, gifts[1])};
+    for (size_t i = 0; i < 2; i++)
+        CHECK(pthread_join(threads[i], &own[i]) == 0);
+    CHECK((uintptr_t)own[0] / 64 != (uintptr_t)own[1] / 64);
 }
