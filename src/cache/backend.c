@@ -72,7 +72,7 @@ static struct block *take_shorter(struct request *request, size_t min_size)
     return block;
 }
 
-struct block *backend_take(struct request *request, size_t min_size)
+static struct block *take(struct request *request, size_t min_size)
 {
     if (!usage_could_allow(request->size))
         return NULL;
@@ -85,9 +85,27 @@ struct block *backend_take(struct request *request, size_t min_size)
         block = take_after_merging(request, has_slack ? STOCK_EMPTY_SLABS : STOCK_SPARSE_SLABS);
     if (!block && min_size < request->size)
         block = take_shorter(request, min_size);
-    if (!block && !(block = heap_grow_and_take(&main_heap, request)))
+    return block ? block : heap_grow_and_take(&main_heap, request);
+}
+
+static bool needs_spacer(const struct request *request)
+{
+    size_t run = (1 + request->extra_units) * request->size;
+    return !is_single_threaded() && request->alignment <= BLOCK_ALIGNMENT &&
+           run >= MIN_SPACED_RUN && run <= MAX_SPACED_RUN;
+}
+
+struct block *backend_take(struct request *request, size_t min_size)
+{
+    size_t spacer = needs_spacer(request) ? SPACER_SIZE : 0;
+    request->size += spacer;
+    struct block *block = take(request, min_size + spacer);
+    request->size -= spacer;
+    if (!block)
         return NULL;
     shared_add(&main_heap.taken_bytes, block_size(block));
+    if (spacer != 0)
+        block_split_off_spacer(block);
     if (request->extra_units != 0)
         request->extra_units = sub_or_zero(block_size(block), request->size) / request->size;
     if (request->extra_units != 0)

@@ -56,13 +56,14 @@ void budget_end_fall(void)
     store_relaxed(&fall, NO_FALL);
 }
 
-/* A thread adds up small amounts itself, so that it seldom writes the shared count. A lost update
+/* A thread adds up a few amounts itself, so that it seldom writes the shared count. A lost update
  * only delays the start or the end of a fall. */
 static void note_flow(struct thread_cache *cache, ptrdiff_t bytes)
 {
     if (cache) {
+        ptrdiff_t step = FLOW_STEP + 2 * (bytes < 0 ? -bytes : bytes);
         bytes += cache->flow;
-        cache->flow = bytes > -FLOW_STEP && bytes < FLOW_STEP ? bytes : 0;
+        cache->flow = bytes > -step && bytes < step ? bytes : 0;
         if (cache->flow != 0)
             return;
     }

@@ -1,5 +1,11 @@
 #include "cache/cached_block.h"
 
+#include "cache/tuning.h"
+#include "heap/free.h"
+#include "heap/resize.h"
+
+_Static_assert(SPACER_SIZE >= DEFAULT_SPLIT_THRESHOLD, "a spacer can be split off");
+
 _Atomic size_t census[CACHE_CLASS_LIMIT];
 
 struct block *block_uncache(struct block *block)
@@ -27,8 +33,21 @@ void block_enrol(struct block *block)
         enter(block, size_class, entry_of_block(block, size_class), 1);
 }
 
+void block_split_off_spacer(struct block *block)
+{
+    struct block *spacer = heap_split_block(&main_heap, block, block_size(block) - SPACER_SIZE);
+    block_set_state(main_heap.bins.key, spacer, SPACER_SIZE, BLOCK_CACHED);
+    shared_add(&census[0], 1);
+}
+
 void block_withdraw(struct block *block)
 {
+    struct block *next = block_after(block, block_size(block));
+    tag head = load_relaxed(block_head(next));
+    if (head == tag_make(main_heap.bins.key, next, SPACER_SIZE, BLOCK_CACHED)) {
+        shared_add(&census[0], (size_t)-1);
+        heap_release(&main_heap, next, head);
+    }
     unsigned size_class = entry_block_class(entry_at(block), block);
     if (size_class != 0)
         enter(block, size_class, ENTRY_MAIN_HEAP, (size_t)-1);

@@ -48,7 +48,12 @@ INTERNAL _Atomic size_t census[CACHE_CLASS_LIMIT];
 /* Gives a block that has left the bins its entry and counts it, if its size is within a class. */
 void block_enrol(struct block *block);
 
-/* Undoes that, for any block that is about to be merged or resized. */
+/* A free reads its block's foot, and the owner of the next block writes the head beside it at every
+ * call. So that two threads do not share that cache line, a spacer may follow a block: a cached
+ * block that is in no list. Class 0 of the census counts them. */
+void block_split_off_spacer(struct block *block);
+
+/* Undoes both, for any block that is about to be merged or resized. */
 void block_withdraw(struct block *block);
 
 #endif

@@ -19,7 +19,8 @@ fit_stats counts_stats_of(const struct cache_counts *counts, fit_heap *heap)
     fit_stats stats = heap_stats(heap);
     if (heap->entry != ENTRY_MAIN_HEAP)
         return stats;
-    size_t cached = 0, overhead = min_size(counts->others.overhead_bytes, stats.live_bytes);
+    size_t cached = counts->all[0] * SPACER_SIZE;
+    size_t overhead = min_size(counts->others.overhead_bytes, stats.live_bytes);
     for (unsigned i = 1; i < CACHE_CLASS_LIMIT; i++) {
         cached += counts->unused[i] * class_bytes(i);
         cached += is_object_class(i) ? counts->strays[i] * (class_size(i) + BLOCK_OVERHEAD) : 0;

@@ -16,7 +16,7 @@ void free_tick(struct thread_cache *cache)
 void free_verified_block(struct block *block, tag head)
 {
     head = sampling_forget(block, head);
-    unsigned size_class = entry_block_class(entry_at(block), block);
+    unsigned size_class = entry_block_class(entry_through_window(block), block);
     if (size_class != 0 && tag_size(head) == class_bytes(size_class) && caching_is_on()) {
         block_mark_cached(block, head);
         cache_add(cache_get(), size_class, block);
@@ -24,6 +24,13 @@ void free_verified_block(struct block *block, tag head)
         budget_note_given(cache_get(), tag_size(head));
         backend_release(block, head);
     }
+}
+
+static NOINLINE void free_without_room(struct block *block, tag head)
+{
+    free_verified_block(block, head);
+    if (cache_if_any())
+        count_free(this_cache);
 }
 
 NOINLINE void free_slow(void *ptr)
@@ -50,16 +57,18 @@ void free_block(void *ptr, struct thread_cache *cache)
     slot *top = load_relaxed(&list->top);
     size_t size = class_size(size_class) + BLOCK_OVERHEAD;
     tag head;
-    if (UNLIKELY(size_class == 0 || top == list->end || cache->block_room < (ptrdiff_t)size ||
+    if (UNLIKELY(size_class == 0 ||
                  (uint32_t)(head = load_relaxed(block_head(ptr))) != (size | BLOCK_USED) ||
                  load_relaxed(block_foot(ptr, size)) != head)) {
         free_slow(ptr);
-        return;
+    } else if (UNLIKELY(top == list->end || cache->block_room < (ptrdiff_t)size)) {
+        free_without_room(ptr, head);
+    } else {
+        cache->block_room -= (ptrdiff_t)size;
+        block_mark_cached(ptr, head);
+        list_add(list, top, ptr);
+        count_free(cache);
     }
-    cache->block_room -= (ptrdiff_t)size;
-    block_mark_cached(ptr, head);
-    list_add(list, top, ptr);
-    count_free(cache);
 }
 
 void free_beyond_window(void *ptr)

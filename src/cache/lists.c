@@ -81,7 +81,8 @@ static void spill_blocks(struct thread_cache *cache, size_t room)
 {
     while (cache->block_room < (ptrdiff_t)min_size(room, cache->blocks.bytes)) {
         cache->victim = class_after(&cache->open_lists, cache->victim);
-        spill(cache, cache->victim, MAX_BLOCK_BATCH);
+        if (!list_is_empty(&cache->lists[cache->victim]))
+            spill(cache, cache->victim, MAX_BLOCK_BATCH);
     }
 }
 

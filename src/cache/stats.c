@@ -21,7 +21,7 @@ void cache_count(struct cache_counts *counts)
     }
     lock_release(&threads_lock);
     counts->others.threads = load_relaxed(&threads_with_caches);
-    for (unsigned i = FIRST_BLOCK_CLASS; i < CACHE_CLASS_LIMIT; i++)
+    for (unsigned i = 0; i < CACHE_CLASS_LIMIT; i++)
         counts->all[i] = load_relaxed(&census[i]);
     FOR_EACH_SHARD (shard)
         counts_add_shard(counts, shard);

@@ -14,6 +14,9 @@
 #define MAX_SCORE 4
 #define MIN_SCORE (-8)
 
+/* Buffers and stacks are used at an end, so a witness lies beyond this share of each. */
+#define END_FRACTION 16
+
 #define TRUST_FACTOR 2
 #define MIN_LARGE_BLOCK MIB /* being wrong about a smaller block wastes less than one huge page */
 
@@ -46,7 +49,8 @@ void density_note_take(struct density *density, struct span block, size_t bytes,
         add_to_score(density, true);
         return;
     }
-    size_t page = 1 + scramble((uintptr_t)block.start + left) % ((size - 1) / MIN_PAGE);
+    size_t pages = (size - 1) / MIN_PAGE, end = pages / END_FRACTION;
+    size_t page = 1 + end + scramble((uintptr_t)block.start + left) % (pages - 2 * end);
     store_relaxed(&density->witness_size, size);
     store_relaxed(&density->witness_is_zeroed, purpose == FOR_CALLOC);
     store_relaxed(&density->witness, block.start + page * MIN_PAGE);

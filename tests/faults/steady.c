@@ -141,3 +141,36 @@ ISOLATED(threads_that_free_neighbours_get_objects_on_different_cache_lines, VIA_
         CHECK(pthread_join(threads[i], &own[i]) == 0);
     CHECK((uintptr_t)own[0] / 64 != (uintptr_t)own[1] / 64);
 }
+
+enum { TURNS = 40 };
+
+static void *take_in_turn(void *blocks)
+{
+    for (size_t i = 0; i < TURNS; i++) {
+        ((void **)blocks)[i] = api->take(value);
+        pthread_barrier_wait(&barrier);
+    }
+    return NULL;
+}
+
+/* A free reads the word after its block, and any call writes the word before its own. */
+ISOLATED(blocks_of_different_threads_have_their_tags_on_different_cache_lines, VIA_MAIN,
+         VALUES(5000, TAGGED_SIZE, 500 * KIB), TIMELESS)
+{
+    void *ours[TURNS], *theirs[TURNS];
+    CHECK(pthread_barrier_init(&barrier, NULL, 2) == 0);
+    pthread_t thread = thread_start(take_in_turn, theirs);
+    take_in_turn(ours);
+    thread_join(thread);
+    for (size_t i = 0; i < TURNS; i++) {
+        uintptr_t foot = (uintptr_t)ours[i] + api->usable_size(ours[i]);
+        for (size_t j = 0; j < TURNS; j++)
+            CHECK(foot / 64 != ((uintptr_t)theirs[j] - 1) / 64);
+    }
+    size_t before = heap_stats().live_bytes, each = api->usable_size(ours[0]) + 16;
+    for (size_t i = 0; i < TURNS; i++)
+        api->give(ours[i]);
+    fit_purge();
+    CHECK_EQUAL(before - heap_stats().live_bytes, TURNS * each);
+    check_heap();
+}
