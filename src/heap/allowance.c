@@ -91,7 +91,10 @@ static size_t room_for_swing(const struct holdings *now)
 static struct limits by_use(const struct allowance *allowance, const struct holdings *now)
 {
     size_t swing = min_size(SWING_FACTOR * load_relaxed(&allowance->swing), room_for_swing(now));
-    size_t pieces = PIECES_FACTOR * sub_or_zero(now->in_use, now->listed + MIN_USE_FOR_PIECES);
+    size_t pages = sub_or_zero(now->resident, now->idle + now->mapped);
+    size_t exempt = now->listed + MIN_USE_FOR_PIECES;
+    size_t pieces =
+        max_size(PIECES_FACTOR * sub_or_zero(now->in_use, exempt), sub_or_zero(pages, exempt));
     return (struct limits){base_of(now) + swing,
                            base_of(now) +
                                max_size(swing, min_size(swing + pieces, MAX_SWING_BYTES))};

@@ -11,8 +11,9 @@
  *    it.
  *
  *    Pieces of huge pages cost several times more to give back and to take again than whole ones,
- *    and often merge into whole ones as the program goes on freeing. So they may fill that up
- *    to 56 MiB with three times what is in use beyond 2 MiB and the threads' lists.
+ *    and often merge into whole ones as the program goes on freeing. So they may fill that up to
+ *    56 MiB, with three times what is in use, or as much as the pages that it lies on. The threads'
+ *    lists and the first 2 MiB do not count for this.
  *
  * 2. Only what is being used. If 30 MiB were idle when a period began, and only 10 MiB of idle
  *    memory were taken during it, 20 MiB go back at its end. A swing that a whole period did not
