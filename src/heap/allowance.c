@@ -18,8 +18,8 @@
 #define PIECES_FACTOR 3
 #define MIN_USE_FOR_PIECES (2 * MIB)
 
-/* The least slack must hold the huge page that a growing heap has just entered. */
-#define MIN_SLACK (4 * MIB)
+/* The least slack holds the huge page that a growing heap has just entered, and a little more. */
+#define MIN_SLACK (3 * MIB)
 #define SLACK_FRACTION 32
 #define MAX_SLACK_FRACTION 4
 

@@ -20,7 +20,7 @@
  *    repeat is forgotten too.
  *
  * 3. Nothing that raises the peak. Idle memory and the pages in use may together exceed the most
- *    that was ever in use by only a slack: a thirty-second, and 4 MiB. Steady churn of large blocks
+ *    that was ever in use by only a slack: a thirty-second, and 3 MiB. Steady churn of large blocks
  *    needs more holes than that, or it would trade one's pages for another's for ever. So while the
  *    peak stands still and this rule keeps biting, the thirty-second grows to at most a quarter.
  *

@@ -20,9 +20,9 @@
 #define TRUST_FACTOR 2
 #define MIN_LARGE_BLOCK MIB /* being wrong about a smaller block wastes less than one huge page */
 
-static void add_to_score(struct density *density, bool is_written)
+static void add_to_score(struct density *density, int points)
 {
-    int score = load_relaxed(&density->score) + (is_written ? 1 : -UNWRITTEN_WEIGHT);
+    int score = load_relaxed(&density->score) + points;
     store_relaxed(&density->score, score > MAX_SCORE   ? MAX_SCORE
                                    : score < MIN_SCORE ? MIN_SCORE
                                                        : score);
@@ -31,6 +31,13 @@ static void add_to_score(struct density *density, bool is_written)
 bool density_is_lowest(const struct density *density)
 {
     return load_relaxed(&density->score) == MIN_SCORE;
+}
+
+static void set_witness(struct witness *witness, const char *page, size_t size, bool is_zeroed)
+{
+    store_relaxed(&witness->size, size);
+    store_relaxed(&witness->is_zeroed, is_zeroed);
+    store_relaxed(&witness->page, page);
 }
 
 /* The witness is a whole number of pages from the start of its block, where a program that only
@@ -46,14 +53,12 @@ void density_note_take(struct density *density, struct span block, size_t bytes,
     if (LIKELY(bytes <= left))
         return;
     if (is_self_written) {
-        add_to_score(density, true);
+        add_to_score(density, 1);
         return;
     }
     size_t pages = (size - 1) / MIN_PAGE, end = pages / END_FRACTION;
     size_t page = 1 + end + scramble((uintptr_t)block.start + left) % (pages - 2 * end);
-    store_relaxed(&density->witness_size, size);
-    store_relaxed(&density->witness_is_zeroed, purpose == FOR_CALLOC);
-    store_relaxed(&density->witness, block.start + page * MIN_PAGE);
+    set_witness(&density->witness, block.start + page * MIN_PAGE, size, purpose == FOR_CALLOC);
 }
 
 /* Data has zeros too, such as the low half of a round number in floating point. */
@@ -63,17 +68,31 @@ static bool is_written(const char *page)
            os_word_is_set(page + 3004);
 }
 
+static void trust(struct density *density, const struct witness *written, int points)
+{
+    _Atomic size_t *trusted = &density->trusted_sizes[load_relaxed(&written->is_zeroed)];
+    store_relaxed(trusted,
+                  max_size(load_relaxed(trusted), TRUST_FACTOR * load_relaxed(&written->size)));
+    add_to_score(density, points);
+}
+
 static void judge(struct density *density)
 {
-    const char *witness =
-        load_relaxed(&density->witness) ? atomic_exchange(&density->witness, NULL) : NULL;
-    if (!witness)
+    struct witness *witness = &density->witness, *doubted = &density->doubted;
+    const char *page = load_relaxed(&witness->page) ? atomic_exchange(&witness->page, NULL) : NULL;
+    if (!page)
         return;
-    bool verdict = is_written(witness);
-    add_to_score(density, verdict);
-    _Atomic size_t *trusted = &density->trusted_sizes[load_relaxed(&density->witness_is_zeroed)];
-    size_t size = TRUST_FACTOR * load_relaxed(&density->witness_size);
-    store_relaxed(trusted, verdict ? max_size(load_relaxed(trusted), size) : 0);
+    const char *earlier = atomic_exchange(&doubted->page, NULL);
+    if (earlier && is_written(earlier))
+        trust(density, doubted, UNWRITTEN_WEIGHT + 1);
+    if (is_written(page)) {
+        trust(density, witness, 1);
+        return;
+    }
+    bool is_zeroed = load_relaxed(&witness->is_zeroed);
+    add_to_score(density, -UNWRITTEN_WEIGHT);
+    store_relaxed(&density->trusted_sizes[is_zeroed], 0);
+    set_witness(doubted, page, load_relaxed(&witness->size), is_zeroed);
 }
 
 bool density_expects(struct density *density, size_t size, enum purpose purpose)
@@ -86,6 +105,6 @@ bool density_expects(struct density *density, size_t size, enum purpose purpose)
 
 void density_before_release(struct density *density, struct span pages)
 {
-    if (span_holds(pages, load_relaxed(&density->witness)))
+    if (span_holds(pages, load_relaxed(&density->witness.page)))
         judge(density);
 }

@@ -5,8 +5,10 @@
  * counts as written, as the allocator itself writes those pages. In a larger block it becomes the
  * witness, and is looked at when a decision is next needed. A written sample adds one to a score,
  * and an unwritten one takes four away, so the score stays positive only while four fifths of the
- * memory are written. A large block must also be at most twice the size of one of its kind that
- * was found written, with none found unwritten since. */
+ * memory are written. The program may not have come to the witness yet, so an unwritten one is
+ * looked at once more, with the next, and can then win its points back. A large block must also be
+ * at most twice the size of one of its kind that was found written, with none found unwritten
+ * since. */
 #ifndef FITALLOC_HEAP_DENSITY_H
 #define FITALLOC_HEAP_DENSITY_H
 
@@ -24,9 +26,11 @@ enum purpose {
 /* Private to density.c, and all zero to begin with. These are hints, atomic with no lock. */
 struct density {
     _Atomic size_t until_sample;
-    const char *_Atomic witness;
-    _Atomic size_t witness_size;
-    atomic_bool witness_is_zeroed;
+    struct witness {
+        const char *_Atomic page;
+        _Atomic size_t size; /* of its block */
+        atomic_bool is_zeroed;
+    } witness, doubted;
     _Atomic int score;
     _Atomic size_t trusted_sizes[2]; /* by whether the block is zeroed */
 };
@@ -38,7 +42,7 @@ void density_note_take(struct density *density, struct span block, size_t bytes,
 /* A quick test. If it fails, so would density_expects. */
 static inline bool density_is_possible(const struct density *density)
 {
-    return load_relaxed(&density->score) > 0 || load_relaxed(&density->witness);
+    return load_relaxed(&density->score) > 0 || load_relaxed(&density->witness.page);
 }
 
 /* Whether the last few samples were all unwritten. */

@@ -29,6 +29,19 @@ ISOLATED(filled_blocks_of_any_size_get_them_at_first_and_after_a_purge, VIA_MAIN
     check_heap();
 }
 
+/* As an arena's blocks are beside a growing array: each is still empty when the next is taken. */
+ISOLATED(blocks_that_are_taken_in_pairs_and_then_filled_get_them, VIA_MAIN, VALUES(6 * MIB),
+         MEASURED)
+{
+    skip_without_huge_pages();
+    for (size_t taken = 0; taken < TOTAL; taken += 2 * value) {
+        char *first = api->take(value), *second = api->take(value);
+        memset(first, 1, value);
+        memset(second, 1, value);
+    }
+    CHECK_AT_MOST(TOTAL / 4, huge_page_bytes());
+}
+
 static void *take_quarter(void *unused)
 {
     chain_take(TOTAL / 4 / value, value);

@@ -167,7 +167,7 @@ TEST(idle_pages_make_way_for_a_block_that_they_cannot_serve)
     for (int i = 0; i < 3; i++)
         round_of(256 * MIB);
     take(256 * MIB, false);
-    assert_in_range(most_resident, 256 * MIB, 256 * MIB * 33 / 32 + 4 * MIB);
+    assert_in_range(most_resident, 256 * MIB, 256 * MIB * 33 / 32 + 3 * MIB);
 }
 
 /* Replaces a block with one that fits none of the idle memory. */
@@ -182,7 +182,7 @@ TEST(a_buffer_that_keeps_growing_gains_no_slack)
     go_to(20 * MIB);
     for (size_t size = 20 * MIB; size < 50 * MIB; size += MIB)
         replace(size, size + MIB);
-    assert_in_range(most_resident, 0, most_in_use + most_in_use / 16 + 4 * MIB);
+    assert_in_range(most_resident, 0, most_in_use + most_in_use / 16 + 3 * MIB);
 }
 
 TEST(churn_at_a_steady_peak_gains_room_for_its_holes)
@@ -248,7 +248,7 @@ TEST(no_history_breaks_a_bound)
             random_step(&seed);
             assert_in_range(heap.idle, 0,
                             56 * MIB + heap.in_use / 5 + max_size(heap.in_use / 4, BASE));
-            assert_in_range(most_resident, 0, most_in_use + most_in_use / 4 + 4 * MIB);
+            assert_in_range(most_resident, 0, most_in_use + most_in_use / 4 + 3 * MIB);
         }
         let_pass(2 * PERIOD_MS + 100);
         assert_int_equal(heap.idle, 0);
