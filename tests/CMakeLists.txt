@@ -13,6 +13,19 @@ function(fitalloc_test name)
     set_tests_properties(${name} PROPERTIES LABELS ${folder} TIMEOUT 300)
 endfunction()
 
+# Registers test_TOPIC.py of this folder, for each topic. They may import from tests/programs.
+function(fitalloc_python_tests)
+    get_filename_component(folder ${CMAKE_CURRENT_SOURCE_DIR} NAME)
+    set(environment FITALLOC_BUILD=${PROJECT_BINARY_DIR} CC=${CMAKE_C_COMPILER}
+                    PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/programs)
+    foreach(topic IN LISTS ARGN)
+        add_test(NAME ${folder}_${topic} COMMAND Python3::Interpreter -B
+                 ${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py --verbose)
+        set_tests_properties(${folder}_${topic} PROPERTIES LABELS ${folder} TIMEOUT 300
+                             ENVIRONMENT "${environment}")
+    endforeach()
+endfunction()
+
 if(FITALLOC_CHECKER)
     set(folders checkers)
 elseif(CMAKE_CROSSCOMPILING)

@@ -24,28 +24,20 @@ fit_stats inspect_heap(fit_heap *heap)
     return counts_stats_of(&counts, heap);
 }
 
-static uint64_t never_falling(_Atomic uint64_t *highest, uint64_t total)
-{
-    uint64_t before = load_relaxed(highest);
-    while (before < total && !atomic_compare_exchange_weak(highest, &before, total))
-        continue;
-    return max_size(before, total);
-}
-
 /* A heap that is destroyed meanwhile is missed, which must not make a running total fall. */
 void inspect_process(struct totals *totals, heap_traversal *for_each_heap)
 {
-    static _Atomic uint64_t highest[4]; /* atomic, with no lock */
+    static _Atomic size_t highest[4]; /* atomic, with no lock */
     fit_stats *sum = &totals->process;
     *sum = totals_of_destroyed(&registry);
     sum->peak_bytes = load_relaxed(&process_usage.peak);
     cache_count(&totals->cache);
     for_each_heap(totals_add_heap, totals);
     stats_add_lock(sum, &the_growth_lock);
-    sum->searches = never_falling(&highest[0], sum->searches);
-    sum->search_steps = never_falling(&highest[1], sum->search_steps);
-    sum->lock_acquisitions = never_falling(&highest[2], sum->lock_acquisitions);
-    sum->contended_acquisitions = never_falling(&highest[3], sum->contended_acquisitions);
+    sum->searches = raise_to(&highest[0], sum->searches);
+    sum->search_steps = raise_to(&highest[1], sum->search_steps);
+    sum->lock_acquisitions = raise_to(&highest[2], sum->lock_acquisitions);
+    sum->contended_acquisitions = raise_to(&highest[3], sum->contended_acquisitions);
 }
 
 static NOINLINE fit_stats stats_of_process(void)

@@ -72,6 +72,15 @@ static inline size_t counter_sub(counter *field, size_t amount)
     return counter_add(field, -amount);
 }
 
+/* For a field that any thread may raise, and none lowers. Returns its new value. */
+static inline size_t raise_to(_Atomic size_t *highest, size_t value)
+{
+    size_t before = load_relaxed(highest);
+    while (before < value && !atomic_compare_exchange_weak(highest, &before, value))
+        continue;
+    return before > value ? before : value;
+}
+
 /* The addresses from `start` up to, but not including, `end`. */
 struct span {
     char *start, *end;

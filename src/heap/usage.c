@@ -32,10 +32,7 @@ void usage_release(const fit_heap *heap, size_t bytes)
 
 static void add(struct usage *usage, size_t bytes)
 {
-    size_t now = shared_add(&usage->resident, bytes);
-    size_t peak = load_relaxed(&usage->peak);
-    while (now > peak && !atomic_compare_exchange_weak(&usage->peak, &peak, now))
-        continue;
+    raise_to(&usage->peak, shared_add(&usage->resident, bytes));
 }
 
 void usage_add_resident(fit_heap *heap, size_t bytes)

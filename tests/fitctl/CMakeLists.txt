@@ -20,9 +20,4 @@ if(TARGET fitalloc_malloc)
     list(APPEND topics reading requests refusals profile servers)
 endif()
 
-foreach(topic IN LISTS topics)
-    add_test(NAME fitctl_${topic}
-             COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py --verbose)
-    set_tests_properties(fitctl_${topic} PROPERTIES LABELS fitctl TIMEOUT 300 ENVIRONMENT
-        "FITALLOC_BUILD=${PROJECT_BINARY_DIR};PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/programs")
-endforeach()
+fitalloc_python_tests(${topics})

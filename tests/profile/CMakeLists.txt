@@ -27,9 +27,4 @@ add_executable(leaky_kv_server leaky_protocol.c ${examples}/kv_server.c ${exampl
 target_include_directories(leaky_kv_server PRIVATE ${examples})
 target_link_libraries(leaky_kv_server PRIVATE fitalloc_malloc Threads::Threads)
 
-foreach(topic files pprof stacks)
-    add_test(NAME profile_${topic}
-             COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py --verbose)
-    set_tests_properties(profile_${topic} PROPERTIES LABELS profile TIMEOUT 300 ENVIRONMENT
-        "FITALLOC_BUILD=${PROJECT_BINARY_DIR};PYTHONPATH=${PROJECT_SOURCE_DIR}/tests/programs")
-endforeach()
+fitalloc_python_tests(files pprof stacks)

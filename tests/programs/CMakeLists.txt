@@ -3,12 +3,7 @@ if(NOT TARGET fitalloc_malloc)
 endif()
 
 find_package(Python3 3.10 REQUIRED COMPONENTS Interpreter)
-foreach(topic coursework example_server monitoring postgresql servers surroundings tools)
-    add_test(NAME programs_${topic}
-             COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/test_${topic}.py --verbose)
-    set_tests_properties(programs_${topic} PROPERTIES LABELS programs TIMEOUT 300 ENVIRONMENT
-        "FITALLOC_BUILD=${PROJECT_BINARY_DIR};CC=${CMAKE_C_COMPILER}")
-endforeach()
+fitalloc_python_tests(coursework example_server monitoring postgresql servers surroundings tools)
 
 add_executable(one_allocator one_allocator.c)
 target_link_libraries(one_allocator PRIVATE fitalloc)
