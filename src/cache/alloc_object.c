@@ -109,8 +109,9 @@ static NOINLINE void *take_object(unsigned size_class)
             cache_grow_list(cache, size_class);
         if (list_capacity(list) == 0)
             list = &single;
-        if (!list_is_empty(list) || refill(size_class, list)) {
-            if (cache && !is_single_threaded() && UNLIKELY(cache->misses[size_class] == 0)) {
+        bool was_empty = list_is_empty(list);
+        if (!was_empty || refill(size_class, list)) {
+            if (was_empty && cache && !is_single_threaded() && cache->misses[size_class] == 0) {
                 cache->misses[size_class] = 1;
                 reverse(list);
             }

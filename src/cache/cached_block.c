@@ -44,8 +44,10 @@ void block_withdraw(struct block *block)
 {
     struct block *next = block_after(block, block_size(block));
     tag head = load_relaxed(block_head(next));
-    if (head == tag_make(main_heap.bins.key, next, SPACER_SIZE, BLOCK_CACHED)) {
+    if (head == tag_make(main_heap.bins.key, next, SPACER_SIZE, BLOCK_CACHED) &&
+        block_foot_matches(next, head)) {
         shared_add(&census[0], (size_t)-1);
+        store_relaxed(block_head(next), head = tag_restate(head, BLOCK_CACHED, BLOCK_USED));
         heap_release(&main_heap, next, head);
     }
     unsigned size_class = entry_block_class(entry_at(block), block);

@@ -42,7 +42,7 @@ static void set_witness(struct witness *witness, const char *page, size_t size, 
 
 /* The witness is a whole number of pages from the start of its block, where a program that only
  * touches each page will write. The address makes the choice among them arbitrary. It is never the
- * first, which may hold old links. */
+ * first, which may hold old links, nor in the last line, which may become a spacer. */
 void density_note_take(struct density *density, struct span block, size_t bytes,
                        enum purpose purpose)
 {
@@ -56,7 +56,7 @@ void density_note_take(struct density *density, struct span block, size_t bytes,
         add_to_score(density, 1);
         return;
     }
-    size_t pages = (size - 1) / MIN_PAGE, end = pages / END_FRACTION;
+    size_t pages = (size - 1 - CACHE_LINE) / MIN_PAGE, end = pages / END_FRACTION;
     size_t page = 1 + end + scramble((uintptr_t)block.start + left) % (pages - 2 * end);
     set_witness(&density->witness, block.start + page * MIN_PAGE, size, purpose == FOR_CALLOC);
 }
@@ -107,4 +107,6 @@ void density_before_release(struct density *density, struct span pages)
 {
     if (span_holds(pages, load_relaxed(&density->witness.page)))
         judge(density);
+    if (span_holds(pages, load_relaxed(&density->doubted.page)))
+        store_relaxed(&density->doubted.page, NULL);
 }

@@ -70,3 +70,16 @@ MISTAKE(a_double_free_after_a_write_is_caught_when_the_list_is_emptied, VIA_MAIN
     api->give(ptr);
     fit_flush_cache();
 }
+
+/* A purge makes the thread's next batch its first again, which it would turn round. */
+MISTAKE(a_write_to_the_newest_of_several_is_caught_by_the_next_request, VIA_MAIN_HEAP, VALUES(100))
+{
+    void *older = chain_take(3, value);
+    uintptr_t *newest = api->take(value);
+    fit_purge();
+    chain_give(older);
+    api->give(newest);
+    *newest = 0;
+    expect_report(FIT_MISUSE_WRITE_AFTER_FREE, "write after free to the block", newest);
+    CHECK(api->take(value) && report_was_made());
+}
