@@ -105,14 +105,15 @@ void __fitalloc_start_malloc(char **environment)
     lifetime_start(environment);
 }
 
-/* Being loaded is not proof of being the process's malloc: dlopen replaces nothing. */
+/* Being loaded is not proof of being the process's malloc: dlopen replaces nothing. Another
+ * malloc's byte is kept, as under RTLD_DEEPBIND our free is not the one that could take it. */
 static __attribute__((constructor(102))) void find_out_if_sole_malloc(void)
 {
+    static char *volatile from_libc;
     /* A sanitizer that has not started yet cannot free what its own strdup returns. */
-    char *from_libc = sanitizer_owns_malloc() ? NULL : strdup("");
-    if (!from_libc)
+    from_libc = sanitizer_owns_malloc() ? NULL : strdup("");
+    if (!from_libc || !entry_is_mapped(entry_at(from_libc)))
         return;
-    if (entry_is_mapped(entry_at(from_libc)))
-        growth_note_sole_malloc();
+    growth_note_sole_malloc();
     free(from_libc);
 }
