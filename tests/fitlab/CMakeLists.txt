@@ -9,7 +9,8 @@ if(NOT TARGET fitlab)
 endif()
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
 
-set(environment FITLAB_BUILD=${PROJECT_BINARY_DIR} FITLAB_CMAKE=${CMAKE_COMMAND})
+set(environment FITLAB_BUILD=${PROJECT_BINARY_DIR} FITLAB_CMAKE=${CMAKE_COMMAND}
+                CC=${CMAKE_C_COMPILER})
 if(FITALLOC_SANITIZE)
     list(APPEND environment FITLAB_SANITIZE=1)
 endif()
@@ -23,8 +24,9 @@ endfunction()
 
 fitlab_test(run)
 fitlab_test(replay)
+fitlab_test(score)
 
-# Sanitized builds have no recorder, and are too slow for long searches in one list.
+# Sanitized builds have no recorder or runner, and are too slow for long searches in one list.
 if(NOT FITALLOC_SANITIZE)
     add_executable(fitlab_subject subject.c)
     target_link_libraries(fitlab_subject PRIVATE Threads::Threads)
@@ -32,7 +34,9 @@ if(NOT FITALLOC_SANITIZE)
     add_executable(fitlab_subject_cxx subject.cpp)
     set_target_properties(fitlab_subject_cxx PROPERTIES CXX_STANDARD 17)
 
+    fitlab_test(allocators)
     fitlab_test(findings)
+    fitlab_test(manual)
     fitlab_test(record)
     fitlab_test(programs)
     fitlab_test(report)

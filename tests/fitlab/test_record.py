@@ -1,6 +1,7 @@
 """fitlab record, on the scenes of subject.c and subject.cpp."""
 import mmap
 import os
+import pathlib
 import signal
 import subprocess
 import unittest
@@ -8,6 +9,8 @@ import unittest
 from lab import ALLOCATE, BUILD, EXIT, FORK, FREE, RESIZE, START, LabTest, read_trace
 
 SUBJECT = BUILD / "tests/fitlab/fitlab_subject"
+HERE = pathlib.Path(__file__).resolve().parent
+STUDENT, WDIR = HERE / "students/my_malloc.c", BUILD / "coursework"
 MANY, THREADS, FORKS = 100_000, 4, 20
 DROP_IN = {**os.environ, "LD_PRELOAD": "libfitalloc_malloc.so", "LD_LIBRARY_PATH": str(BUILD)}
 SLOW = {**DROP_IN, "LD_PRELOAD": "libslow_allocator.so"}
@@ -41,6 +44,25 @@ class Record(LabTest):
                 (ALLOCATE, 1008, 256), (ALLOCATE, 1009, page), (ALLOCATE, page, page)])
             replay = self.assert_whole()
             self.assertEqual((replay["frees"], replay["unmatched"]), (8, 0))
+
+    def build_course_program(self, *inputs):
+        subprocess.run([os.environ.get("CC", "cc"), "-w", "-DBF", "-DWITH_BEST_FIT", f"-I{WDIR}",
+                        HERE.parent / "programs/course_program.c", *inputs], cwd=self.folder,
+                       check=True)
+
+    def test_a_course_programs_calls_are_recorded_once_from_any_library(self):
+        subprocess.run([os.environ.get("CC", "cc"), "-w", "-DWITH_BEST_FIT", "-shared", "-fPIC",
+                        "-o", self.folder / "libmymalloc.so", STUDENT], check=True)
+        for folder in WDIR, self.folder:
+            self.build_course_program(f"-L{folder}", f"-Wl,-rpath={folder}", "-lmymalloc")
+            self.record("./a.out")
+            replay = self.assert_whole()
+            self.assertEqual((self.count(128), replay["unmatched"]), (25001, 0))
+
+    def test_calls_to_an_allocator_inside_the_program_are_said_to_be_missed(self):
+        self.build_course_program(STUDENT)
+        self.assertRegex(self.fitlab("record", "-o", self.trace, "./a.out").stderr,
+                         "the calls to [bf]f_malloc were missed")
 
     def test_every_form_of_new_is_recorded_once_even_when_the_allocator_has_its_own(self):
         for environment in None, DROP_IN:

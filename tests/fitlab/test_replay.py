@@ -80,6 +80,13 @@ class Text(ReplayTest):
         self.assert_refused(["replay", self.trace, "--limit=1M"],
                             "may not pass 1048576 bytes, the limit that was given")
 
+    def test_a_higher_limit_is_advised_only_if_the_machine_could_hold_the_whole_trace(self):
+        machine = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        for size, advice in (2**20, "raise --limit"), (machine, "a higher limit cannot help"):
+            self.trace.write_text(f"{HEADER}a 0 {2**21}\na 1 {size}\n")
+            told = self.fitlab("replay", self.trace, "--limit=1M", status=1).stderr
+            self.assertRegex(told, f"line 5: no room for {2**21} bytes.*{advice}$")
+
     @unittest.skipIf(os.environ.get("FITLAB_SANITIZE"), "a sanitizer cannot start under ulimit -v")
     def test_the_limit_is_not_blamed_when_the_machine_refuses(self):
         self.trace.write_text(f"{HEADER}a 0 {2**32}")

@@ -7,7 +7,7 @@
 #ifdef BF
 #define MALLOC(size) bf_malloc(size)
 #define FREE(ptr) bf_free(ptr)
-#else
+#elif defined(FF) || defined(__clang_analyzer__)
 #define MALLOC(size) ff_malloc(size)
 #define FREE(ptr) ff_free(ptr)
 #endif

@@ -17,6 +17,7 @@ enum { EXIT_USAGE = 2 };
 int run_main(int argc, char **argv);
 int shore_main(int argc, char **argv);
 int record_main(int argc, char **argv);
+int convert_main(int argc, char **argv);
 int replay_main(int argc, char **argv);
 int report_main(int argc, char **argv);
 

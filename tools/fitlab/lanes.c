@@ -4,9 +4,9 @@
 
 #include "measure.h"
 #include "progress.h"
+#include "system.h"
 
 #include <stdlib.h>
-#include <unistd.h>
 
 typedef struct process_heap {
     fit_heap *heap;
@@ -20,17 +20,16 @@ typedef struct player {
     size_t count, turn;
     trace_reader *reader;
     off_t file_bytes;
-    atomic_uint percent_done; /* read by the progress timer */
+    script *calls;
+    /* After a refusal the rest is only read, to learn whether a higher limit could help. */
+    refusal refused;
+    uint64_t refused_position; /* 0 until then */
+    atomic_uint percent_done;  /* read by the progress timer */
     struct {
         uint64_t current_bytes; /* the segments of the processes that are running */
         process_heap *stale;
     } books[MAX_DESIGNS];
 } player;
-
-static size_t machine_bytes(void)
-{
-    return (size_t)sysconf(_SC_PHYS_PAGES) * (size_t)sysconf(_SC_PAGESIZE);
-}
 
 /* A short trace can ask for any amount, so by default the lanes share the machine's memory, with
  * one share left over. */
@@ -75,15 +74,25 @@ static bool play_step(const ledger_step *step, size_t index)
     return *copy != NULL;
 }
 
-static bool fail_at(player *self, size_t index, const ledger_step *step)
+static bool note_refusal(player *self, size_t index, const ledger_step *step)
 {
-    const lane *which = &self->lanes[index];
+    self->refused = (refusal){.size = step->size,
+                              .alignment = step->alignment,
+                              .segment_bytes = stats_of(heap_of(step, index)).segment_bytes,
+                              .limit = lane_limit(&self->lanes[index], self->count)};
+    self->refused_position = step->position;
+    return false;
+}
+
+static bool fail_for_refusal(player *self, uint64_t peak_live_bytes)
+{
     char *origin = format_text("the default limit, a share of this machine's %zu bytes of memory",
                                machine_bytes());
-    char *cause =
-        explain_refusal(heap_of(step, index), step->size, step->alignment,
-                        lane_limit(which, self->count), which->design.limit ? NULL : origin);
-    self->reader->position = step->position;
+    self->refused.origin = self->lanes[0].design.limit ? NULL : origin;
+    self->refused.needed_bytes = peak_live_bytes;
+    char *cause = explain_refusal(self->refused);
+    self->reader->position = self->refused_position;
+    self->reader->error[0] = '\0';
     trace_fail(self->reader, "%s", cause);
     free(cause);
     free(origin);
@@ -98,7 +107,7 @@ static bool play_lane(player *self, size_t index, const ledger_step *steps, size
     double start = seconds_now();
     for (size_t i = 0; i < count; i++)
         if (!play_step(&steps[i], index))
-            return fail_at(self, index, &steps[i]);
+            return note_refusal(self, index, &steps[i]);
     self->lanes[index].seconds += seconds_now() - start;
     return true;
 }
@@ -107,6 +116,10 @@ static bool play_lane(player *self, size_t index, const ledger_step *steps, size
 static void play_batch(void *context, const ledger_step *steps, size_t count)
 {
     player *self = context;
+    if (self->refused_position)
+        return;
+    if (self->calls)
+        script_add(self->calls, steps, count, self->count);
     self->turn++;
     for (size_t i = 0; i < self->count; i++)
         if (!play_lane(self, (self->turn + i) % self->count, steps, count))
@@ -133,6 +146,8 @@ static void note_peak(player *self, size_t index)
 static void end_process(void *context, ledger_process *process)
 {
     player *self = context;
+    if (self->calls)
+        script_end_process(self->calls, process, self->count);
     for (size_t i = 0; i < self->count; i++) {
         process_heap *own = process->heaps[i];
         if (!own)
@@ -153,15 +168,19 @@ static unsigned percent_done(const void *context)
 }
 
 bool lanes_play(lane *lanes, size_t count, trace_reader *reader, off_t file_bytes, size_t turn,
-                ledger_totals *totals)
+                ledger_totals *totals, script *calls)
 {
     for (size_t i = 0; i < count; i++)
         lanes[i] = (lane){.design = lanes[i].design};
-    player self = {
-        .lanes = lanes, .count = count, .turn = turn, .reader = reader, .file_bytes = file_bytes};
+    player self = {.lanes = lanes,
+                   .count = count,
+                   .turn = turn,
+                   .reader = reader,
+                   .file_bytes = file_bytes,
+                   .calls = calls};
     progress_begin("replaying", file_bytes ? percent_done : NULL, &self);
-    bool played =
-        ledger_play(reader, &(ledger_player){count, play_batch, end_process, &self}, totals);
+    bool played = ledger_play(
+        reader, &(ledger_player){count + (calls != NULL), play_batch, end_process, &self}, totals);
     progress_end();
-    return played;
+    return self.refused_position ? fail_for_refusal(&self, totals->peak_live_bytes) : played;
 }

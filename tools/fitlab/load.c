@@ -13,6 +13,12 @@ static unsigned parse_mean_size(const char *text)
     return (unsigned)bytes;
 }
 
+bool wants_another_run(size_t runs, unsigned repeats, double seconds_so_far)
+{
+    enum { DEFAULT_RUNS = 9, ENOUGH_SECONDS = 2 };
+    return repeats ? runs < repeats : runs < DEFAULT_RUNS && seconds_so_far < ENOUGH_SECONDS;
+}
+
 void load_choose(load *choice, int option, const char *value)
 {
     if (option == LOAD_ROUNDS)

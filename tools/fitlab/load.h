@@ -4,6 +4,8 @@
 
 #include "cli.h"
 
+#include <stddef.h>
+
 enum {
     LOAD_ROUNDS = 512, /* above the design's options */
     LOAD_SEED,
@@ -29,6 +31,10 @@ typedef struct load {
     unsigned repeats;                 /* each takes the next seed */
     unsigned mean_bytes, live_blocks; /* for the distributions */
 } load;
+
+/* For timing a trace. With `repeats` 0, a long one gets fewer runs, as it averages its own noise.
+ */
+bool wants_another_run(size_t runs, unsigned repeats, double seconds_so_far);
 
 /* Takes one of LOAD_OPTIONS, or dies. */
 void load_choose(load *choice, int option, const char *value);

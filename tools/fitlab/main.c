@@ -15,17 +15,19 @@ static const struct {
     {"run", "measure a pattern under chosen heap options and thread counts", run_main},
     {"shore", "find where first fit overtakes best fit, as sizes vary more", shore_main},
     {"record", "trace the allocations of a program", record_main},
-    {"replay", "rank the policies on traces", replay_main},
+    {"convert", "write a recorded trace as a .rep text", convert_main},
+    {"replay", "rank the policies on traces, and give the malloc lab's score", replay_main},
     {"report", "run every experiment, and write one HTML page of charts", report_main},
 };
 
 static void print_help(FILE *out)
 {
-    fputs("Usage: fitlab COMMAND [ARGUMENT...]\n"
-          "Measures what fit policies do to a heap.\n\n",
-          out);
+    fputs(
+        "Usage: fitlab COMMAND [ARGUMENT...]\n"
+        "Measures what fit policies do to a heap, and checks and measures your own allocator.\n\n",
+        out);
     for (size_t i = 0; i < COUNT_OF(commands); i++)
-        fprintf(out, "  %-8s%s\n", commands[i].name, commands[i].summary);
+        fprintf(out, "  %-9s%s\n", commands[i].name, commands[i].summary);
     fputs(
         "\nfitlab COMMAND --help lists a command's options; fitlab --version gives the release.\n",
         out);

@@ -2,6 +2,7 @@
 
 #include "design.h"
 #include "progress.h"
+#include "system.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -18,15 +19,17 @@ static fit_heap *heap;
 static size_t heap_limit;
 static fit_pool pool;
 
-/* The first thread to set `has_refused` writes `refusal`, which is read once the threads end. */
+/* The first thread to set `has_refused` writes `first_refusal`, which is read once the threads end.
+ */
 static atomic_flag has_refused = ATOMIC_FLAG_INIT;
-static char *refusal;
+static char *first_refusal;
 
 static void *heap_take(size_t size)
 {
     void *block = fit_heap_malloc(heap, size);
     if (!block && !atomic_flag_test_and_set(&has_refused))
-        refusal = explain_refusal(heap, size, 0, heap_limit, NULL);
+        first_refusal = explain_refusal((refusal){
+            .size = size, .segment_bytes = stats_of(heap).segment_bytes, .limit = heap_limit});
     return block;
 }
 
@@ -62,19 +65,26 @@ fit_stats stats_of(fit_heap *subject)
     return stats;
 }
 
-char *explain_refusal(fit_heap *subject, uint64_t size, uint64_t alignment, size_t limit,
-                      const char *origin)
+static char *cause_of(refusal what)
 {
-    size_t segment = stats_of(subject).segment_bytes;
-    char *cause;
-    if (limit && segment + size + alignment + MAX_BLOCK_OVERHEAD > limit)
-        cause = format_text("it may not pass %zu bytes, %s; raise --limit", limit,
-                            origin ? origin : "the limit that was given");
-    else
-        cause = format_text("the machine refused more memory, so --limit is not the cause; look at "
-                            "free memory, ulimit -v and -d, and any limit in FITALLOC_OPTIONS");
-    char *text =
-        format_text("no room for %" PRIu64 " bytes in a heap of %zu: %s", size, segment, cause);
+    uint64_t wanted = what.segment_bytes + what.size + what.alignment + MAX_BLOCK_OVERHEAD;
+    uint64_t needed = what.needed_bytes > wanted ? what.needed_bytes : wanted;
+    if (!what.limit || wanted <= what.limit)
+        return format_text("the machine refused more memory, so --limit is not the cause; look at "
+                           "free memory, ulimit -v and -d, and any limit in FITALLOC_OPTIONS");
+    const char *origin = what.origin ? what.origin : "the limit that was given";
+    if (needed <= machine_bytes())
+        return format_text("it may not pass %zu bytes, %s; raise --limit", what.limit, origin);
+    return format_text("it may not pass %zu bytes, %s; but it needs at least %" PRIu64
+                       ", which is more than the machine has, so a higher limit cannot help",
+                       what.limit, origin, needed);
+}
+
+char *explain_refusal(refusal what)
+{
+    char *cause = cause_of(what);
+    char *text = format_text("no room for %" PRIu64 " bytes in a heap of %" PRIu64 ": %s",
+                             what.size, what.segment_bytes, cause);
     free(cause);
     return text;
 }
@@ -100,6 +110,13 @@ void row_set_footprint(json_t *row, uint64_t segment_bytes, uint64_t peak_live_b
     row_set_real(row, "utilisation", (double)peak_live_bytes / (double)segment_bytes);
 }
 
+void row_set_timing(json_t *row, double seconds, uint64_t allocations)
+{
+    row_set_real(row, "seconds", seconds);
+    row_set_count(row, "allocations", allocations);
+    row_set_real(row, "ns_per_allocation", 1e9 * seconds / (double)allocations);
+}
+
 void row_set_searches(json_t *row, uint64_t searches, uint64_t steps)
 {
     row_set_count(row, "searches", searches);
@@ -122,17 +139,28 @@ static unsigned percent_done(const void *run)
     return pattern_percent_done(run);
 }
 
-static pattern_run *set_up(measurement *self, pattern_config config)
+pattern_config experiment_config(const experiment *what, json_t *row)
+{
+    pattern_config config = {.threads = what->threads ? what->threads : 1,
+                             .rounds = what->load.rounds,
+                             .seed = what->load.seed,
+                             .mean_bytes = what->load.mean_bytes,
+                             .live_blocks = what->load.live_blocks};
+    row_set_text(row, "pattern", what->pattern->name);
+    row_set_count(row, "threads", config.threads);
+    row_set_load(row, what->pattern, what->load);
+    return config;
+}
+
+static pattern_run *set_up(measurement *self, void *(*take)(size_t), void (*give)(void *),
+                           void (*figures)(void *))
 {
     const experiment *what = self->what;
-    config.threads = what->threads ? what->threads : 1;
-    config.rounds = what->load.rounds;
-    config.seed = what->load.seed;
-    config.mean_bytes = what->load.mean_bytes;
-    config.live_blocks = what->load.live_blocks;
-    row_set_text(self->row, "pattern", what->pattern->name);
-    row_set_count(self->row, "threads", config.threads);
-    row_set_load(self->row, what->pattern, what->load);
+    pattern_config config = experiment_config(what, self->row);
+    config.take = take;
+    config.give = give;
+    config.read_figures = figures;
+    config.context = self;
     pattern_run *run = pattern_set_up(what->pattern, &config);
     if (!run)
         die("cannot start %u threads: %s", config.threads, strerror(errno));
@@ -155,10 +183,8 @@ static pattern_totals tear_down(measurement *self, pattern_run *run)
     pattern_totals totals = pattern_tear_down(run);
     if (totals.failures)
         die("%s: %" PRIu64 " allocations failed: %s", self->what->pattern->name, totals.failures,
-            refusal ? refusal : "the pool is full");
-    row_set_real(self->row, "seconds", self->seconds);
-    row_set_count(self->row, "allocations", totals.allocations);
-    row_set_real(self->row, "ns_per_allocation", 1e9 * self->seconds / (double)totals.allocations);
+            first_refusal ? first_refusal : "the pool is full");
+    row_set_timing(self->row, self->seconds, totals.allocations);
     return totals;
 }
 
@@ -179,10 +205,7 @@ static json_t *run_on_heap(const experiment *what)
     heap = design_create_heap(&what->design);
     json_t *row = design_row(&what->design);
     measurement self = {.what = what, .row = row};
-    pattern_run *run = set_up(&self, (pattern_config){.take = heap_take,
-                                                      .give = heap_give,
-                                                      .read_figures = read_figures,
-                                                      .context = &self});
+    pattern_run *run = set_up(&self, heap_take, heap_give, read_figures);
     fit_stats before = stats_of(heap);
     time_rounds(&self, run,
                 format_text("%s, %s fit, %s, %s, threads %.0f", what->pattern->name,
@@ -207,7 +230,7 @@ static json_t *run_in_pool(const experiment *what)
     static char buffer[PATTERN_POOL_BYTES];
     fit_pool_init(&pool, buffer, sizeof buffer, 1);
     measurement self = {.what = what, .row = must(json_object())};
-    pattern_run *run = set_up(&self, (pattern_config){.take = pool_take, .give = pool_give});
+    pattern_run *run = set_up(&self, pool_take, pool_give, NULL);
     time_rounds(&self, run, format_text("%s in the pool", what->pattern->name));
     row_set_count(self.row, "peak_live_bytes", tear_down(&self, run).peak_live_bytes);
     row_set_real(self.row, "us_per_round", 1e6 * self.seconds / row_number(self.row, "rounds"));
@@ -220,7 +243,7 @@ static void average_figure(const json_t *runs, const char *key)
     double values[MAX_REPEATS];
     size_t count = 0;
     for (size_t i = 0; i < json_array_size(runs); i++)
-        if (json_is_number(json_object_get(json_array_get(runs, i), key)))
+        if (row_has_number(json_array_get(runs, i), key))
             values[count++] = row_number(json_array_get(runs, i), key);
     json_t *first = json_array_get(runs, 0);
     if (json_object_get(first, key))
@@ -228,19 +251,25 @@ static void average_figure(const json_t *runs, const char *key)
                          count ? estimate_mean(values, count) : (estimate){.centre = NAN});
 }
 
-static json_t *repeat(json_t *(*run_once)(const experiment *), experiment what)
+json_t *measure_repeatedly(json_t *(*run_once)(const experiment *), experiment what)
 {
     static const char *const figures[] = {
         "seconds",       "allocations",      "ns_per_allocation", "us_per_round",
         "segment_bytes", "peak_live_bytes",  "overhead",          "utilisation",
         "free_bytes",    "fragmentation",    "free_blocks",       "searches",
         "search_steps",  "steps_per_search", "lock_acquisitions", "contended_acquisitions",
-        "contention"};
+        "contention",    "break_bytes",      "peak_rss_bytes"};
     if (what.load.repeats <= 1)
         return run_once(&what);
     json_t *runs = must(json_array());
-    for (unsigned i = 0; i < what.load.repeats; i++, what.load.seed++)
-        json_array_append_new(runs, run_once(&what));
+    for (unsigned i = 0; i < what.load.repeats; i++, what.load.seed++) {
+        json_t *row = run_once(&what);
+        if (row_has_failed(row)) {
+            json_decref(runs);
+            return row;
+        }
+        json_array_append_new(runs, row);
+    }
     for (size_t i = 0; i < COUNT_OF(figures); i++)
         average_figure(runs, figures[i]);
     json_t *row = json_incref(json_array_get(runs, 0));
@@ -250,10 +279,10 @@ static json_t *repeat(json_t *(*run_once)(const experiment *), experiment what)
 
 json_t *measure_heap(const experiment *what)
 {
-    return repeat(run_on_heap, *what);
+    return measure_repeatedly(run_on_heap, *what);
 }
 
 json_t *measure_pool(const pattern *which, load choice)
 {
-    return repeat(run_in_pool, (experiment){.pattern = which, .load = choice});
+    return measure_repeatedly(run_in_pool, (experiment){.pattern = which, .load = choice});
 }

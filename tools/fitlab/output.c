@@ -3,6 +3,7 @@
 #include "progress.h"
 
 #include <ctype.h>
+#include <stdlib.h>
 #include <string.h>
 
 void output_choose(output_format *format, int option)
@@ -40,28 +41,50 @@ static void print_field(const json_t *value)
     }
 }
 
-/* Prints the keys of `first`, or their values in `row` if that is not NULL. */
-static void print_record(json_t *first, const json_t *row)
+static void print_cell(const json_t *row, const char *key)
+{
+    const json_t *value = json_object_get(row, key);
+    if (!json_is_string(value) || strcmp(key, "allocator") != 0 ||
+        strcmp(row_text(row, key), "system") == 0) {
+        print_field(value);
+        return;
+    }
+    char *path = spreadsheet_path(row_text(row, key));
+    json_t *guarded = must(json_string(path));
+    print_field(guarded);
+    json_decref(guarded);
+    free(path);
+}
+
+/* Prints the keys of `all`, or their values in `row` if that is not NULL. */
+static void print_record(json_t *all, const json_t *row)
 {
     const char *separator = "";
-    for (void *each = json_object_iter(first); each; each = json_object_iter_next(first, each)) {
+    for (void *each = json_object_iter(all); each; each = json_object_iter_next(all, each)) {
         fputs(separator, stdout);
         separator = ",";
         if (row)
-            print_field(json_object_get(row, json_object_iter_key(each)));
+            print_cell(row, json_object_iter_key(each));
         else
             fputs(json_object_iter_key(each), stdout);
     }
     putchar('\n');
 }
 
+/* A replay's rows are ranked, and a design's keys come first whoever won. */
 static void print_csv(const json_t *rows)
 {
     progress_stop();
-    json_t *first = json_array_get(rows, 0);
-    print_record(first, NULL);
+    json_t *all = must(json_object());
     for (size_t i = 0; i < json_array_size(rows); i++)
-        print_record(first, json_array_get(rows, i));
+        if (!json_object_get(json_array_get(rows, i), "allocator"))
+            json_object_update(all, json_array_get(rows, i));
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        json_object_update(all, json_array_get(rows, i));
+    print_record(all, NULL);
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        print_record(all, json_array_get(rows, i));
+    json_decref(all);
 }
 
 void print_rows(output_format format, const column *columns, json_t *rows)

@@ -19,7 +19,7 @@ typedef enum output_format { OUTPUT_TABLE, OUTPUT_JSON = 'j', OUTPUT_CSV = 'c' }
 /* Takes one of OUTPUT_OPTIONS. Dies if the other was given too. */
 void output_choose(output_format *format, int option);
 
-/* Only a table uses `columns`. CSV has a column for each number and text of the first row. */
+/* Only a table uses `columns`. CSV has a column for each key of any row. */
 void print_rows(output_format format, const column *columns, json_t *rows);
 
 /* A name for the same file that no spreadsheet takes for a formula, a number or a date. The caller

@@ -1,5 +1,7 @@
 /* fitlab record: runs a command with the recorder preloaded, and closes the trace after it. */
+#include "built_in.h"
 #include "cli.h"
+#include "system.h"
 #include "table.h"
 #include "trace/format.h"
 
@@ -19,6 +21,8 @@
 /* As in the shell. */
 enum { EXIT_CANNOT_RUN = 126, EXIT_NOT_FOUND = 127, EXIT_SIGNAL_BASE = 128 };
 
+enum { FEW_RECORDS = 16 };
+
 static const char help[] =
     "Usage: fitlab record [--json] -o FILE -- COMMAND [ARGUMENT...]\n"
     "Traces the allocations of a dynamically linked program, and of every thread and process\n"
@@ -35,29 +39,9 @@ typedef struct trace_file {
 
 /* ---- The recorder ---- */
 
-/* It lies beside the executable in the build tree, and among the libraries when installed. */
-static char *find_recorder(void)
-{
-    char *folder = realpath("/proc/self/exe", NULL);
-    if (!folder)
-        die("cannot find the recorder without /proc/self/exe: %s", strerror(errno));
-    *strrchr(folder, '/') = '\0';
-    static const char *const places[] = {".", FITLAB_RECORDER_FOLDER};
-    char *found = NULL;
-    for (size_t i = 0; !found && i < COUNT_OF(places); i++) {
-        char *path = format_text("%s/%s/%s", folder, places[i], FITLAB_RECORDER);
-        found = realpath(path, NULL);
-        free(path);
-    }
-    if (!found)
-        die("cannot find %s in %s or %s/%s", FITLAB_RECORDER, folder, folder, places[1]);
-    free(folder);
-    return found;
-}
-
 static void preload_recorder(void)
 {
-    char *recorder = find_recorder();
+    char *recorder = find_helper(FITLAB_RECORDER);
     /* LD_PRELOAD cannot quote its separators, so such a path goes by way of a descriptor. */
     if (strpbrk(recorder, " :$")) {
         int descriptor = open(recorder, O_RDONLY | O_CLOEXEC);
@@ -201,6 +185,9 @@ static bool summarise(const trace_file *trace, uint64_t records, int status, boo
              strerror((int)trace->header->lost_errno));
     else if (records == 0)
         note("nothing was recorded: the program must be dynamically linked, and not set-user-ID");
+    else if (records < FEW_RECORDS)
+        note("if you expected more: calls to an allocator that is compiled into a program are "
+             "missed");
     return records > 0 && lost == 0;
 }
 
@@ -222,6 +209,11 @@ static int record(const char *name, char **command, bool json)
         status = wait_for_all(child, &watched);
         if (!summarise(&trace, close_trace(&trace), status, json) && status == EXIT_SUCCESS)
             status = EXIT_FAILURE;
+        const char *missed = built_in_allocator(command[0]);
+        if (missed)
+            note("warning: the calls to %s were missed, as it is compiled into %s; put it in a "
+                 "shared library to record them",
+                 missed, command[0]);
     }
     free(trace.earlier);
     free(trace.path);

@@ -1,4 +1,4 @@
-/* Plays a trace under several designs, and ranks them. */
+/* Plays a trace under several designs and any allocators, and ranks them. */
 #ifndef FITLAB_REPLAY_H
 #define FITLAB_REPLAY_H
 

@@ -1,4 +1,5 @@
 /* fitlab run: patterns under every chosen design and thread count. */
+#include "allocator/rows.h"
 #include "design.h"
 #include "measure.h"
 #include "output.h"
@@ -16,10 +17,7 @@ typedef struct run_request {
 
 static const column heap_columns[] = {
     {"pattern", "pattern", CELL_TEXT},
-    {"policy", "policy", CELL_TEXT},
-    {"order", "order", CELL_OPTION},
-    {"classes", "classes", CELL_OPTION},
-    {"merging", "merging", CELL_OPTION},
+    SUBJECT_COLUMNS,
     {"threads", "threads", CELL_COUNT},
     {"seconds", "seconds", CELL_THOUSANDTHS},
     {"segment_bytes", "segment bytes", CELL_COUNT},
@@ -28,6 +26,7 @@ static const column heap_columns[] = {
     {"free_blocks", "free blocks", CELL_COUNT},
     {"steps_per_search", "steps/search", CELL_TENTHS},
     {"contention", "contention", CELL_PERCENT},
+    ALLOCATOR_COLUMNS,
     {0},
 };
 
@@ -51,7 +50,7 @@ static void print_help(void)
            "  --mean-size SIZE        of the four distributions (default %d)\n"
            "  --live N                their live blocks (default %d)\n"
            "  --pool                  run pool workloads in a %d-byte pool, not on a "
-           "heap\n" OUTPUT_HELP "\n%s\n"
+           "heap\n" ALLOCATOR_HELP OUTPUT_HELP "\n%s\n"
            "Patterns          rounds\n",
            PATTERN_MAX_THREADS, PATTERN_MEAN_BYTES, PATTERN_LIVE_BLOCKS, PATTERN_POOL_BYTES,
            design_help);
@@ -70,6 +69,8 @@ static void choose_threads(run_request *request, char *list)
 
 static void check_request(const run_request *request, char **names)
 {
+    if (allocators_take_operands(names) && request->pool)
+        die_of_usage("--pool takes no --allocator");
     if (!*names)
         die_of_usage("run needs a pattern, such as small");
     if (request->pool && (request->chose_heap || request->chose_threads))
@@ -91,22 +92,41 @@ static void check_request(const run_request *request, char **names)
     }
 }
 
+static void run_pattern(experiment what, const design_choice *choice, json_t *rows)
+{
+    fit_heap_options designs[MAX_DESIGNS];
+    for (size_t i = 0, count = design_expand(choice, designs); i < count; i++) {
+        what.design = designs[i];
+        json_array_append_new(rows, measure_heap(&what));
+    }
+    for (size_t i = 0; (what.allocator = allocator_at(i)); i++)
+        if (allocator_takes(what.allocator, what.threads))
+            json_array_append_new(rows, measure_allocator(&what));
+}
+
+static void note_single_threaded(const run_request *request)
+{
+    unsigned most = PATTERN_MAX_THREADS;
+    while (!request->threads[most])
+        most--;
+    for (size_t i = 0; allocator_at(i); i++)
+        if (!allocator_takes(allocator_at(i), most))
+            note("%s: %s is for one thread, so it has no row for more", allocator_at(i)->name,
+                 interfaces[allocator_at(i)->interface].take);
+}
+
 /* Thread counts come outermost and rising: a process that has ever had a second thread takes its
  * locks from then on, which would slow the later one-thread runs. */
 static void run_on_heaps(const run_request *request, char **names, json_t *rows)
 {
-    fit_heap_options designs[MAX_DESIGNS];
-    size_t count = design_expand(&request->choice, designs);
-    for (unsigned threads = 1; threads <= PATTERN_MAX_THREADS; threads++) {
-        if (!request->threads[threads])
-            continue;
-        for (char **name = names; *name; name++) {
-            for (size_t i = 0; i < count; i++) {
-                experiment what = {pattern_find(*name), designs[i], request->load, threads, NULL};
-                json_array_append_new(rows, measure_heap(&what));
-            }
-        }
-    }
+    allocators_prepare(request->choice.sizes.limit);
+    note_single_threaded(request);
+    for (unsigned threads = 1; threads <= PATTERN_MAX_THREADS; threads++)
+        for (char **name = names; request->threads[threads] && *name; name++)
+            run_pattern((experiment){.pattern = pattern_find(*name),
+                                     .load = request->load,
+                                     .threads = threads},
+                        &request->choice, rows);
 }
 
 static void run(const run_request *request, char **names)
@@ -127,6 +147,7 @@ int run_main(int argc, char **argv)
     static const struct option options[] = {
         DESIGN_OPTIONS,
         LOAD_OPTIONS,
+        ALLOCATOR_OPTIONS,
         OUTPUT_OPTIONS,
         {"threads", required_argument, NULL, 't'},
         {"pool", no_argument, NULL, 'p'},
@@ -141,6 +162,8 @@ int run_main(int argc, char **argv)
         }
         if (option == 't') {
             choose_threads(&request, optarg);
+        } else if (is_allocator_option(option)) {
+            allocators_choose(option, optarg);
         } else if (option >= LOAD_ROUNDS) {
             load_choose(&request.load, option, optarg);
         } else if (option == 'p') {
@@ -155,5 +178,5 @@ int run_main(int argc, char **argv)
     request.threads[1] |= !request.chose_threads;
     check_request(&request, argv + optind);
     run(&request, argv + optind);
-    return EXIT_SUCCESS;
+    return allocators_exit_status();
 }

@@ -33,6 +33,11 @@ double row_number(const json_t *row, const char *key)
     return json_number_value(json_object_get(row, key));
 }
 
+bool row_has_number(const json_t *row, const char *key)
+{
+    return json_is_number(json_object_get(row, key));
+}
+
 const char *row_text(const json_t *row, const char *key)
 {
     const char *text = json_string_value(json_object_get(row, key));
@@ -65,23 +70,29 @@ void rows_mark_ties(json_t *rows, const char *key)
         json_t *row = json_array_get(rows, i);
         size_t equals = 0;
         for (size_t j = 0; j < json_array_size(rows); j++)
-            equals += row_number(json_array_get(rows, j), key) == row_number(row, key);
+            equals += row_has_number(row, key) &&
+                      row_number(json_array_get(rows, j), key) == row_number(row, key);
         json_object_set_new(row, with_suffix(key, "tied", buffer), json_boolean(equals > 1));
     }
 }
 
 bool column_is_text(const column *which)
 {
-    return which->style == CELL_TEXT || which->style == CELL_OPTION;
+    return which->style <= CELL_REMARK;
 }
 
 bool column_is_shown(const column *which, const json_t *rows)
 {
-    const char *first = row_text(json_array_get(rows, 0), which->key);
-    for (size_t i = 0; i < json_array_size(rows); i++)
-        if (strcmp(row_text(json_array_get(rows, i), which->key), first) != 0)
+    const json_t *first = NULL;
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const json_t *value = json_object_get(json_array_get(rows, i), which->key);
+        if (!value || json_is_null(value))
+            continue;
+        if (which->style != CELL_OPTION || (first && !json_equal(value, first)))
             return true;
-    return which->style != CELL_OPTION;
+        first = value;
+    }
+    return which->style == CELL_TEXT || which->style > CELL_RARE_COUNT;
 }
 
 static const struct {
@@ -91,7 +102,7 @@ static const struct {
 } number_styles[] = {
     [CELL_COUNT] = {1, 0, ""},           [CELL_TENTHS] = {1, 1, ""},
     [CELL_THOUSANDTHS] = {1, 3, ""},     [CELL_PERCENT] = {100, 1, "%"},
-    [CELL_MILLISECONDS] = {1000, 3, ""},
+    [CELL_MILLISECONDS] = {1000, 3, ""}, [CELL_RARE_COUNT] = {1, 0, ""},
 };
 
 /* Returns the end of what it wrote. */
@@ -111,7 +122,9 @@ static char *write_number(char *out, cell_style style, double value)
 
 const char *cell_text(const column *which, const json_t *row, char buffer[CELL_BYTES])
 {
-    if (column_is_text(which) || !json_is_number(json_object_get(row, which->key)))
+    if (which->style == CELL_NAME && !json_object_get(row, which->key))
+        return "fitalloc";
+    if (column_is_text(which) || !row_has_number(row, which->key))
         return row_text(row, which->key);
     char key[KEY_BYTES];
     char *end = write_number(buffer, which->style, row_number(row, which->key));

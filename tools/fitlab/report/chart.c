@@ -5,17 +5,31 @@
 #include <math.h>
 #include <string.h>
 
-enum { HEIGHT_PIXELS = 340, MAX_GROUPS = 8, MAX_WIDE_BARS = 12 };
+enum {
+    HEIGHT_PIXELS = 340,
+    MAX_GROUPS = 12,
+    MAX_WIDE_BARS = 12,
+    MAX_NARROW_CHART_BARS = 16,
+    KEYS_PER_LINE = 4
+};
 
 static const double BAR_GROUP_WIDTH = 0.84; /* of the distance between groups */
 
-/* Okabe and Ito's colours, which the colour-blind can tell apart; each has its own marker, too.
- * The first is the widest, since first fit often lies right on top of best fit. */
+/* The first seven are Okabe and Ito's colours, which the colour-blind can tell apart; each has its
+ * own marker, too. The first is the widest, since first fit often lies right on top of best fit. */
 static const char style[] =
     "set linetype 1 linecolor '#0072b2' linewidth 4 pointtype 7 pointsize 0.9\n"
     "set linetype 2 linecolor '#e69f00' linewidth 2 pointtype 5 pointsize 0.45\n"
     "set linetype 3 linecolor '#009e73' linewidth 2 pointtype 9\n"
     "set linetype 4 linecolor '#cc79a7' linewidth 2 pointtype 13\n"
+    "set linetype 5 linecolor '#d55e00' linewidth 2 pointtype 6\n"
+    "set linetype 6 linecolor '#56b4e9' linewidth 2 pointtype 4\n"
+    "set linetype 7 linecolor '#222222' linewidth 2 pointtype 8\n"
+    "set linetype 8 linecolor '#c9bb1e' linewidth 2 pointtype 12\n"
+    "set linetype 9 linecolor '#999999' linewidth 2 pointtype 10\n"
+    "set linetype 10 linecolor '#6a3d9a' linewidth 2 pointtype 1\n"
+    "set linetype 11 linecolor '#8c5a2b' linewidth 2 pointtype 2\n"
+    "set linetype 12 linecolor '#9bd3a0' linewidth 2 pointtype 3\n"
     "set pointsize 0.6\n"
     "set style fill solid noborder\n"
     "set border 3 linecolor '#555555'\n"
@@ -74,10 +88,13 @@ static void write_y_axis(FILE *script, const chart *what, const json_t *rows)
     fprintf(script, "set ylabel '%s%s'\n", what->y_label, what->log_y ? " (log scale)" : "");
 }
 
-static void write_x_axis(FILE *script, const chart *what, const groups *categories)
+static void write_x_axis(FILE *script, const chart *what, const groups *series,
+                         const groups *categories)
 {
     /* In lines of text: the tics, then the label and the key, where there are any. */
-    fprintf(script, "set bmargin %g\n", 2 + 1.5 * !!what->x_label + 1.5 * !!what->series_key);
+    fprintf(script, "set bmargin %g\n",
+            2 + 1.5 * !!what->x_label + 1.5 * !!what->series_key +
+                floor(((double)series->count - 1) / KEYS_PER_LINE));
     if (what->x_label)
         fprintf(script, "set xlabel '%s' offset 0,0.4\n", what->x_label);
     if (what->log_x)
@@ -102,7 +119,8 @@ static void write_data(FILE *script, const chart *what, const json_t *rows, cons
             const json_t *row = json_array_get(rows, i);
             double x = what->kind == CHART_BARS ? (double)group_of(categories, row) + shift
                                                 : row_number(row, what->x_key);
-            if (group_of(series, row) == each)
+            if (group_of(series, row) == each &&
+                (what->kind != CHART_BARS || group_of(categories, row) < MAX_GROUPS))
                 fprintf(script, "%.10g %.10g %.10g\n", x, y_of(what, row),
                         row_spread(row, what->y_key));
         }
@@ -131,15 +149,30 @@ static void write_plot(FILE *script, const chart *what, const groups *series, si
     fputs("\n", script);
 }
 
-void chart_draw(page *out, const chart *what, const json_t *rows)
+/* An allocator may not give the figure. */
+static json_t *rows_with(const json_t *rows, const char *key)
 {
+    json_t *kept = must(json_array());
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        if (row_has_number(json_array_get(rows, i), key))
+            json_array_append(kept, json_array_get(rows, i));
+    return kept;
+}
+
+void chart_draw(page *out, const chart *what, const json_t *all_rows)
+{
+    json_t *rows = rows_with(all_rows, what->y_key);
     groups series = find_groups(rows, what->series_key ? what->series_key : "");
     groups categories = find_groups(rows, what->x_key);
-    FILE *script = plot_begin(what->id, false, HEIGHT_PIXELS);
+    size_t bars = series.count * categories.count;
+    bool wide = what->kind == CHART_BARS &&
+                (bars > MAX_NARROW_CHART_BARS || categories.count > MAX_GROUPS / 2);
+    FILE *script = plot_begin(what->id, wide, HEIGHT_PIXELS);
     fprintf(script, "%sset title '%s'\n", style, what->title);
-    write_x_axis(script, what, &categories);
+    write_x_axis(script, what, &series, &categories);
     write_y_axis(script, what, rows);
     write_data(script, what, rows, &series, &categories);
-    write_plot(script, what, &series, series.count * categories.count);
-    plot_finish(out, script, what->id, false);
+    write_plot(script, what, &series, bars);
+    plot_finish(out, script, what->id, wide);
+    json_decref(rows);
 }

@@ -5,6 +5,8 @@
 
 #include "page.h"
 
+#define MEBIBYTE (1024.0 * 1024)
+
 typedef enum chart_kind {
     CHART_LINES,
     CHART_BARS,
@@ -24,7 +26,7 @@ typedef struct chart {
     bool log_x, log_y;
 } chart;
 
-void chart_draw(page *out, const chart *what, const json_t *rows);
+void chart_draw(page *out, const chart *what, const json_t *all_rows);
 
 /* For other pictures: write a script to the stream, then finish it. */
 FILE *plot_begin(const char *id, bool wide, int height);

@@ -4,6 +4,7 @@
 #include "cli.h"
 #include "measure.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 enum { PATTERNS = 3, POLICIES = 2 };
@@ -32,17 +33,20 @@ static const struct {
     {.name = "fine classes (default)"},
 };
 
-static json_t *rerun(const page *self, size_t design, size_t policy, size_t which)
+static experiment experiment_on(const page *self, size_t which)
 {
     const unsigned rounds[] = {self->length->equal_rounds, self->length->small_rounds,
                                self->length->large_rounds};
-    experiment what = {.pattern = pattern_find(patterns[which]),
-                       .design = designs[design].options,
-                       .load.rounds = rounds[which]};
+    return (experiment){.pattern = pattern_find(patterns[which]), .load.rounds = rounds[which]};
+}
+
+static json_t *rerun(const page *self, size_t design, size_t policy, size_t which)
+{
+    experiment what = experiment_on(self, which);
+    what.design = designs[design].options;
     what.design.policy = policies[policy];
     json_t *row = measure_heap(&what);
     row_set_text(row, "design", designs[design].name);
-    row_set_real(row, "seconds_per_round", row_number(row, "seconds") / rounds[which]);
     if (designs[design].segment_bytes[policy][which] > 0)
         row_set_count(row, "published_segment_bytes", designs[design].segment_bytes[policy][which]);
     if (designs[design].seconds[policy][which] > 0) {
@@ -54,11 +58,23 @@ static json_t *rerun(const page *self, size_t design, size_t policy, size_t whic
     return row;
 }
 
+static void complete(json_t *row)
+{
+    if (row_has_number(row, "seconds"))
+        row_set_real(row, "seconds_per_round",
+                     row_number(row, "seconds") / row_number(row, "rounds"));
+    if (!json_object_get(row, "allocator"))
+        return;
+    char *name = format_text("%s: %s", row_text(row, "label"), row_text(row, "allocator"));
+    row_set_text(row, "design", name);
+    free(name);
+}
+
 void report_coursework(page *self)
 {
     static const column columns[] = {
         {"pattern", "pattern", CELL_TEXT},
-        {"design", "design", CELL_TEXT},
+        {"design", "design", CELL_NAME},
         {"policy", "policy", CELL_TEXT},
         {"fragmentation", "fragmentation", CELL_THOUSANDTHS},
         {"published_fragmentation", "published", CELL_THOUSANDTHS},
@@ -86,10 +102,14 @@ void report_coursework(page *self)
         "the ratios and the segments. A segment to compare is known only for the address-ordered "
         "design on small. The published runs had 10,000, 100 and 50 rounds, as has fitlab report "
         "--long, so times are given for one round. The published times are from other machines.");
-    for (size_t which = 0; which < PATTERNS; which++)
+    for (size_t which = 0; which < PATTERNS; which++) {
         for (size_t design = 0; design < COUNT_OF(designs); design++)
             for (size_t policy = 0; policy < POLICIES; policy++)
                 json_array_append_new(rows, rerun(self, design, policy, which));
+        measure_allocators(self, experiment_on(self, which), rows);
+    }
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        complete(json_array_get(rows, i));
     page_table(self, columns, rows);
 }
 

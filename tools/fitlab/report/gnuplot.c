@@ -2,45 +2,33 @@
 #include "chart.h"
 
 #include "cli.h"
+#include "system.h"
 
 #include <errno.h>
-#include <spawn.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 enum { NARROW_PIXELS = 530, WIDE_PIXELS = 1060 };
 
-static FILE *memory_file(void)
+static FILE *memory_stream(void)
 {
-    FILE *file = fdopen(memfd_create("fitlab", MFD_CLOEXEC), "w+");
-    if (!file)
-        die("cannot make a file in memory: %s", strerror(errno));
-    return file;
+    return must(fdopen(memory_file(), "w+"));
 }
 
 static void run_gnuplot(FILE *script, FILE *output)
 {
     char *command[] = {"gnuplot", "--default-settings", NULL};
-    posix_spawn_file_actions_t actions;
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_adddup2(&actions, fileno(script), STDIN_FILENO);
-    posix_spawn_file_actions_adddup2(&actions, fileno(output), STDOUT_FILENO);
-    pid_t child;
-    int status, error = posix_spawnp(&child, command[0], &actions, NULL, command, environ);
-    posix_spawn_file_actions_destroy(&actions);
-    if (error)
+    int status = run_command(command, fileno(script), fileno(output));
+    if (status < 0)
         die("the report needs gnuplot for its charts (on Debian, install gnuplot-nox): %s",
-            strerror(error));
-    if (waitpid(child, &status, 0) == child && status != 0)
+            strerror(errno));
+    if (status != 0)
         die("gnuplot could not draw a chart; the report needs version 5.2 or later");
 }
 
 /* Closes the script. The caller frees the result. */
 static char *render(FILE *script)
 {
-    FILE *output = memory_file();
+    FILE *output = memory_stream();
     rewind(script);
     run_gnuplot(script, output);
     rewind(output);
@@ -55,7 +43,7 @@ static char *render(FILE *script)
 
 FILE *plot_begin(const char *id, bool wide, int height)
 {
-    FILE *script = memory_file();
+    FILE *script = memory_stream();
     fprintf(script,
             "set terminal svg size %d,%d noenhanced font 'sans-serif,13' butt"
             " background 'white' name '%s'\n"

@@ -1,7 +1,10 @@
 /* fitlab report: every experiment on one page. */
 #include "chart.h"
 
+#include "allocator/allocator.h"
 #include "replay.h"
+#include "score.h"
+#include "system.h"
 
 #include <errno.h>
 #include <libgen.h>
@@ -10,38 +13,53 @@
 #include <unistd.h>
 
 static const char help[] =
-    "Usage: fitlab report [--quick | --long] [--json] --out FILE [TRACE...]\n"
+    "Usage: fitlab report [OPTION...] --out FILE [TRACE...]\n"
     "Runs every experiment, replays each TRACE, and writes one self-contained HTML page.\n"
     "It needs gnuplot, and takes a minute or two.\n\n"
     "  -o, --out FILE          the page to write\n"
     "  --quick                 run fewer rounds, and finish in seconds\n"
-    "  --long                  run the coursework's own rounds, which takes several times as long\n"
-    "  --json                  also print the figures as JSON\n";
+    "  --long                  run the coursework's own rounds, which takes several times as "
+    "long\n" ALLOCATOR_HELP "  --json                  also print the figures as JSON\n";
 
 /* One list takes milliseconds for a round of equal, and seconds for one of large, so the usual
  * report stops once the ratios have all but settled. Even numbers end on the same set as the
  * published runs. */
 static const report_length usual_length = {"", 200, 20, 4, 4, 100, 100};
 static const report_length quick_length = {
-    ", with the fewer rounds of --quick", 10, 4, 2, 1, 30, 30};
+    ", with the fewer rounds of --quick", 10, 4, 2, 1, 30, 100};
 static const report_length long_length = {
     ", with the coursework's own rounds", 10000, 100, 50, 8, 100, 1000};
 
 /* Finds out now what would otherwise come to light after minutes of work. */
 static void check_output(const char *path, char **traces)
 {
-    struct stat output, trace;
+    struct stat output;
     bool exists = stat(path, &output) == 0;
     char *folder = format_text("%s", path);
     errno = EISDIR;
     if ((exists && S_ISDIR(output.st_mode)) || access(exists ? path : dirname(folder), W_OK) != 0)
         die("cannot write %s: %s", path, strerror(errno));
     free(folder);
-    for (; exists && *traces; traces++)
-        if (stat(*traces, &trace) == 0 && trace.st_dev == output.st_dev &&
-            trace.st_ino == output.st_ino)
+    for (; *traces; traces++)
+        if (is_same_file(*traces, path))
             die("the page would overwrite the trace %s", *traces);
+    for (size_t i = 0; allocator_at(i); i++)
+        if (is_same_file(allocator_at(i)->name, path))
+            die("the page would overwrite the allocator %s", allocator_at(i)->name);
 }
+
+/* Those that leave room for a file's name. */
+static const column narrow_columns[] = {
+    {"label", "in charts", CELL_TEXT},
+    {"allocator", "allocator", CELL_NAME},
+    {"segment_bytes", "segment bytes", CELL_COUNT},
+    {"utilisation", "utilisation", CELL_PERCENT},
+    {"time_rank", "time rank", CELL_COUNT},
+    {"seconds", "milliseconds", CELL_MILLISECONDS},
+    {"kops_per_second", "Kops/s", CELL_COUNT},
+    ALLOCATOR_COLUMNS,
+    {0},
+};
 
 /* A trace's name goes into a heading, and never to gnuplot. */
 static void show_trace(page *self, const json_t *replay, size_t index)
@@ -55,10 +73,13 @@ static void show_trace(page *self, const json_t *replay, size_t index)
         page_element(self, "strong", json_string_value(json_array_get(warnings, i)));
 
     const json_t *rows = json_object_get(replay, "results");
-    page_table(self, replay_columns, rows);
+    rows_set_labels(rows);
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        page_note_failure(self, json_array_get(rows, i));
+    page_table(self, allocator_at(0) ? narrow_columns : replay_columns, rows);
     char *id = format_text("trace_%zu", index + 1);
     chart_draw(self,
-               &(chart){id, "Segment", CHART_BARS, NULL, "policy", NULL, "segment_bytes", "KiB",
+               &(chart){id, "Segment", CHART_BARS, NULL, "label", NULL, "segment_bytes", "KiB",
                         .y_unit = 1024},
                rows);
     free(id);
@@ -78,6 +99,14 @@ static void report_traces(page *self, char **paths)
         json_array_append_new(rows, replay);
         show_trace(self, replay, i);
     }
+    const scoring rules = {DEFAULT_UTILISATION_POINTS, DEFAULT_FULL_KOPS};
+    json_t *scores = score_replays(rows, &(design_choice){0}, rules);
+    char *summary = score_summary(rows, rules);
+    page_element(self, "h3", "The malloc lab's index");
+    page_element(self, "p", summary);
+    page_table(self, score_columns, scores);
+    json_object_set_new(self->data, "means", scores);
+    free(summary);
 }
 
 /* Traces come first, so that a bad one is refused at once. Threads come last, because heaps take
@@ -85,6 +114,8 @@ static void report_traces(page *self, char **paths)
 static void compose(page *self, char **traces)
 {
     page_begin(self);
+    if (allocator_at(0))
+        report_allocators(self);
     if (*traces)
         report_traces(self, traces);
     report_coursework(self);
@@ -116,10 +147,13 @@ static void write_report(page *self, const char *path, char **traces)
 
 int report_main(int argc, char **argv)
 {
-    static const struct option options[] = {
-        {"quick", no_argument, NULL, 'q'},     {"long", no_argument, NULL, 'l'},
-        {"out", required_argument, NULL, 'o'}, {"json", no_argument, NULL, 'j'},
-        {"help", no_argument, NULL, 'h'},      {0}};
+    static const struct option options[] = {{"quick", no_argument, NULL, 'q'},
+                                            {"long", no_argument, NULL, 'l'},
+                                            {"out", required_argument, NULL, 'o'},
+                                            {"json", no_argument, NULL, 'j'},
+                                            {"help", no_argument, NULL, 'h'},
+                                            ALLOCATOR_OPTIONS,
+                                            {0}};
     page report = {.length = &usual_length};
     const char *path = NULL;
     bool json = false;
@@ -130,16 +164,20 @@ int report_main(int argc, char **argv)
         if (option == 'q' || option == 'l')
             report.length = option == 'q' ? &quick_length : &long_length;
         json |= option == 'j';
+        if (is_allocator_option(option))
+            allocators_choose(option, optarg);
     }
     if (!path || !*path)
         die_of_usage("report needs --out FILE");
-    check_output(path, argv + optind);
     plot_check();
+    allocators_take_operands(argv + optind);
+    allocators_prepare(0);
+    check_output(path, argv + optind);
 
     report.data = must(json_object());
     write_report(&report, path, argv + optind);
     if (json)
         print_json(report.data);
     json_decref(report.data);
-    return EXIT_SUCCESS;
+    return allocators_exit_status();
 }

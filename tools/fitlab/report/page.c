@@ -20,15 +20,17 @@ static const char head[] =
     "dt { font-weight: bold; }\n"
     "dd { margin: 0; }\n"
     "strong { display: block; color: #9a3b00; }\n"
-    "figure { display: inline-block; width: 530px; max-width: 100%; margin: .5rem 0; }\n"
+    "figure { display: inline-block; width: max(49.5%, min(100%, 420px)); margin: .5rem 0; }\n"
     "figure.wide { width: 100%; }\n"
     "svg { display: block; width: 100%; height: auto; }\n"
     ".table { overflow-x: auto; margin: 1rem 0; }\n"
     "table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }\n"
-    "th, td { padding: .2rem .6rem; text-align: right; border-bottom: 1px solid #e4e8ec; }\n"
+    "th, td { padding: .2rem .4rem; text-align: right; border-bottom: 1px solid #e4e8ec; }\n"
     "th { vertical-align: bottom; background: #f2f4f7; }\n"
     "td { white-space: nowrap; }\n"
     ".text { text-align: left; }\n"
+    "td.text { white-space: normal; }\n"
+    "td.name { overflow-wrap: anywhere; min-width: 7rem; }\n"
     "</style>\n</head>\n<body>\n<h1>Fit policies, measured</h1>\n";
 
 static const struct {
@@ -121,7 +123,10 @@ static void write_row(page *self, const column *columns, const json_t *rows, con
     for (const column *each = columns; each->key; each++) {
         if (!column_is_shown(each, rows))
             continue;
-        fprintf(self->out, "<%s%s>", tag, column_is_text(each) ? " class=\"text\"" : "");
+        fprintf(self->out, "<%s%s>", tag,
+                each->style == CELL_NAME ? " class=\"text name\""
+                : column_is_text(each)   ? " class=\"text\""
+                                         : "");
         write_text(self, row ? cell_text(each, row, buffer) : each->heading);
         fprintf(self->out, "</%s>", tag);
     }

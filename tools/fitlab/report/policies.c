@@ -1,6 +1,7 @@
 /* The sections that compare the policies across classes, sizes and threads. */
 #include "chart.h"
 
+#include "allocator/allocator.h"
 #include "cli.h"
 #include "measure.h"
 #include "shore.h"
@@ -8,13 +9,27 @@
 enum { MAX_THREADS = 32 };
 
 #define PERCENT 0.01
-#define MEBIBYTE (1024.0 * 1024)
 
 /* Adds a row for each policy up to `last`. */
 static void measure_policies(experiment what, fit_policy last, json_t *rows)
 {
     for (what.design.policy = FIT_BEST_FIT; what.design.policy <= last; what.design.policy++)
         json_array_append_new(rows, measure_heap(&what));
+}
+
+/* A chart cannot show every allocator, nor one that has no segment. */
+static void show_allocators(page *self, const json_t *rows)
+{
+    static const column columns[] = {{"pattern", "sizes", CELL_OPTION},
+                                     {"threads", "threads", CELL_COUNT},
+                                     SUBJECT_COLUMNS,
+                                     {"segment_bytes", "segment bytes", CELL_COUNT},
+                                     {"overhead", "overhead", CELL_PERCENT},
+                                     {"ns_per_allocation", "ns/allocation", CELL_TENTHS},
+                                     ALLOCATOR_COLUMNS,
+                                     {0}};
+    if (allocator_at(0))
+        page_table(self, columns, rows);
 }
 
 void report_classes(page *self)
@@ -26,7 +41,8 @@ void report_classes(page *self)
         "The small pattern, for as many rounds as in the coursework table, with the free blocks in "
         "one LIFO list, in a list for each power of "
         "two, and in the default fine classes. Classes let a search skip the blocks that are too "
-        "small, and make first fit choose nearly as best fit does.");
+        "small. Fine ones also make first fit choose nearly as best fit does; the powers of two "
+        "are too wide for that.");
     for (size_t i = 0; i < COUNT_OF(classes); i++)
         measure_policies((experiment){.pattern = pattern_find("small"),
                                       .design.classes = classes[i],
@@ -52,17 +68,23 @@ void report_distributions(page *self)
         self, "distributions", "Random sizes",
         "Default heaps with 10,000 live blocks, replaced at random 200,000 times. The four "
         "distributions share a mean of 512 bytes, so only their shape differs.");
-    for (size_t i = 0; pattern_at(i); i++)
-        if (pattern_at(i)->family == PATTERN_DISTRIBUTION)
-            measure_policies((experiment){.pattern = pattern_at(i)}, FIT_NEXT_FIT, rows);
+    for (size_t i = 0; pattern_at(i); i++) {
+        if (pattern_at(i)->family != PATTERN_DISTRIBUTION)
+            continue;
+        measure_policies((experiment){.pattern = pattern_at(i)}, FIT_NEXT_FIT, rows);
+        measure_allocators(self, (experiment){.pattern = pattern_at(i)}, rows);
+    }
     chart_draw(self,
-               &(chart){"random_overhead", "Overhead over peak live bytes", CHART_BARS, "policy",
-                        "pattern", NULL, "overhead", "percent", .y_unit = PERCENT},
+               &(chart){"random_overhead", "Overhead over peak live bytes", CHART_BARS, "label",
+                        "pattern", NULL, "overhead", "percent", .y_unit = PERCENT,
+                        .log_y = allocator_at(0) != NULL},
                rows);
     chart_draw(self,
-               &(chart){"random_time", "Time to allocate and free a block", CHART_BARS, "policy",
-                        "pattern", NULL, "ns_per_allocation", "nanoseconds", .y_unit = 1},
+               &(chart){"random_time", "Time to allocate and free a block", CHART_BARS, "label",
+                        "pattern", NULL, "ns_per_allocation", "nanoseconds",
+                        .log_y = allocator_at(0) != NULL},
                rows);
+    show_allocators(self, rows);
 }
 
 void report_shore(page *self)
@@ -141,19 +163,23 @@ void report_threads(page *self)
         "only "
         "take turns. Each run has %u rounds.",
         self->length->thread_rounds);
-    for (unsigned threads = 1; threads <= MAX_THREADS; threads *= 2)
-        measure_policies((experiment){.pattern = pattern_find("small"),
-                                      .threads = threads,
-                                      .load.rounds = self->length->thread_rounds,
-                                      .inspect = threads == MAX_THREADS ? inspect_bins : NULL},
-                         FIT_WORST_FIT, rows);
+    for (unsigned threads = 1; threads <= MAX_THREADS; threads *= 2) {
+        experiment what = {.pattern = pattern_find("small"),
+                           .threads = threads,
+                           .load.rounds = self->length->thread_rounds,
+                           .inspect = threads == MAX_THREADS ? inspect_bins : NULL};
+        measure_policies(what, FIT_WORST_FIT, rows);
+        measure_allocators(self, what, rows);
+    }
     chart_draw(self,
-               &(chart){"thread_time", "Time", CHART_LINES, "policy", "threads", "threads",
-                        "seconds", "milliseconds", .y_unit = 1e-3, .log_x = true},
+               &(chart){"thread_time", "Time", CHART_LINES, "label", "threads", "threads",
+                        "seconds", "milliseconds", .y_unit = 1e-3, .log_x = true,
+                        .log_y = allocator_at(0) != NULL},
                rows);
     chart_draw(self,
-               &(chart){"thread_segment", "Segment", CHART_LINES, "policy", "threads", "threads",
+               &(chart){"thread_segment", "Segment", CHART_LINES, "label", "threads", "threads",
                         "segment_bytes", "MiB", .y_unit = MEBIBYTE, .log_x = true},
                rows);
+    show_allocators(self, rows);
     draw_bins(self, rows);
 }

@@ -10,9 +10,17 @@
 /* More than any machine could give, and small enough that sums of sizes cannot overflow. */
 #define TRACE_MAX_SIZE (UINT64_C(1) << 40)
 
-enum { TRACE_MESSAGE_BYTES = 320, TRACE_MAX_WARNINGS = 4 };
+enum { TRACE_MESSAGE_BYTES = 400, TRACE_MAX_WARNINGS = 4 };
 
 typedef enum text_encoding { TEXT_UTF8, TEXT_UTF16_LE, TEXT_UTF16_BE } text_encoding;
+
+/* What a trace counts for in the malloc lab's score. The numbers are the lab's. */
+typedef enum trace_weight {
+    WEIGHT_NONE,
+    WEIGHT_ALL,
+    WEIGHT_UTILISATION,
+    WEIGHT_THROUGHPUT
+} trace_weight;
 
 typedef struct trace_reader {
     FILE *file;
@@ -20,6 +28,8 @@ typedef struct trace_reader {
     uint64_t position; /* the current line or record, from 1 */
     uint64_t expected; /* the operations or records that the header claims */
     uint64_t operations;
+    bool has_weight;
+    trace_weight weight;
     struct {
         text_encoding encoding;
         int lookahead[2]; /* bytes read to tell the encoding */

@@ -7,8 +7,8 @@
 
 enum {
     MAX_LINE = 1000,          /* characters; a real line has under 50 */
-    HEADER_NUMBERS = 4,       /* heap size, IDs, operations, weight; some swap the first and last */
-    HEADER_OPERATIONS = 2,    /* the only one used, and only for a warning */
+    HEADER_NUMBERS = 4,       /* see read_weight */
+    HEADER_OPERATIONS = 2,    /* only for a warning */
     SHORT_HEADER_NUMBERS = 2, /* IDs, operations */
     SHORT_HEADER_OPERATIONS = 1,
     MAX_WORDS = HEADER_NUMBERS + 1,
@@ -191,6 +191,18 @@ static bool end_short_header(trace_reader *reader, const uint64_t *numbers, unsi
     return parse_operation(reader, first, &reader->text.pending);
 }
 
+/* The first edition's header is a heap size, the IDs, the operations, and a weight that is 1 unless
+ * the trace is to be left out. Later editions put the weight first, and end with a flag or a size.
+ * No heap is as small as a weight, so the first number tells them apart. */
+static void read_weight(trace_reader *reader, const uint64_t *numbers)
+{
+    uint64_t first = numbers[0], last = numbers[HEADER_NUMBERS - 1];
+    reader->has_weight = first <= WEIGHT_THROUGHPUT || last <= WEIGHT_ALL;
+    reader->weight = first <= WEIGHT_THROUGHPUT ? (trace_weight)first
+                     : last                     ? WEIGHT_ALL
+                                                : WEIGHT_NONE;
+}
+
 bool rep_open(trace_reader *reader)
 {
     detect_encoding(reader);
@@ -211,6 +223,7 @@ bool rep_open(trace_reader *reader)
         }
     }
     reader->expected = numbers[HEADER_OPERATIONS];
+    read_weight(reader, numbers);
     return true;
 }
 
