@@ -156,8 +156,8 @@ typedef struct fit_stats {
     size_t cached_bytes;   /* kept by thread caches, central lists and slabs */
     size_t free_bytes;     /* in the bins, and probably resident */
     size_t purged_bytes;   /* in the bins, and not resident */
-    size_t ahead_bytes;    /* fetched ahead, and not yet part of a segment */
-    size_t overhead_bytes; /* slab headers and the ends of segments */
+    size_t ahead_bytes;    /* fetched ahead, and not yet part of the segment */
+    size_t overhead_bytes; /* slab headers and the ends of each stretch */
     size_t peak_bytes;     /* the highest mapped_bytes - purged_bytes - ahead_bytes so far */
     size_t segment_bytes;  /* all blocks; fragmentation is (free + purged) / segment */
     size_t free_blocks;

@@ -72,22 +72,22 @@ def instructions_per_call(count: Json) -> float:
     return float((count["instructions"] - count["loop_instructions"]) / count["calls"])
 
 
-def overhead_percent(count: Json) -> float:
+def waste_percent(count: Json) -> float:
     return float(100 * (1 - count["requested_bytes"] / count["segment_bytes"]))
 
 
 def add_scaling(report: Report, results: Json) -> None:
     report.tables.append(Table(
-        "Scaling; overhead is the share of the segment that was not asked for",
-        ["calls", "live blocks", "instructions per call", "overhead"],
+        "Scaling; waste is the share of the segment that was not asked for",
+        ["calls", "live blocks", "instructions per call", "waste"],
         [[calls, f"{count['live_blocks']:,}", f"{instructions_per_call(count):.1f}",
-          f"{overhead_percent(count):.1f}%"] for calls, pair in results.items() for count in pair]))
+          f"{waste_percent(count):.1f}%"] for calls, pair in results.items() for count in pair]))
     report.verdicts += [
         bound_on_each("Ten times the live blocks: at most {} the instructions per call",
                       {calls: instructions_per_call(many) / instructions_per_call(few)
                        for calls, (few, many) in results.items()}, INSTRUCTION_GROWTH_LIMIT),
-        bound_on_each("Ten times the live blocks: no larger share of overhead",
-                      {calls: overhead_percent(many) - overhead_percent(few)
+        bound_on_each("Ten times the live blocks: no larger share of waste",
+                      {calls: waste_percent(many) - waste_percent(few)
                        for calls, (few, many) in results.items()}, 0, "{:+.2f} points")]
 
 
