@@ -102,10 +102,10 @@ class Figures(AllocatorTest):
         self.assertEqual((rows[0]["segment_bytes"], rows[0]["fragmentation"]), (2880000, 0.45))
 
     def test_a_recordings_processes_share_the_heap_in_turn(self):
+        lives = {1: (START, ALLOCATE, EXIT), 2: (START, ALLOCATE, FREE, EXIT)}
         self.trace.write_bytes(pack_trace(
             [Record(kind, process=process, address=16, size=800 * (kind == ALLOCATE))
-             for process, kinds in ((1, (START, ALLOCATE, EXIT)), (2, (START, ALLOCATE, FREE, EXIT)))
-             for kind in kinds]))
+             for process, kinds in lives.items() for kind in kinds]))
         with self.trace.open() as piped:
             rows = self.json("replay", "-", "--allocator=mm.c", stdin=piped)["results"]
         self.assertEqual(own(rows)[0]["segment_bytes"], 808)
@@ -202,7 +202,8 @@ class ManyFiles(AllocatorTest):
         names = [formula, "-o.c", "@x.c", *sources, "absent.c", ".", "system"]
         done = self.fitlab("replay", "t.rep", "--csv", *(f"--allocator={name}" for name in names),
                            status=1)
-        errors = {row["allocator"]: row["error"] for row in csv.DictReader(done.stdout.splitlines())}
+        rows = csv.DictReader(done.stdout.splitlines())
+        errors = {row["allocator"]: row["error"] for row in rows}
         expected = {"": "", f"./{formula}": "", "./-o.c": "", "./@x.c": "", "system": "",
                     "typo.c": "does not compile", "empty.c": "defines none of",
                     "half.c": "but not ff_free", "needy.c": "undefined symbol: helper",

@@ -41,7 +41,8 @@ class Manual(LabTest):
         return own
 
     def test_the_packages_are_those_that_the_build_needs(self):
-        installed = re.findall(r"apt-get install ([^#\n]*)", (SOURCE / "docs/install.md").read_text())
+        installing = (SOURCE / "docs/install.md").read_text()
+        installed = re.findall(r"apt-get install ([^#\n]*)", installing)
         self.assertLessEqual(set(" ".join(installed[:2]).split()), set(commands()[0].split()))
 
     def test_every_other_command_works(self):
@@ -52,7 +53,8 @@ class Manual(LabTest):
         self.assertGreater(len(rest), 12)
         script = ["cd fitalloc", build, paths, "cd ../own", "export CFLAGS=-DWITH_THREADS", *rest]
         done = subprocess.run(["bash", "-exc", "\n".join(script)], cwd=self.folder, text=True,
-                              capture_output=True, timeout=TIMEOUT, env={"PATH": os.environ["PATH"]})
+                              capture_output=True, timeout=TIMEOUT,
+                              env={"PATH": os.environ["PATH"]})
         self.assertEqual(done.returncode, 0, done.stderr[-2000:])
         self.assertIn("fragmentation 0.450", done.stdout)
         self.assertIn("ts_malloc_lock", done.stdout)

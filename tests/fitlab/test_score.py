@@ -60,7 +60,8 @@ class Convert(LabTest):
         self.assertEqual((self.folder / "t.rep").read_text(),
                          "1\n3\n5\n0\na 0 100\na 1 7\nr 0 900\nf 1\na 2 8\n")
         before, after = (self.json("replay", name) for name in (self.trace, "t.rep"))
-        self.assertEqual(before["results"][0]["segment_bytes"], after["results"][0]["segment_bytes"])
+        self.assertEqual(before["results"][0]["segment_bytes"],
+                         after["results"][0]["segment_bytes"])
         self.assertEqual(after["warnings"], [])
 
     def test_a_mistake_costs_neither_file(self):
