@@ -110,6 +110,38 @@ class Figures(AllocatorTest):
             rows = self.json("replay", "-", "--allocator=mm.c", stdin=piped)["results"]
         self.assertEqual(own(rows)[0]["segment_bytes"], 808)
 
+    def test_a_heap_that_shrinks_is_measured_at_its_largest(self):
+        (self.folder / "stack.c").write_text("""#include <unistd.h>
+            static char *first, *top;
+            void *ff_malloc(size_t size) {
+                top = sbrk(size);
+                first = first ? first : top;
+                return top;
+            }
+            void ff_free(void *ptr) { if (ptr == top) brk(top); }
+            unsigned long get_data_segment_size(void) { return (char *)sbrk(0) - first; }""")
+        (self.folder / "t.rep").write_text("3 6\na 0 800\na 1 8\nf 0\na 2 400\nf 2\nf 1\n")
+        self.assertEqual(self.measure("replay t.rep --allocator=stack.c")[0]["segment_bytes"], 1208)
+
+    def test_the_compiler_keeps_what_is_written_just_before_its_own_free(self):
+        (self.folder / "own.c").write_text("""#include <stdlib.h>
+            static long heap[9999], used;
+            void *malloc(size_t size) { return &heap[(used += size / 8 + 1) - size / 8]; }
+            __attribute__((noinline)) void free(void *ptr) {
+                if (ptr == &heap[9000] && heap[9000] == 0) abort();
+            }
+            void *realloc(void *ptr, size_t size) {
+                long *spare = &heap[9000];
+                *spare = 1;
+                free(spare);
+                return __builtin_memcpy(malloc(size), ptr, 96);
+            }""")
+        self.assertIsNone(self.measure("replay t.rep --allocator=own.c")[0]["fault"])
+
+    def test_a_trace_that_allocates_nothing_has_no_utilisation(self):
+        (self.folder / "t.rep").write_text("1\n1\n1\n0\na 0 0\n")
+        self.assertIsNone(self.measure("replay t.rep --allocator=mm.c")[0]["utilisation"])
+
     def test_preloading_is_said_to_measure_nothing(self):
         done = self.fitlab("replay", "t.rep", env={"LD_PRELOAD": BUILD / "libfitalloc_malloc.so"})
         self.assertIn("use --allocator", done.stderr)
@@ -137,7 +169,8 @@ class Mistakes(AllocatorTest):
     }
 
     def assert_shrunk(self, row, flags, most_calls):
-        calls = (self.folder / row["failing_trace"]).read_text().splitlines()[4:]
+        _, ids, count, _, *calls = (self.folder / row["failing_trace"]).read_text().splitlines()
+        self.assertEqual((int(ids), int(count)), (sum(c[0] == "a" for c in calls), len(calls)))
         self.assertLessEqual(len(calls), most_calls, calls)
         again, = self.measure(
             f"replay {row['failing_trace']} --timeout=2 --allocator={row['allocator']}", flags, 1)
@@ -159,6 +192,17 @@ class Mistakes(AllocatorTest):
         row, = self.measure("run small --allocator=my_malloc.c", "-DFAULT=STAYS_FREE", 1)
         self.assertRegex(row["error"], r"at call 100\d\d of small, ff_malloc.* overlaps block")
         self.assert_shrunk(row, "-DFAULT=STAYS_FREE", 8)
+
+    def test_a_block_that_is_handed_out_again_for_its_own_resize_overlaps_itself(self):
+        (self.folder / "t.rep").write_text("4 7\na 0 96\na 2 8\na 3 8\nf 0\nf 3\na 1 96\nr 1 64\n")
+        row, = self.measure("replay t.rep --allocator=my_malloc.c", "-DFAULT=STAYS_FREE", 1)
+        self.assertRegex(row["error"], "at line 8 .* overlaps block 1 .96 bytes .* from line 7")
+
+    def test_a_request_that_mem_sbrk_cannot_take_is_not_the_students_fault(self):
+        for size in 2200000000, 2**32 + 104:
+            (self.folder / "t.rep").write_text(f"1 1\na 0 {size}\n")
+            row, = self.measure("replay t.rep --limit=5G --allocator=mm.c", status=1)
+            self.assertIn("must lie below 4 GiB", row["error"])
 
     def test_a_race_is_found_and_said_to_need_threads(self):
         row, = self.measure("run uniform --live=400 --rounds=2 --threads=4 --allocator=my_malloc.c",

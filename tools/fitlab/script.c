@@ -96,7 +96,10 @@ uint32_t script_peak_step(const script *self)
 /* Every edition of the lab's driver accepts this header, and counts the trace. */
 bool script_write(const script *self, FILE *file)
 {
-    fprintf(file, "1\n%" PRIu32 "\n%" PRIu32 "\n0\n", self->block_count, self->count);
+    uint32_t ids = 0; /* it may have been cut short since its blocks were counted */
+    for (const step *call = self->steps; call < self->steps + self->count; call++)
+        ids += call->kind == RECORD_ALLOCATE;
+    fprintf(file, "1\n%" PRIu32 "\n%" PRIu32 "\n0\n", ids, self->count);
     for (const step *call = self->steps; call < self->steps + self->count; call++) {
         if (call->kind == RECORD_FREE)
             fprintf(file, "f %" PRIu32 "\n", call->block);

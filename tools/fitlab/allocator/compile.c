@@ -19,11 +19,12 @@
 /* The shell only splits $CC and $CFLAGS into words. File names reach it as arguments.
  *
  * First attempts often break the aliasing rules, define variables in headers and leave inline
- * functions without an outer copy. The compiler must also not turn a calloc that is made of malloc
- * and memset into a call to itself. */
+ * functions without an outer copy. The compiler must also not take these functions for the C
+ * library's: it would drop a header that is written just before a free. */
 static char compile_line[] =
     "set -f; exec ${CC:-cc} -O2 -g -fPIC -shared -pthread -DDRIVER -fno-strict-aliasing -fcommon "
-    "-fgnu89-inline -fno-builtin-malloc -Wl,-Bsymbolic $CFLAGS \"$@\" -lm";
+    "-fgnu89-inline -fno-builtin-malloc -fno-builtin-calloc -fno-builtin-realloc "
+    "-fno-builtin-free -Wl,-Bsymbolic $CFLAGS \"$@\" -lm";
 
 /* A student hands in one file. These stand in for the course's headers if they are not beside it.
  * Editions differ on the type of mm_init, so it is not declared. */

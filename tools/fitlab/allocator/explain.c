@@ -52,7 +52,7 @@ static void tell_block(const story *self, uint32_t index)
 static void tell_other_block(const story *self)
 {
     const step *steps = self->trial->calls.steps;
-    uint32_t index = self->last;
+    uint32_t index = self->last - (self->last > 0 && steps[self->last].kind == RECORD_RESIZE);
     while (index > 0 && (steps[index].block != self->trial->other_block || !steps[index].size))
         index--;
     tell_block(self, index);
@@ -94,8 +94,9 @@ static void tell_subject(const story *self)
         fprintf(self->out, "on %s, get_data_segment_size or get_data_segment_free_space_size",
                 self->what->name);
     else if (run->mode == JOB_TIME)
-        fprintf(self->out, "in the timed run of %s, after it had passed the check, %s",
-                self->what->name, interfaces[run->allocator->interface].take);
+        fprintf(self->out, "in the timed run of %s, after it had passed the check, %s or %s",
+                self->what->name, interfaces[run->allocator->interface].take,
+                interfaces[run->allocator->interface].give);
     else if (!run->is_in_step || is_anywhere || run->fault == FAULT_TIMEOUT)
         fprintf(self->out, "after %" PRIu32 " calls of %s, %s or %s", run->calls.count,
                 self->what->name, interfaces[run->allocator->interface].take,
@@ -212,7 +213,9 @@ static void tell_memory(const story *self)
     fprintf(self->out,
             ". The limit is %" PRIu64 " bytes (--limit)%s. Check that freed blocks are used again.",
             run->allocator->limit,
-            is_lab(run->allocator->interface) ? ", and the lab's heap must lie below 4 GiB" : "");
+            is_lab(run->allocator->interface)
+                ? ", and the lab's heap must lie below 4 GiB and grow by under 2 at a time"
+                : "");
 }
 
 static void tell_fault(const story *self)

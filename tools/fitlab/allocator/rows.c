@@ -102,7 +102,7 @@ static void set_footprint(json_t *row, const allocator *which, uint64_t own, uin
     moved = which->interface == INTERFACE_MALLOC ? 0 : moved;
     uint64_t segment = own != NO_FIGURE && own != 0 ? own : moved;
     row_set_count(row, "peak_live_bytes", peak_live_bytes);
-    if (segment != 0)
+    if (segment != 0 && peak_live_bytes != 0)
         row_set_footprint(row, segment, peak_live_bytes);
     if (moved != 0)
         row_set_count(row, "break_bytes", moved);

@@ -38,12 +38,16 @@ static void find_overlap(trial *self)
     script *calls = &self->calls;
     const step **live = must(calloc(calls->block_count + 1UL, sizeof(step *)));
     void *tree = NULL;
+    bool copies_to_resize = !interfaces[self->allocator->interface].resize;
     for (const step *call = calls->steps; call < calls->steps + calls->count; call++) {
-        if (live[call->block])
-            tdelete(live[call->block], &tree, compare_spans);
+        const step *old = live[call->block];
+        if (old)
+            tdelete(old, &tree, compare_spans);
         bool has_bytes = call->address && call->address + call->size > call->address;
         live[call->block] = has_bytes ? call : NULL;
         const step *found = has_bytes ? *(step **)must(tsearch(call, &tree, compare_spans)) : call;
+        if (old && has_bytes && copies_to_resize && compare_spans(old, call) == 0)
+            found = old;
         if (found != call) {
             self->fault = FAULT_OVERLAP;
             self->is_in_step = true;

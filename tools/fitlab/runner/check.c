@@ -92,8 +92,11 @@ static void accept_result(uint32_t index, char *address)
     step *call = &the_job->steps[index];
     call->address = (uintptr_t)address;
     if (call->size != 0) {
-        require(address != NULL, FAULT_MEMORY, index);
-        require(heap_could_hold(address, call->size), FAULT_OUTSIDE, index);
+        bool is_inside = heap_could_hold(address, call->size);
+        if (!is_inside && call->size >= INT_MAX && is_lab(the_job->order.interface))
+            the_job->answer.met_limit = true; /* mem_sbrk takes an int */
+        require(address && (is_inside || !the_job->answer.met_limit), FAULT_MEMORY, index);
+        require(is_inside, FAULT_OUTSIDE, index);
         require(call->address % REQUIRED_ALIGNMENT == 0, FAULT_MISALIGNED, index);
     }
     block old = {address, blocks[call->block].size};
@@ -180,7 +183,9 @@ static void check_trace(void)
     for (uint32_t i = 0; i < asked->step_count; i++) {
         atomic_store_explicit(&the_job->answer.steps_begun, i + 1, memory_order_relaxed);
         check_step(i);
-        if (i == asked->peak_step)
+        uint64_t peak = the_job->answer.peak_break_bytes;
+        heap_note_figures();
+        if (i == asked->peak_step || the_job->answer.peak_break_bytes > peak) /* it may shrink */
             read_figures();
     }
     for (uint32_t id = 0; id < asked->block_count; id++)
