@@ -125,13 +125,13 @@ class Figures(AllocatorTest):
 
     def test_the_compiler_keeps_what_is_written_just_before_its_own_free(self):
         (self.folder / "own.c").write_text("""#include <stdlib.h>
-            static long heap[9999], used;
+            static long heap[9999], used, *volatile somewhere = &heap[9000];
             void *malloc(size_t size) { return &heap[(used += size / 8 + 1) - size / 8]; }
             __attribute__((noinline)) void free(void *ptr) {
                 if (ptr == &heap[9000] && heap[9000] == 0) abort();
             }
             void *realloc(void *ptr, size_t size) {
-                long *spare = &heap[9000];
+                long *spare = somewhere;
                 *spare = 1;
                 free(spare);
                 return __builtin_memcpy(malloc(size), ptr, 96);

@@ -1,5 +1,5 @@
 /* Leaves out runs of calls, from half of them down to single ones, and keeps each cut after which
- * the fault still shows. This is the delta debugging of Zeller and Hildebrandt (2002). */
+ * the fault still shows. This is known as delta debugging. */
 #include "shrink.h"
 
 #include "progress.h"
