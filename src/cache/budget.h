@@ -40,6 +40,13 @@ static inline bool fall_is_deep(void)
     return load_relaxed(&fall) == DEEP_FALL;
 }
 
+/* A lone thread that stops in a usual fall keeps no more than has fallen, which may stay anyway.
+ * One of several could keep what the others go on to free. */
+static inline bool fall_empties_lists(void)
+{
+    return load_relaxed(&fall) > (is_single_threaded() ? USUAL_FALL : NO_FALL);
+}
+
 /* During a fall, the frees that each thread may keep in its lists. */
 static inline size_t budget_frees_in_fall(void)
 {

@@ -229,7 +229,7 @@ void cache_tick(struct thread_cache *cache)
 #endif
     cache->recent_frees += cache->tick_interval;
     cache->frees_until_tick = BUSY_TICK; /* a misuse handler may free meanwhile */
-    size_t most = load_relaxed(&fall) != NO_FALL ? follow_fall(cache) : BUSY_TICK;
+    size_t most = fall_empties_lists() ? follow_fall(cache) : BUSY_TICK;
     uint64_t now_ms = os_now_ms();
     bool has_moved = now_ms != cache->last_tick_ms;
     most = min_size(min_size(most, cache->max_tick_interval), 2 * cache->tick_interval);

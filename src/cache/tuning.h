@@ -33,9 +33,9 @@
 /* A trip to the bins brings one spare block for each this many of the class's earlier trips. */
 #define MISSES_PER_SPARE 4U
 
-/* From this size on, a spacer after a run of blocks costs under 2%. Few blocks above the second
+/* From this size on, a spacer after a run of blocks costs about 1%. Few blocks above the second
  * size stay in a thread's lists, so there it would gain nothing. */
-#define MIN_SPACED_RUN (4 * KIB)
+#define MIN_SPACED_RUN (6 * KIB)
 #define MAX_SPACED_RUN MIB
 #define SPACER_SIZE ((size_t)CACHE_LINE)
 

@@ -113,6 +113,27 @@ ISOLATED(requests_that_end_together_do_not_empty_the_threads_lists, VIA_MAIN,
                   SERVER_THREADS * SERVER_ROUNDS * REQUEST_OBJECTS / 8);
 }
 
+/* The object that was freed last comes back first, unless the lists have been emptied. The clock
+ * does that once a second. */
+ISOLATED(a_lone_thread_keeps_its_lists_through_the_falls_of_a_loop, VIA_MAIN, TIMELESS, MEASURED)
+{
+    enum { OBJECTS = 40000, SIZE = 96 };
+    static void *objects[OBJECTS];
+    size_t misses = 0;
+    for (int round = 0; round < 4; round++) {
+        for (size_t i = 0; i < OBJECTS; i++)
+            objects[i] = api->take(SIZE);
+        for (size_t i = 0; i < OBJECTS; i++) {
+            api->give(objects[i]);
+            void *again = api->take(SIZE);
+            misses += round == 3 && again != objects[i];
+            api->give(again);
+            api->give(api->take(2 * SIZE)); /* so that the ticks do not keep in step */
+        }
+    }
+    CHECK_AT_MOST(misses, 3);
+}
+
 static void *exchange(void *object)
 {
     api->give(object);
@@ -155,7 +176,7 @@ static void *take_in_turn(void *blocks)
 
 /* A free reads the word after its block, and any call writes the word before its own. */
 ISOLATED(blocks_of_different_threads_have_their_tags_on_different_cache_lines, VIA_MAIN,
-         VALUES(5000, TAGGED_SIZE, 500 * KIB), TIMELESS)
+         VALUES(7000, TAGGED_SIZE, 500 * KIB), TIMELESS)
 {
     void *ours[TURNS], *theirs[TURNS];
     CHECK(pthread_barrier_init(&barrier, NULL, 2) == 0);

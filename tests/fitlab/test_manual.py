@@ -33,7 +33,8 @@ class Manual(LabTest):
                 (self.folder / "fitalloc" / entry.name).symlink_to(entry)
         own = shutil.copytree(HERE / "students", self.folder / "own")
         shutil.copytree(TRACES, own / "traces")
-        shutil.copy(HERE.parent / "programs/course_program.c", own / "test.c")
+        (own / "test.c").write_text("#ifndef FF\n#error The course has no default.\n#endif\n"
+                                    + (HERE.parent / "programs/course_program.c").read_text())
         (own / "Makefile").write_text(MAKEFILE)
         for name in "first", "second":
             (own / name).mkdir()

@@ -7,7 +7,7 @@
 #ifdef BF
 #define MALLOC(size) bf_malloc(size)
 #define FREE(ptr) bf_free(ptr)
-#elif defined(FF) || defined(__clang_analyzer__)
+#else
 #define MALLOC(size) ff_malloc(size)
 #define FREE(ptr) ff_free(ptr)
 #endif
