@@ -13,8 +13,9 @@
 /* Written under the lock on the list of threads. */
 INTERNAL counter threads_with_caches;
 
-/* Atomic, with no lock. */
 enum fall { NO_FALL, USUAL_FALL, DEEP_FALL };
+
+/* Atomic, with no lock. */
 INTERNAL _Atomic enum fall fall;
 
 static inline bool caching_is_on(void)

@@ -61,6 +61,11 @@ typedef struct column {
     {"classes", "classes", CELL_OPTION},                                                           \
     {"merging", "merging", CELL_OPTION}
 
+#define TIMING_COLUMNS                                                                             \
+    {"time_rank", "time rank", CELL_COUNT},                                                        \
+    {"seconds", "milliseconds", CELL_MILLISECONDS},                                                \
+    {"kops_per_second", "Kops/s", CELL_COUNT}
+
 #define ALLOCATOR_COLUMNS                                                                          \
     {"peak_rss_bytes", "peak RSS", CELL_RARE_COUNT},                                               \
     {"fault", "fault", CELL_REMARK}

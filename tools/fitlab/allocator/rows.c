@@ -31,6 +31,14 @@ json_t *allocator_row(const allocator *which)
     return row;
 }
 
+void row_set_load_error(json_t *row, const allocator *which)
+{
+    if (which->error) {
+        row_set_text(row, "fault", fault_word(FAULT_UNUSABLE));
+        row_set_text(row, "error", which->error);
+    }
+}
+
 static json_t *empty_row(const allocator *which)
 {
     json_t *row = allocator_row(which);
@@ -39,10 +47,7 @@ static json_t *empty_row(const allocator *which)
                                          "utilisation", "searches", "search_steps",
                                          "steps_per_search", "break_bytes", "peak_rss_bytes",
                                          "fault", "error", "failing_trace", NULL});
-    if (which->error) {
-        row_set_text(row, "fault", fault_word(FAULT_UNUSABLE));
-        row_set_text(row, "error", which->error);
-    }
+    row_set_load_error(row, which);
     return row;
 }
 

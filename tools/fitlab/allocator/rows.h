@@ -9,6 +9,9 @@
 /* A new row that names it. */
 json_t *allocator_row(const allocator *which);
 
+/* Marks the row as failed if the allocator could not be built or loaded. */
+void row_set_load_error(json_t *row, const allocator *which);
+
 /* For an experiment that has an allocator. With `wants_holes`, "holes" has the offset and bytes of
  * each stretch that holds no block, and "map_bytes" the extent that they lie in. */
 json_t *measure_allocator(const experiment *what);

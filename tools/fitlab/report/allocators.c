@@ -53,14 +53,10 @@ void report_allocators(page *self)
         self, "allocators", "Your allocators",
         "Each is checked before it is timed, in a process of its own, and then stands beside "
         "fitalloc's designs. A chart has room for twelve lines or colours; the tables have all. "
-        "One "
-        "that fails a pattern or a trace is left out of the later patterns.");
+        "One that fails a pattern or a trace is left out of the later patterns.");
     for (size_t i = 0; allocator_at(i); i++) {
         json_t *row = allocator_row(allocator_at(i));
-        if (allocator_at(i)->error) {
-            row_set_text(row, "fault", fault_word(FAULT_UNUSABLE));
-            row_set_text(row, "error", allocator_at(i)->error);
-        }
+        row_set_load_error(row, allocator_at(i));
         json_array_append_new(rows, row);
         page_note_failure(self, row);
     }

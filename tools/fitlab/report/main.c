@@ -54,9 +54,7 @@ static const column narrow_columns[] = {
     {"allocator", "allocator", CELL_NAME},
     {"segment_bytes", "segment bytes", CELL_COUNT},
     {"utilisation", "utilisation", CELL_PERCENT},
-    {"time_rank", "time rank", CELL_COUNT},
-    {"seconds", "milliseconds", CELL_MILLISECONDS},
-    {"kops_per_second", "Kops/s", CELL_COUNT},
+    TIMING_COLUMNS,
     ALLOCATOR_COLUMNS,
     {0},
 };
