@@ -75,11 +75,11 @@ static void plan_run(struct thread_cache *cache, unsigned size_class, struct req
     *misses = (uint8_t)min_size(*misses + 1U, UINT8_MAX);
     request->size = class_bytes(size_class);
     request->unit = *misses >= MISSES_PER_SPARE ? request->size : 0;
-    if (request->size <= MAX_SELF_WRITTEN && request->alignment <= BLOCK_ALIGNMENT) {
-        request->paging.purpose = FOR_SELF_WRITTEN;
+    if (class_size(size_class) <= MAX_SPARE_BLOCK && request->alignment <= BLOCK_ALIGNMENT)
         request->extra_units =
             min_size(*misses / MISSES_PER_SPARE, cache_room_for_blocks(cache, size_class));
-    }
+    if (request->size <= MAX_SELF_WRITTEN)
+        request->paging.purpose = FOR_SELF_WRITTEN;
 }
 
 /* They are listed so that they are taken in order. */

@@ -13,8 +13,7 @@
 static bool refill_from(struct shard *shard, unsigned size_class, struct list *list,
                         struct slab *fresh)
 {
-    size_t batch =
-        min_size((list_capacity(list) + 1) / 2, fall_is_deep() ? REFILL_IN_FALL : MAX_OBJECT_BATCH);
+    size_t batch = min_size((list_capacity(list) + 1) / 2, MAX_OBJECT_BATCH);
     central_take_objects(shard, size_class, list, sub_or_zero(batch, list_length(list)), fresh);
     budget_note_taken(cache_if_any(), list_length(list) * class_size(size_class));
     return !list_is_empty(list);
@@ -28,7 +27,7 @@ static struct slab *reuse_slab(struct shard *from, struct shard *to, unsigned si
         return NULL;
     struct slab_shape shape = slab_shape_of(size_class);
     if (block_size(block) >= shape.min_size && block_size(block) <= shape.max_size)
-        return slab_lay_out(block, size_class, to->index, true);
+        return slab_create(block, size_class, to->index);
     merge_slab(block);
     return NULL;
 }
@@ -50,10 +49,8 @@ static bool refill_from_others(struct shard *nearby, unsigned size_class, struct
     return false;
 }
 
-/* Slabs grow with their class, so that one that is hardly used takes hardly any memory. A large
- * class takes a run of them, so that they leave one large hole among the blocks that outlive them.
- */
-static struct slab *new_slabs(struct shard *shard, unsigned size_class)
+/* Slabs grow with their class, so that one that is hardly used takes hardly any memory. */
+static struct slab *new_slab(struct shard *shard, unsigned size_class)
 {
     struct slab_shape shape = slab_shape_of(size_class);
     size_t in_class = load_relaxed(&shard->slabs[size_class].objects) * class_size(size_class);
@@ -62,16 +59,8 @@ static struct slab *new_slabs(struct shard *shard, unsigned size_class)
     struct request request = backend_request(
         size, shape.alignment, size_class < FIRST_PAGE_CLASS ? FOR_SELF_WRITTEN : FOR_ANYTHING);
     request.unit = size;
-    if (size == SLAB_SIZE)
-        request.extra_units = min_size(in_class / SLAB_SIZE / SLABS_PER_SPARE, MAX_SPARE_SLABS);
-    struct block *run = backend_take(&request, shape.min_size);
-    struct slab *first = NULL;
-    for (size_t i = 1 + request.extra_units; run && i-- > 0;) {
-        struct slab *next = first;
-        first = slab_lay_out(block_after(run, i * size), size_class, shard->index, true);
-        first->next = next;
-    }
-    return first;
+    struct block *block = backend_take(&request, shape.min_size);
+    return block ? slab_create(block, size_class, shard->index) : NULL;
 }
 
 /* While the heap has slack, a new slab is better than one that two CPUs would share. */
@@ -83,7 +72,7 @@ static bool refill(unsigned size_class, struct list *list)
     struct slab *fresh = reuse_slab(shard, shard, size_class);
     if (!fresh && refill_from_others(shard, size_class, list, backend_has_slack(0)))
         return true;
-    fresh = fresh ? fresh : new_slabs(shard, size_class);
+    fresh = fresh ? fresh : new_slab(shard, size_class);
     return (fresh && refill_from(shard, size_class, list, fresh)) ||
            refill_from_others(shard, size_class, list, false);
 }

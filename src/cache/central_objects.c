@@ -49,10 +49,11 @@ static void count_slab(struct shard *shard, const struct slab *slab, size_t sign
                 sign * (slab->size - tally->count * class_size(slab->size_class)));
 }
 
-void slabs_add(struct shard *shard, struct slab *slab)
+void slabs_add(struct shard *shard, struct slab *slab, enum slab_state state)
 {
     block_set_state(main_heap.bins.key, slab_block(slab), slab->size, BLOCK_SLAB);
     count_slab(shard, slab, 1);
+    slabs_move(shard, slab, state, true);
 }
 
 void slabs_remove(struct shard *shard, struct slab *slab)
@@ -97,13 +98,8 @@ void central_take_objects(struct shard *shard, unsigned size_class, struct list 
     struct slab *overrun = NULL;
     slot *top = load_relaxed(&list->top), *end = top + wanted;
     shard_enter(shard);
-    /* None is wanted only if a misuse handler has filled the list meanwhile. */
-    for (struct slab *slab = fresh, *next; slab; slab = next) {
-        next = slab->next;
-        slabs_add(shard, slab);
-        slabs_move(shard, slab, slab == fresh && wanted != 0 ? SLAB_PARTIAL : SLAB_EMPTY,
-                   slab == fresh);
-    }
+    if (fresh) /* none is wanted only if a misuse handler has filled the list meanwhile */
+        slabs_add(shard, fresh, wanted != 0 ? SLAB_PARTIAL : SLAB_EMPTY);
     /* Half is enough: a further slab that is left whole need not be shared between threads. */
     for (enum slab_state state = 0; state < SLAB_FULL && 2 * (size_t)(end - top) > wanted;) {
         struct slab *slab = slabs_peek(shard, size_class, state, false, &overrun);

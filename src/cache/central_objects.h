@@ -5,8 +5,7 @@
 
 #include "cache/shard.h"
 
-/* Adds up to `wanted` objects to a list, after adding to the shard any new slabs, which are
- * linked from `fresh`. */
+/* Adds up to `wanted` objects to a list, after adding `fresh` to the shard unless that is NULL. */
 void central_take_objects(struct shard *shard, unsigned size_class, struct list *list,
                           size_t wanted, struct slab *fresh);
 
@@ -26,7 +25,7 @@ bool central_holds_object(void *object);
 struct slab *slabs_peek(struct shard *shard, unsigned size_class, enum slab_state state, bool last,
                         struct slab **overrun);
 void slabs_move(struct shard *shard, struct slab *slab, enum slab_state state, bool first);
-void slabs_add(struct shard *shard, struct slab *slab);
+void slabs_add(struct shard *shard, struct slab *slab, enum slab_state state);
 void slabs_remove(struct shard *shard, struct slab *slab);
 
 /* Does nothing for NULL. */

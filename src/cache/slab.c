@@ -27,14 +27,23 @@ struct slab_shape slab_shape_of(unsigned size_class)
     return (struct slab_shape){least, SLAB_SIZE, GRANULE};
 }
 
-struct slab *slab_lay_out(struct block *block, unsigned size_class, unsigned shard, bool is_free)
+/* The bits of the smallest objects need the words of as many granules as they fill. */
+struct span slab_least_around(struct span whole, char *object, unsigned size_class)
+{
+    size_t size = class_size(size_class), tail = size == BLOCK_ALIGNMENT ? GRANULE : SLAB_OVERHEAD;
+    char *start =
+        object + 2 * GRANULE <= whole.end ? align_down(object, GRANULE) : whole.end - 2 * GRANULE;
+    return span_hull((struct span){start, start + 2 * GRANULE},
+                     (struct span){object, align_up(object + size + tail, GRANULE)});
+}
+
+struct slab *slab_lay_out(struct block *block, size_t lead, unsigned size_class, unsigned shard)
 {
     uint32_t size = (uint32_t)class_size(size_class), whole = (uint32_t)block_size(block);
-    size_t count = min_size((uint32_t)(whole - SLAB_OVERHEAD) / size, 64 * (whole / GRANULE - 1));
-    ASSERT(is_aligned(block, GRANULE) && whole % GRANULE == 0 && count > 0);
-    struct slab *slab = (struct slab *)block_after(block, count * size);
-    for (char *object = (char *)block; is_free && object < (char *)slab; object += size)
-        object_mark_free(object);
+    size_t count =
+        min_size((uint32_t)(whole - lead - SLAB_OVERHEAD) / size, 64 * (whole / GRANULE - 1));
+    ASSERT(is_aligned(block, GRANULE) && whole % GRANULE == 0 && lead < GRANULE && count > 0);
+    struct slab *slab = (struct slab *)block_after(block, lead + count * size);
     size_t max_survivors = size_class < FIRST_PAGE_CLASS ? 1 + count / OBJECTS_PER_SURVIVOR
                                                          : count - 1 - count / FREE_PAGES_FRACTION;
     *slab = (struct slab){.guard = (uint32_t)canary_for(slab),
@@ -44,13 +53,28 @@ struct slab *slab_lay_out(struct block *block, unsigned size_class, unsigned sha
                           .state = SLAB_FULL};
 
     struct slab_tally *tally = tally_of(slab);
-    *tally =
-        (struct slab_tally){(uint16_t)count, is_free ? 0 : (uint16_t)count, (uint16_t)(count - 1)};
+    *tally = (struct slab_tally){(uint16_t)count, 0, (uint16_t)(count - 1)};
     for (ptrdiff_t number = -(ptrdiff_t)count; number < 0; number = (number | 63) + 1)
-        *tally_word(tally, number) = is_free ? ~(uint64_t)0 << (number & 63) : 0;
+        *tally_word(tally, number) = ~(uint64_t)0 << (number & 63);
     page_map_set((struct span){(char *)block, (char *)block + whole},
                  entry_of_slab(slab, size_class, shard));
     return slab;
+}
+
+struct slab *slab_create(struct block *block, unsigned size_class, unsigned shard)
+{
+    struct slab *slab = slab_lay_out(block, 0, size_class, shard);
+    size_t size = class_size(size_class);
+    for (char *object = (char *)block; object < (char *)slab; object += size)
+        object_mark_free(object);
+    return slab;
+}
+
+void slab_mark_used(struct slab *slab, const char *object)
+{
+    ptrdiff_t number = object_number(place_tests[slab->size_class], object - (char *)slab);
+    *tally_word(tally_of(slab), number) &= ~((uint64_t)1 << (number & 63));
+    tally_of(slab)->used++;
 }
 
 void slab_take(struct slab *slab, slot *slots, size_t count)
@@ -107,27 +131,14 @@ slot *slab_put(struct slab *slab, struct slab_tally *tally, unsigned size_class,
     return at;
 }
 
-bool slab_plan(const struct slab *slab, struct plan *plan)
+size_t slab_list_used(const struct slab *slab, char **objects)
 {
     struct slab_tally *tally = tally_of(slab);
-    size_t size = class_size(slab->size_class);
-    char *next = (char *)slab_block(slab), *end = next + slab->size;
-    bool has_pages = slab->size_class >= FIRST_PAGE_CLASS;
-    ASSERT(tally->used <= slab->max_survivors);
-    plan->count = 0;
-    for (ptrdiff_t number = -(ptrdiff_t)tally->count; number < 0; number++) {
-        uint64_t in_use = ~*tally_word(tally, number) >> (number & 63);
-        if (!(in_use & 1)) {
-            number = in_use ? number + lowest_bit(in_use) - 1 : number | 63;
-            continue;
-        }
-        char *survivor = slab_object(slab, number);
-        if (survivor == next || survivor >= next + MIN_BLOCK_SIZE)
-            plan->holes[plan->count++] = (struct span){next, survivor};
-        else if (!has_pages)
-            return false;
-        next = survivor + size + (has_pages ? GRANULE : BLOCK_OVERHEAD);
+    size_t count = 0;
+    for (ptrdiff_t number = -(ptrdiff_t)tally->count; number < 0; number = (number | 63) + 1) {
+        uint64_t used = ~*tally_word(tally, number) >> (number & 63);
+        for (; used != 0; used &= used - 1)
+            objects[count++] = slab_object(slab, number + lowest_bit(used));
     }
-    plan->holes[plan->count++] = (struct span){next, end};
-    return true;
+    return count;
 }

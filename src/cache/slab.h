@@ -3,7 +3,8 @@
  *     | head | object | object | ... | struct slab | foot |
  *
  * With the objects first, each is aligned to every power of two that divides its size, up to the
- * slab's own alignment. Every free object, wherever it is listed, begins with its canaries.
+ * slab's own alignment. A slab that was cut from a longer one may have a lead of less than an
+ * object before its first. Every free object, wherever it is listed, begins with its canaries.
  *
  * Objects are numbered back from the header: the last is -1. So a slab may be of any length. */
 #ifndef FITALLOC_CACHE_SLAB_H
@@ -28,7 +29,7 @@ struct slab {
 };
 
 /* What each free needs of a slab is kept apart from it, in its granules' words of the page map.
- * There the records of a thousand slabs share 34 pages, so freeing in random order seldom misses
+ * There the records of 16 MiB of slabs share 32 pages, so freeing in random order seldom misses
  * the TLB. The tally is the word of the header's granule. The words before it have a bit for each
  * free object, numbered back in the same way. Guarded by the lock of the slab's shard. */
 struct __attribute__((may_alias)) slab_tally {
@@ -76,7 +77,8 @@ static inline bool tally_is_free(struct slab_tally *tally, ptrdiff_t number)
 
 static inline struct block *slab_block(const struct slab *slab)
 {
-    return (struct block *)slab_object(slab, -(ptrdiff_t)tally_of(slab)->count);
+    return (struct block *)align_down(slab_object(slab, -(ptrdiff_t)tally_of(slab)->count),
+                                      GRANULE);
 }
 
 static inline bool slab_is_intact(const struct slab *slab)
@@ -91,9 +93,18 @@ struct slab_shape {
 
 struct slab_shape slab_shape_of(unsigned size_class);
 
-/* Divides a taken block into objects, all free or all in use. The slab is on no list, and so counts
- * as full. */
-struct slab *slab_lay_out(struct block *block, unsigned size_class, unsigned shard, bool is_free);
+/* The shortest part of a slab's block that could be a slab itself, with this object in it. */
+struct span slab_least_around(struct span whole, char *object, unsigned size_class);
+
+/* Divides a taken block into free objects. The slab is on no list, and so counts as full. Only the
+ * second writes their canaries. */
+struct slab *slab_lay_out(struct block *block, size_t lead, unsigned size_class, unsigned shard);
+struct slab *slab_create(struct block *block, unsigned size_class, unsigned shard);
+
+void slab_mark_used(struct slab *slab, const char *object);
+
+/* Lists the objects that are in use, lowest first. Returns how many. */
+size_t slab_list_used(const struct slab *slab, char **objects);
 
 /* Takes the `count` lowest free objects into slots, the lowest last. */
 void slab_take(struct slab *slab, slot *slots, size_t count);
@@ -102,18 +113,6 @@ void slab_take(struct slab *slab, slot *slots, size_t count);
  * use. Returns the next slot. It does not touch the header. */
 slot *slab_put(struct slab *slab, struct slab_tally *tally, unsigned size_class, slot *at,
                slot *end);
-
-#define MAX_SURVIVORS (1 + SLAB_SIZE / BLOCK_ALIGNMENT / OBJECTS_PER_SURVIVOR)
-
-/* A slab's block, as survivors with a hole before each and one after the last. */
-struct plan {
-    size_t count;
-    struct span holes[MAX_SURVIVORS + 1];
-};
-
-/* Fails unless each survivor has room before it for tags, and then for nothing or a whole block.
- * Objects of whole pages that lie side by side count as one survivor. */
-bool slab_plan(const struct slab *slab, struct plan *plan);
 
 static inline enum slab_state slab_state_by_tally(const struct slab *slab)
 {

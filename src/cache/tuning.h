@@ -9,11 +9,6 @@
 /* A class that is hardly used gets a short slab. A shorter one would save no resident memory. */
 #define FIRST_SLAB_SIZE (4 * KIB)
 
-/* A new slab brings a spare for each this many that its class has. Spares are laid out at once, so
- * together they must fit the CPU's cache. */
-#define SLABS_PER_SPARE 16
-#define MAX_SPARE_SLABS 7
-
 /* A slab is sparse, and may be dissolved, when it has one object in use and one more for each this
  * many that it holds. Between more survivors, the holes would be too small to use. */
 #define OBJECTS_PER_SURVIVOR 32
@@ -32,6 +27,9 @@
 
 /* A trip to the bins brings one spare block for each this many of the class's earlier trips. */
 #define MISSES_PER_SPARE 4U
+
+/* A larger block gets none: the pages that it shares with its neighbours are a small part of it. */
+#define MAX_SPARE_BLOCK (16 * KIB)
 
 /* From this size on, a spacer after a run of blocks costs about 1%. Few blocks above the second
  * size stay in a thread's lists, so there it would gain nothing. */
@@ -58,13 +56,11 @@
 #define MAX_USUAL_FALL (8 * MIB)
 #define FLOW_STEP ((ptrdiff_t)(16 * KIB))
 
-/* In a fall, a thread lists only what this many frees bring. If every one kept SLAB_SIZE resident,
- * that would be DEFAULT_BUDGET. In a deep fall all threads share them, each down to the second. */
+/* In a fall, a thread lists only what this many frees bring. If every one kept two pages resident,
+ * that would be half of DEFAULT_BUDGET. In a deep fall all threads share them, each down to the
+ * second. */
 #define FREES_IN_FALL 512
 #define MIN_FREES_IN_FALL 8
-
-/* A refill in a deep fall is soon flushed again, so it is short. */
-#define REFILL_IN_FALL 16
 
 /* A busy thread reads the clock once in this many frees; or in the second number, while much is
  * idle: see heap/usage.h. */
@@ -119,7 +115,7 @@
 #define MIN_SLACK (256 * KIB)
 
 /* A request that the bins cannot meet has this many times its size merged at once. */
-#define MERGE_FACTOR 4
+#define MERGE_FACTOR 8
 
 /* This share of the allowance stays cached, or dirty holes that fill it would turn the central
  * lists off, and a few sparse slabs would be dissolved for nothing. Before small holes are purged

@@ -1,10 +1,11 @@
 #include "cache/front.h"
+#include "cache/reclaim.h"
 #include "unit.h"
 
 #include <string.h>
 
 #define WAVE_BYTES (16 * MIB)
-#define SPACING (16 * KIB) /* between survivors: about one in each slab */
+#define SPACING (16 * KIB) /* between survivors: a few in each slab */
 #define SURVIVORS (WAVE_BYTES / SPACING)
 #define WAVES 8
 
@@ -95,6 +96,45 @@ TEST(at_the_limit_every_slab_may_be_dissolved)
     assert_in_range(tagged_survivors(0), SURVIVORS * 7 / 8, SURVIVORS);
 }
 
+/* Rows of one to three survivors begin at every offset from a granule, and at both ends of slabs.
+ */
+static void cut_around_rows(size_t size)
+{
+    enum { ROW_BYTES = SLAB_SIZE, ROWS = SURVIVORS / 4 };
+    void **chain = NULL;
+    unsigned char **kept = survivors[0];
+    for (size_t row = 0; row < ROWS; row++) {
+        for (size_t i = 0; i <= row % 3; i++)
+            *kept++ = memset(front_alloc(size), UINT8_MAX, size);
+        for (size_t bytes = 0; bytes < ROW_BYTES + row * BLOCK_ALIGNMENT; bytes += size) {
+            void **link = front_alloc(size);
+            *link = chain;
+            chain = link;
+        }
+    }
+    for (void **next; chain; chain = next) {
+        next = *chain;
+        front_free(chain);
+    }
+    assert_true(reclaim_for(MIB));
+    fit_stats stats = main_stats();
+    assert_int_equal(fit_heap_check(fit_main_heap(), NULL), 0);
+    assert_in_range(stats.live_bytes + stats.cached_bytes, 1, ROWS * (3 * size + 3 * KIB));
+    unsigned char expected[MAX_OBJECT_SIZE];
+    while (kept-- > survivors[0]) {
+        assert_memory_equal(*kept, memset(expected, UINT8_MAX, size), size);
+        assert_int_equal(front_usable_size(*kept), size);
+    }
+}
+
+TEST(survivors_side_by_side_keep_only_a_short_slab)
+{
+    for (unsigned size_class = 1; size_class < FIRST_PAGE_CLASS; size_class++) {
+        cut_around_rows(class_size(size_class));
+        assert_int_equal(free_survivors(NULL), 0);
+    }
+}
+
 #define WITH_CLEANUP(test) cmocka_unit_test_teardown(test, free_survivors)
 
 int main(void)
@@ -105,6 +145,7 @@ int main(void)
         WITH_CLEANUP(survivors_keep_their_contents_and_usable_size),
         WITH_CLEANUP(the_heap_stays_bounded_while_sizes_shift),
         WITH_CLEANUP(at_the_limit_every_slab_may_be_dissolved),
+        WITH_CLEANUP(survivors_side_by_side_keep_only_a_short_slab),
     };
     fit_set_options("purge_delay=never"); /* so that only a need for room dissolves */
     return cmocka_run_group_tests(tests, NULL, NULL);
