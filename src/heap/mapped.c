@@ -43,11 +43,11 @@ static struct span delist(fit_heap *heap, struct block *block)
     return mapping->span;
 }
 
-/* Maps enough for any alignment, and gives back the pages on either side. A very large block starts
+/* Maps enough for any alignment, and gives back the pages on either side. A large block starts
  * `lead` bytes into a huge page. */
 static struct block *map_aligned(size_t size, size_t alignment, size_t lead, struct span *span)
 {
-    size_t page = os_page_size(), unit = size > MAX_UNTRUSTED_SIZE ? HUGE_PAGE : page;
+    size_t page = os_page_size(), unit = size > HUGE_PAGE ? HUGE_PAGE : page;
     size_t length = round_up(round_up(MAPPING_OVERHEAD, alignment) + size, page) + unit - page;
     char *start = os_map(NULL, length);
     if (!start)
@@ -123,17 +123,27 @@ static void unmap(fit_heap *heap, struct span pages)
     usage_release(heap, span_size(pages));
 }
 
+/* Linux moves a mapping to the start of a huge page only if its length is whole ones. Anywhere
+ * else, its huge pages would be split. */
+static char *remap(struct span span, size_t length)
+{
+    size_t whole = round_up(length, length > HUGE_PAGE ? HUGE_PAGE : os_page_size());
+    char *start = os_remap(span.start, span_size(span), whole);
+    if (start)
+        os_unmap(start + length, whole - length);
+    return start;
+}
+
 struct block *mapped_grow(fit_heap *heap, struct block *block, size_t size)
 {
     heap_lock(heap);
     struct span span = delist(heap, block);
-    size_t offset = (size_t)((char *)block - span.start);
+    size_t offset = (size_t)((char *)block - span.start), old_length = span_size(span);
     size_t length = round_up(offset + size, os_page_size()) + os_page_size();
-    size_t added = length - span_size(span);
     char *start = NULL;
-    if (usage_reserve(heap, added)) {
+    if (usage_reserve(heap, length - old_length)) {
         growth_lock(); /* a move cannot be undone, so the page map must be sure to have room */
-        start = page_map_prepare() ? os_remap(span.start, span_size(span), length) : NULL;
+        start = page_map_prepare() ? remap(span, length) : NULL;
         if (start) {
             span = (struct span){start, start + length};
             block = (struct block *)(start + offset);
@@ -141,7 +151,7 @@ struct block *mapped_grow(fit_heap *heap, struct block *block, size_t size)
         }
         growth_unlock();
         if (!start) {
-            usage_release(heap, added);
+            usage_release(heap, length - old_length);
         } else if (is_aligned(span.end, HUGE_PAGE)) {
             span.end -= os_page_size(); /* or the foot would fault in a whole huge page */
             unmap(heap, (struct span){span.end, start + length});
@@ -149,6 +159,8 @@ struct block *mapped_grow(fit_heap *heap, struct block *block, size_t size)
     }
     enlist(heap, block, span);
     heap_unlock(heap);
+    if (start && old_length <= MAX_UNTRUSTED_SIZE) /* it may have been too short for advice */
+        advise(heap, span, &(struct paging){0});
     return start ? block : NULL;
 }
 
