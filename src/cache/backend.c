@@ -128,10 +128,11 @@ bool backend_extend(struct block *block, size_t size)
     return true;
 }
 
+/* A small heap has few huge pages to waste. */
 static size_t largest_unmapped_size(void)
 {
-    size_t share = load_relaxed(&main_heap.usage.resident) / MAPPED_FRACTION;
-    return share >= HUGE_PAGE ? min_size(share, MAX_CACHED_SIZE) : MAX_CACHED_SIZE;
+    size_t size = heap_ordinary_size(&main_heap);
+    return size >= HUGE_PAGE ? size : MAX_CACHED_SIZE;
 }
 
 /* A very large block belongs in the heap only where its pages can stay for the next round. There a

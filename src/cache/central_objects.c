@@ -149,66 +149,75 @@ struct findings {
     struct slab *overrun;
 };
 
-/* What comes of putting one shard's objects back. */
-struct outcome {
-    slot *others;   /* where the next object of another shard goes */
-    size_t repeats; /* objects that were free already */
-    struct slab **next_needed, *needed[MAX_OBJECT_BATCH];
+/* An object that is on its way back to its slab. */
+struct mark {
+    struct slab *slab;
+    struct slab_tally *tally;
+    int32_t number;
+    bool may_be_last; /* it or its run, and so may have overrun the header */
 };
 
-/* Marks as free the objects whose entries are like `sample`. This loop is most of the cost of
- * freeing a large heap. It touches no header, as those are seldom in the CPU's cache, but has the
- * needed ones fetched: that of a slab that may change lists, or whose last object may have overrun
- * it. */
-static NOINLINE void set_bits(map_entry sample, slot *at, slot *end, struct outcome *outcome,
-                              struct findings *findings)
+/* Putting objects back is most of the cost of freeing a large heap, as neither their bits nor their
+ * headers are in the CPU's cache. So it takes three passes, each of which has fetched what the next
+ * needs. This one makes marks for the objects whose entries are like `sample`, and moves the others
+ * to the front of the slots. It returns the end of the marks, and leaves the others' count. */
+static struct mark *find_marks(map_entry sample, slot *slots, size_t *count, struct mark *mark)
 {
     struct place_test test = place_tests[entry_class(sample)];
-    for (; at < end; at++) {
-        void *object = load_relaxed(at);
+    slot *others = slots;
+    for (slot *at = slots, *end = slots + *count; at < end;) {
+        void *object = load_relaxed(at++);
         map_entry entry = entry_through_window(object);
         if (UNLIKELY(!entries_are_alike(entry, sample))) {
-            store_relaxed(outcome->others++, object);
+            store_relaxed(others++, object);
             continue;
         }
         struct slab *slab = slab_at(entry, object);
         struct slab_tally *tally = tally_of(slab);
         ptrdiff_t number = object_number(test, entry_place(entry, object));
-        if (UNLIKELY(tally_is_free(tally, number))) {
-            findings->freed_twice = load_relaxed(at);
-            outcome->repeats++;
-            continue;
-        }
-        *tally_word(tally, number) |= (uint64_t)1 << (number & 63);
-        tally->used--;
-        if (UNLIKELY(at + 2 < end && (uintptr_t)slab - (uintptr_t)load_relaxed(at + 2) < SLAB_SIZE))
-            at = slab_put(slab, tally, entry_class(sample), at + 1, end) - 1; /* a run follows */
-        else if (LIKELY(tally->used > tally->next_move && number != -1))
-            continue;
-        __builtin_prefetch(*outcome->next_needed++ = slab);
+        bool has_run =
+            at + 1 < end && (uintptr_t)slab - (uintptr_t)load_relaxed(at + 1) < SLAB_SIZE;
+        *mark++ = (struct mark){slab, tally, (int32_t)number, has_run || number == -1};
+        __builtin_prefetch(tally_word(tally, number));
+        __builtin_prefetch(tally);
+        if (UNLIKELY(has_run))
+            at = slab_put(slab, tally, entry_class(sample), at, end);
     }
+    *count = (size_t)(others - slots);
+    return mark;
 }
 
-/* Puts back the objects of one shard, and moves the others to the front. Returns how many those
- * are. Only under its shard's lock does a slab's entry stay as it is. */
+/* Returns how many objects are left, which are other shards'. Only under its shard's lock does a
+ * slab's entry stay as it is. */
 static size_t put_in_shard(map_entry sample, slot *slots, size_t count, struct findings *findings)
 {
     struct shard *shard = shard_at(entry_shard(sample));
-    struct outcome outcome; /* too long to clear */
-    outcome.others = slots;
-    outcome.repeats = 0;
-    outcome.next_needed = outcome.needed;
+    unsigned size_class = entry_class(sample);
+    struct mark marks[MAX_OBJECT_BATCH], *needed = marks;
+    size_t others = count;
     shard_enter(shard);
-    set_bits(sample, slots, slots + count, &outcome, findings);
-    for (struct slab **slab = outcome.needed; slab < outcome.next_needed; slab++) {
-        enum slab_state state = slab_state_by_tally(*slab);
-        if (UNLIKELY(!slab_is_intact(*slab)))
-            findings->overrun = *slab;
-        else if (state != (*slab)->state)
-            slabs_move(shard, *slab, state, state != SLAB_PARTIAL);
+    for (struct mark *mark = marks, *end = find_marks(sample, slots, &others, marks); mark < end;
+         mark++) {
+        struct slab_tally *tally = mark->tally;
+        if (UNLIKELY(tally_is_free(tally, mark->number))) {
+            findings->freed_twice =
+                (char *)mark->slab + mark->number * (ptrdiff_t)class_size(size_class);
+            count--;
+        } else {
+            *tally_word(tally, mark->number) |= (uint64_t)1 << (mark->number & 63);
+            tally->used--;
+        }
+        if (UNLIKELY(tally->used <= tally->next_move || mark->may_be_last))
+            __builtin_prefetch(needed++->slab = mark->slab);
     }
-    size_t others = (size_t)(outcome.others - slots);
-    counter_add(&shard->unused[entry_class(sample)], count - others - outcome.repeats);
+    for (struct mark *mark = marks; mark < needed; mark++) {
+        enum slab_state state = slab_state_by_tally(mark->slab);
+        if (UNLIKELY(!slab_is_intact(mark->slab)))
+            findings->overrun = mark->slab;
+        else if (state != mark->slab->state)
+            slabs_move(shard, mark->slab, state, state != SLAB_PARTIAL);
+    }
+    counter_add(&shard->unused[size_class], count - others);
     shard_leave(shard);
     return others;
 }

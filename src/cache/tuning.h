@@ -37,10 +37,6 @@
 #define MAX_SPACED_RUN MIB
 #define SPACER_SIZE ((size_t)CACHE_LINE)
 
-/* In the heap, a block fills a huge page at each end, and leaves a hole when it moves. That matters
- * if it is more than this share of the heap, so then it gets a mapping. There cannot be many. */
-#define MAPPED_FRACTION 8
-
 /* ---- A thread's lists ---- */
 
 /* A list of objects starts with a few cache lines, so that two threads seldom share one. */
@@ -51,7 +47,7 @@
 #define MAX_LIST_BLOCKS 64
 
 /* Enough to spread the cost of a lock thinly. A larger batch only makes the slow call slower. */
-#define MAX_OBJECT_BATCH 256
+#define MAX_OBJECT_BATCH 128
 #define MAX_BLOCK_BATCH 32
 
 /* A fall begins once this much more has been freed than taken. It is deep once that is passed by

@@ -5,7 +5,7 @@
 #include "pages/states.h"
 
 /* A heap's last huge page is half empty on average. From here on that is a small share. */
-#define MIN_HEAP_SIZE (16 * MIB)
+#define MIN_HEAP_SIZE (8 * MIB)
 
 /* Kernels with larger pages have huge ones that no call could afford to clear. */
 static bool are_automatic(const fit_heap *heap)
@@ -23,11 +23,13 @@ static bool are_possible(fit_heap *heap, size_t size)
            allowance_limits(&heap->allowance, &now).whole >= sub_or_zero(HUGE_PAGE, size);
 }
 
+/* Being wrong about a block that is not large wastes little. */
 bool huge_pages_are_wanted(fit_heap *heap, size_t size, struct paging *paging)
 {
+    bool is_large = size > max_size(heap_ordinary_size(heap), HUGE_PAGE / 2);
     if (!paging->is_judged)
-        paging->is_dense =
-            are_possible(heap, size) && density_expects(&heap->density, size, paging->purpose);
+        paging->is_dense = are_possible(heap, size) &&
+                           density_expects(&heap->density, is_large ? size : 0, paging->purpose);
     paging->is_judged = true;
     return paging->is_dense;
 }
