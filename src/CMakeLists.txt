@@ -125,9 +125,9 @@ fitalloc_objects(fitalloc_core
     heap/resize.c heap/segment.c heap/shrink.c heap/stats.c heap/usage.c heap/vacant.c heap/walk.c
     cache/alloc_block.c cache/alloc_object.c cache/backend.c cache/bell.c cache/budget.c
     cache/cached_block.c cache/central_blocks.c cache/central_objects.c cache/check.c cache/counts.c
-    cache/dissolve.c cache/free.c cache/lists.c cache/realloc.c cache/reclaim.c cache/sampling.c
-    cache/settle.c cache/shard.c cache/slab.c cache/stats.c cache/thread_cache.c cache/threads.c
-    cache/verify.c
+    cache/dissolve.c cache/fall.c cache/free.c cache/lists.c cache/realloc.c cache/reclaim.c
+    cache/sampling.c cache/settle.c cache/shard.c cache/slab.c cache/stats.c cache/thread_cache.c
+    cache/threads.c cache/verify.c
     profile/draw.c profile/dump.c profile/explain.c profile/format.c profile/profiler.c
     profile/stack.c profile/table.c
     report/prometheus.c report/snapshot.c report/text.c

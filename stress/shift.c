@@ -6,7 +6,8 @@
 
 enum {
     SURVIVORS_PER_WAVE = 256,
-    BYTES_PER_SURVIVOR = 16384, /* about one in each slab */
+    BYTES_PER_SURVIVOR = 16384, /* a few in each slab */
+    ONE_CROWDED_IN = 8, /* its slab cannot become tagged blocks, and is cut into short ones */
     LARGEST_OBJECT = 1024,
     VISITS_PER_SURVIVOR = 16,
     VISIT_KINDS = 48, /* two of them end a survivor's life, so that most last for a wave */
@@ -75,7 +76,8 @@ static void run_wave(worker *self, size_t wave)
     size_t size = wave_sizes[wave];
     void **chain = NULL;
     for (size_t i = self->index; i < SURVIVORS_PER_WAVE; i += run.settings.threads) {
-        for (size_t bytes = size; bytes < BYTES_PER_SURVIVOR; bytes += size) {
+        bool is_beside_last = random_below(&self->random, ONE_CROWDED_IN) == 0;
+        for (size_t bytes = size; !is_beside_last && bytes < BYTES_PER_SURVIVOR; bytes += size) {
             void **link = take_plain(size);
             *link = chain;
             chain = link;

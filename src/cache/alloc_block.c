@@ -1,9 +1,9 @@
 /* Taking a tagged block, and choosing between that and an object for a zeroed or aligned request.
  */
 #include "cache/backend.h"
-#include "cache/budget.h"
 #include "cache/cached_block.h"
 #include "cache/central_blocks.h"
+#include "cache/fall.h"
 #include "cache/front.h"
 #include "cache/lists.h"
 #include "cache/reclaim.h"
@@ -11,11 +11,16 @@
 
 #include <string.h>
 
-/* The block is still marked as cached. */
+/* The block is still marked as cached. A branch on whether it was the last would often be
+ * mispredicted. */
 ALWAYS_INLINE struct block *pop_block(struct thread_cache *cache, unsigned size_class)
 {
+    struct list *list = &cache->lists[size_class];
+    slot *top = list_detach(list, 1);
     cache->block_room += (ptrdiff_t)(class_size(size_class) + BLOCK_OVERHEAD);
-    return load_relaxed(list_detach(&cache->lists[size_class], 1));
+    cache->stocked.words[size_class / 64] ^= (uint64_t)(top == load_relaxed(&list->base))
+                                             << size_class % 64;
+    return load_relaxed(top);
 }
 
 static struct block *take_listed(struct thread_cache *cache, unsigned size_class, size_t alignment)
@@ -45,7 +50,7 @@ static struct block *take_from_central(struct thread_cache *cache, unsigned size
             size_t count = central_take_blocks(shard, i, batch, wanted);
             if (count == 0)
                 continue;
-            budget_note_taken(cache, count * class_size(i));
+            fall_note_taken(cache, count * class_size(i));
             cache_keep_blocks(cache, i, batch, count - 1);
             return block_uncache(load_relaxed(&batch[count - 1]));
         }
@@ -109,17 +114,11 @@ static struct block *take_from_heap(size_t asked, struct request *request)
         if (!block && (block = backend_take(request, request->size)))
             block_enrol(block);
         if (block) {
-            budget_note_taken(cache_if_any(), (1 + request->extra_units) * request->size);
+            fall_note_taken(cache_if_any(), (1 + request->extra_units) * request->size);
             return block;
         }
     }
     return fail(ENOMEM);
-}
-
-static bool may_be_cached(size_t size)
-{
-    return size <= MAX_CACHED_SIZE && caching_is_on() &&
-           size < load_relaxed(&settings.map_threshold);
 }
 
 /* With `paging` the block is for calloc, which needs to know what is zero already. */
@@ -166,17 +165,14 @@ void *block_alloc(size_t size)
         return take_out_of_range(size);
     struct thread_cache *cache = allocating_cache;
     unsigned size_class = block_class_for(size);
-#pragma GCC unroll 8
-    for (unsigned i = 0; i <= CLASS_REACH; i++) {
-        if (list_is_empty(&cache->lists[size_class] + i))
-            continue;
-        struct block *block = pop_block(cache, size_class + i);
-        if (UNLIKELY(!cached_block_is_intact(block)))
-            return take_after_damage(size, block);
-        block_mark_used(block);
-        return block;
-    }
-    return take_block(size, BLOCK_ALIGNMENT, NULL);
+    uint64_t in_reach = class_bits_from(&cache->stocked, size_class) % (2U << CLASS_REACH);
+    if (UNLIKELY(in_reach == 0))
+        return take_block(size, BLOCK_ALIGNMENT, NULL);
+    struct block *block = pop_block(cache, size_class + lowest_bit(in_reach));
+    if (UNLIKELY(!cached_block_is_intact(block)))
+        return take_after_damage(size, block);
+    block_mark_used(block);
+    return block;
 }
 
 void *block_alloc_uncached(size_t asked, size_t size)

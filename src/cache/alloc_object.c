@@ -1,8 +1,8 @@
 /* Taking an object when the thread's list is empty. A misuse handler may allocate and free during
  * any call that goes beyond that list. */
 #include "cache/backend.h"
-#include "cache/budget.h"
 #include "cache/central_objects.h"
+#include "cache/fall.h"
 #include "cache/front.h"
 #include "cache/lists.h"
 #include "cache/reclaim.h"
@@ -15,7 +15,7 @@ static bool refill_from(struct shard *shard, unsigned size_class, struct list *l
 {
     size_t batch = min_size((list_capacity(list) + 1) / 2, MAX_OBJECT_BATCH);
     central_take_objects(shard, size_class, list, sub_or_zero(batch, list_length(list)), fresh);
-    budget_note_taken(cache_if_any(), list_length(list) * class_size(size_class));
+    fall_note_taken(cache_if_any(), list_length(list) * class_size(size_class));
     return !list_is_empty(list);
 }
 

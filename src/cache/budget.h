@@ -1,10 +1,5 @@
 /* What the threads' lists may hold between them. Each thread is assured of a little, and claims the
- * rest from one budget.
- *
- * That bounds their bytes, but one listed object can keep a whole slab resident. So while the
- * program frees far more than it takes, which is a fall, the lists are also emptied every few
- * frees: a thread may stop for good at any moment. A server's requests make small falls all the
- * time, so only a deep one, which goes beyond the heap's swing, has them emptied very often. */
+ * rest from one budget. */
 #ifndef FITALLOC_CACHE_BUDGET_H
 #define FITALLOC_CACHE_BUDGET_H
 
@@ -13,14 +8,15 @@
 /* Written under the lock on the list of threads. */
 INTERNAL counter threads_with_caches;
 
-enum fall { NO_FALL, USUAL_FALL, DEEP_FALL };
-
-/* Atomic, with no lock. */
-INTERNAL _Atomic enum fall fall;
-
 static inline bool caching_is_on(void)
 {
     return load_relaxed(&settings.cache_budget) != 0;
+}
+
+static inline bool may_be_cached(size_t size)
+{
+    return size <= MAX_CACHED_SIZE && caching_is_on() &&
+           size < load_relaxed(&settings.map_threshold);
 }
 
 /* For objects, and as much again for blocks. */
@@ -28,31 +24,5 @@ size_t budget_assured(void);
 
 /* Returns false, with nothing changed, if the budget forbids it. Lowering never fails. */
 bool budget_set_limit(struct thread_cache *cache, struct limit *limit, size_t bytes);
-
-/* A thread has passed these bytes on, or taken them from the central lists or the heap. The cache
- * may be NULL. */
-void budget_note_given(struct thread_cache *cache, size_t bytes);
-void budget_note_taken(struct thread_cache *cache, size_t bytes);
-
-void budget_end_fall(void);
-
-static inline bool fall_is_deep(void)
-{
-    return load_relaxed(&fall) == DEEP_FALL;
-}
-
-/* A lone thread that stops in a usual fall keeps no more than has fallen, which may stay anyway.
- * One of several could keep what the others go on to free. */
-static inline bool fall_empties_lists(void)
-{
-    return load_relaxed(&fall) > (is_single_threaded() ? USUAL_FALL : NO_FALL);
-}
-
-/* During a fall, the frees that each thread may keep in its lists. */
-static inline size_t budget_frees_in_fall(void)
-{
-    size_t sharers = fall_is_deep() ? load_relaxed(&threads_with_caches) : 1;
-    return max_size(FREES_IN_FALL / max_size(sharers, 1), MIN_FREES_IN_FALL);
-}
 
 #endif

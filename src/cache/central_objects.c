@@ -146,22 +146,30 @@ struct block *central_take_empty_slab(struct shard *shard, bool oldest)
 /* Misuse that is met under a lock, to be reported later. */
 struct findings {
     void *freed_twice;
+    size_t repeats; /* how many objects were free already */
     struct slab *overrun;
 };
+
+static void note_repeat(struct findings *findings, void *object)
+{
+    findings->freed_twice = object;
+    findings->repeats++;
+}
 
 /* An object that is on its way back to its slab. */
 struct mark {
     struct slab *slab;
     struct slab_tally *tally;
     int32_t number;
-    bool may_be_last; /* it or its run, and so may have overrun the header */
+    bool may_end_slab; /* it, or a run that follows it, may have overrun the header */
 };
 
 /* Putting objects back is most of the cost of freeing a large heap, as neither their bits nor their
  * headers are in the CPU's cache. So it takes three passes, each of which has fetched what the next
  * needs. This one makes marks for the objects whose entries are like `sample`, and moves the others
  * to the front of the slots. It returns the end of the marks, and leaves the others' count. */
-static struct mark *find_marks(map_entry sample, slot *slots, size_t *count, struct mark *mark)
+static struct mark *find_marks(map_entry sample, slot *slots, size_t *count, struct mark *mark,
+                               struct findings *findings)
 {
     struct place_test test = place_tests[entry_class(sample)];
     slot *others = slots;
@@ -170,6 +178,11 @@ static struct mark *find_marks(map_entry sample, slot *slots, size_t *count, str
         map_entry entry = entry_through_window(object);
         if (UNLIKELY(!entries_are_alike(entry, sample))) {
             store_relaxed(others++, object);
+            continue;
+        }
+        /* A slab that is cut puts its new headers only on objects that are free. */
+        if (UNLIKELY(!place_is_object(test, entry_place(entry, object)))) {
+            note_repeat(findings, object);
             continue;
         }
         struct slab *slab = slab_at(entry, object);
@@ -194,20 +207,19 @@ static size_t put_in_shard(map_entry sample, slot *slots, size_t count, struct f
     struct shard *shard = shard_at(entry_shard(sample));
     unsigned size_class = entry_class(sample);
     struct mark marks[MAX_OBJECT_BATCH], *needed = marks;
-    size_t others = count;
+    size_t others = count, earlier_repeats = findings->repeats;
     shard_enter(shard);
-    for (struct mark *mark = marks, *end = find_marks(sample, slots, &others, marks); mark < end;
-         mark++) {
+    for (struct mark *mark = marks, *end = find_marks(sample, slots, &others, marks, findings);
+         mark < end; mark++) {
         struct slab_tally *tally = mark->tally;
         if (UNLIKELY(tally_is_free(tally, mark->number))) {
-            findings->freed_twice =
-                (char *)mark->slab + mark->number * (ptrdiff_t)class_size(size_class);
-            count--;
+            note_repeat(findings,
+                        (char *)mark->slab + mark->number * (ptrdiff_t)class_size(size_class));
         } else {
             *tally_word(tally, mark->number) |= (uint64_t)1 << (mark->number & 63);
             tally->used--;
         }
-        if (UNLIKELY(tally->used <= tally->next_move || mark->may_be_last))
+        if (UNLIKELY(tally->used <= tally->next_move || mark->may_end_slab))
             __builtin_prefetch(needed++->slab = mark->slab);
     }
     for (struct mark *mark = marks; mark < needed; mark++) {
@@ -217,7 +229,7 @@ static size_t put_in_shard(map_entry sample, slot *slots, size_t count, struct f
         else if (state != mark->slab->state)
             slabs_move(shard, mark->slab, state, state != SLAB_PARTIAL);
     }
-    counter_add(&shard->unused[size_class], count - others);
+    counter_add(&shard->unused[size_class], count - others - (findings->repeats - earlier_repeats));
     shard_leave(shard);
     return others;
 }
@@ -239,7 +251,7 @@ static COLD void free_strays(void **stray)
 void central_put_objects(unsigned size_class, slot *slots, size_t count)
 {
     ASSERT(count <= MAX_OBJECT_BATCH);
-    struct findings findings = {NULL, NULL};
+    struct findings findings = {0};
     void **strays = NULL;
     while (count > 0) {
         void **object = load_relaxed(&slots[count - 1]);

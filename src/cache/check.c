@@ -128,6 +128,9 @@ static void check_shard(struct check *check, struct shard *shard)
 static void check_own_lists(struct check *check, struct thread_cache *cache)
 {
     for (unsigned i = 1; i < CACHE_CLASS_LIMIT; i++) {
+        if (!is_object_class(i) &&
+            list_is_empty(&cache->lists[i]) == class_bits_from(&cache->stocked, i) % 2)
+            fail(check, "a thread's bitmap disagrees with its lists", NULL);
         FOR_EACH_LISTED (ptr, &cache->lists[i]) {
             if (is_object_class(i))
                 check_free_object(check, ptr);

@@ -1,7 +1,7 @@
 /* Every free that the inline path of front.h does not finish. */
 #include "cache/backend.h"
-#include "cache/budget.h"
 #include "cache/cached_block.h"
+#include "cache/fall.h"
 #include "cache/front.h"
 #include "cache/lists.h"
 #include "cache/sampling.h"
@@ -21,7 +21,7 @@ void free_verified_block(struct block *block, tag head)
         block_mark_cached(block, head);
         cache_add(cache_get(), size_class, block);
     } else {
-        budget_note_given(cache_get(), tag_size(head));
+        fall_note_given(cache_get(), tag_size(head));
         backend_release(block, head);
     }
 }
@@ -67,6 +67,7 @@ void free_block(void *ptr, struct thread_cache *cache)
         cache->block_room -= (ptrdiff_t)size;
         block_mark_cached(ptr, head);
         list_add(list, top, ptr);
+        class_bits_put(&cache->stocked, size_class, true);
         count_free(cache);
     }
 }

@@ -1,8 +1,8 @@
 #include "cache/lists.h"
 
-#include "cache/budget.h"
 #include "cache/central_blocks.h"
 #include "cache/central_objects.h"
+#include "cache/fall.h"
 #include "cache/settle.h"
 
 #include <string.h>
@@ -24,11 +24,9 @@ static bool resize_object_list(struct thread_cache *cache, unsigned size_class, 
 bool cache_grow_list(struct thread_cache *cache, unsigned size_class)
 {
     size_t size = class_size(size_class), capacity = list_capacity(&cache->lists[size_class]);
-    if (!is_object_class(size_class)) {
-        class_bits_put(&cache->open_lists, size_class, true);
+    if (!is_object_class(size_class))
         return capacity < MAX_LIST_BLOCKS &&
                cache_set_capacity(cache, size_class, max_size(2 * capacity, 4));
-    }
     size_t most = min_size(max_size((uint32_t)MAX_LIST_BYTES / (uint32_t)size, MIN_LIST_OBJECTS),
                            MAX_LIST_OBJECTS);
     size_t wanted = capacity == 0 ? 2 + FIRST_LIST_BYTES / size : 2 * capacity;
@@ -58,7 +56,7 @@ size_t cache_room_for_blocks(const struct thread_cache *cache, unsigned size_cla
 
 static void pass_on(struct thread_cache *cache, unsigned size_class, slot *slots, size_t count)
 {
-    budget_note_given(cache, count * class_size(size_class));
+    fall_note_given(cache, count * class_size(size_class));
     if (is_object_class(size_class))
         central_put_objects(size_class, slots, count);
     else
@@ -71,8 +69,10 @@ static void spill(struct thread_cache *cache, unsigned size_class, size_t most)
     size_t count = min_size(list_length(&cache->lists[size_class]), most);
     if (count == 0)
         return;
-    if (!is_object_class(size_class))
+    if (!is_object_class(size_class)) {
         cache->block_room += (ptrdiff_t)(count * class_bytes(size_class));
+        class_bits_put(&cache->stocked, size_class, count < list_length(&cache->lists[size_class]));
+    }
     pass_on(cache, size_class, list_detach(&cache->lists[size_class], count), count);
 }
 
@@ -80,9 +80,8 @@ static void spill(struct thread_cache *cache, unsigned size_class, size_t most)
 static void spill_blocks(struct thread_cache *cache, size_t room)
 {
     while (cache->block_room < (ptrdiff_t)min_size(room, cache->blocks.bytes)) {
-        cache->victim = class_after(&cache->open_lists, cache->victim);
-        if (!list_is_empty(&cache->lists[cache->victim]))
-            spill(cache, cache->victim, MAX_BLOCK_BATCH);
+        cache->victim = class_after(&cache->stocked, cache->victim);
+        spill(cache, cache->victim, MAX_BLOCK_BATCH);
     }
 }
 
@@ -128,6 +127,7 @@ static bool make_room_for_block(struct thread_cache *cache, unsigned size_class)
     if (!has_slot(cache, size_class))
         return false;
     cache->block_room -= (ptrdiff_t)bytes;
+    class_bits_put(&cache->stocked, size_class, true);
     return true;
 }
 
@@ -151,6 +151,7 @@ void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, slot *sl
         __builtin_prefetch(block_head(load_relaxed(slots)), 1);
         list_add(list, load_relaxed(&list->top), load_relaxed(slots++));
         cache->block_room -= (ptrdiff_t)class_bytes(size_class);
+        class_bits_put(&cache->stocked, size_class, true);
     }
     if (UNLIKELY(count > 0))
         pass_on(cache, size_class, slots, count);
@@ -206,7 +207,7 @@ size_t cache_decay(struct thread_cache *cache, uint64_t now_ms)
 /* Returns the frees until this is next due. */
 static size_t follow_fall(struct thread_cache *cache)
 {
-    size_t allowed = budget_frees_in_fall();
+    size_t allowed = fall_frees_allowed();
     if ((cache->frees_in_lists += cache->tick_interval) >= allowed) {
         cache->frees_in_lists = 0;
         cache_flush(cache);

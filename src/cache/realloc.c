@@ -1,6 +1,7 @@
 /* Resizing, and asking for a size. To the profiler, a block that changes its size is freed and
  * allocated again. */
 #include "cache/backend.h"
+#include "cache/budget.h"
 #include "cache/front.h"
 #include "cache/sampling.h"
 #include "cache/verify.h"
@@ -72,7 +73,8 @@ static void *grow_long_block(struct block *block, tag head, size_t request)
     size_t size = block_size_for(request), old_size = tag_size(head);
     /* Once in a mapping of its own, a block is never copied again. A little extra saves one that
      * grows by a few bytes at a time a trip to the bins for each. */
-    if (tag_state(head) != BLOCK_MAPPED && !backend_should_map(request, FOR_ANYTHING) &&
+    if (tag_state(head) != BLOCK_MAPPED &&
+        (may_be_cached(request) || !backend_should_map(request, FOR_ANYTHING)) &&
         ((old_size + MIN_PAGE > size && backend_extend(block, old_size + MIN_PAGE)) ||
          backend_extend(block, size)))
         return sampling_count_block(block);

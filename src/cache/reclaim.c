@@ -1,6 +1,6 @@
 #include "cache/reclaim.h"
 
-#include "cache/budget.h"
+#include "cache/fall.h"
 #include "cache/lists.h"
 #include "cache/settle.h"
 #include "cache/threads.h"
@@ -18,7 +18,7 @@ static void empty_caches(enum stock_kind dearest)
     if (cache_if_any())
         cache_empty(this_cache);
     merge_all(dearest);
-    budget_end_fall();
+    fall_end();
 }
 
 static void purge_heap(fit_heap *heap, void *purged)

@@ -1,11 +1,11 @@
 #include "cache/settle.h"
 
 #include "base/periodic.h"
-#include "cache/budget.h"
 #include "cache/cached_block.h"
 #include "cache/central_blocks.h"
 #include "cache/central_objects.h"
 #include "cache/dissolve.h"
+#include "cache/fall.h"
 #include "heap/damage.h"
 #include "heap/free.h"
 #include "heap/purge.h"

@@ -27,7 +27,8 @@ struct slab_shape slab_shape_of(unsigned size_class)
     return (struct slab_shape){least, SLAB_SIZE, GRANULE};
 }
 
-/* The bits of the smallest objects need the words of as many granules as they fill. */
+/* It has at least two granules, and so starts early for an object in the last. After the object
+ * comes the header, which for the smallest objects has a granule to itself: see count_in. */
 struct span slab_least_around(struct span whole, char *object, unsigned size_class)
 {
     size_t size = class_size(size_class), tail = size == BLOCK_ALIGNMENT ? GRANULE : SLAB_OVERHEAD;
@@ -37,13 +38,19 @@ struct span slab_least_around(struct span whole, char *object, unsigned size_cla
                      (struct span){object, align_up(object + size + tail, GRANULE)});
 }
 
-struct slab *slab_lay_out(struct block *block, size_t lead, unsigned size_class, unsigned shard)
+/* Each granule's word has the bits of 64 objects, except the one that has the tally. */
+static size_t count_in(const struct block *block, size_t lead, unsigned size_class)
 {
     uint32_t size = (uint32_t)class_size(size_class), whole = (uint32_t)block_size(block);
-    size_t count =
-        min_size((uint32_t)(whole - lead - SLAB_OVERHEAD) / size, 64 * (whole / GRANULE - 1));
+    return min_size((uint32_t)(whole - lead - SLAB_OVERHEAD) / size, 64 * (whole / GRANULE - 1));
+}
+
+struct slab *slab_lay_out(struct block *block, size_t lead, unsigned size_class, unsigned shard)
+{
+    uint32_t whole = (uint32_t)block_size(block);
+    size_t count = count_in(block, lead, size_class);
     ASSERT(is_aligned(block, GRANULE) && whole % GRANULE == 0 && lead < GRANULE && count > 0);
-    struct slab *slab = (struct slab *)block_after(block, lead + count * size);
+    struct slab *slab = (struct slab *)block_after(block, lead + count * class_size(size_class));
     size_t max_survivors = size_class < FIRST_PAGE_CLASS ? 1 + count / OBJECTS_PER_SURVIVOR
                                                          : count - 1 - count / FREE_PAGES_FRACTION;
     *slab = (struct slab){.guard = (uint32_t)canary_for(slab),
@@ -63,11 +70,10 @@ struct slab *slab_lay_out(struct block *block, size_t lead, unsigned size_class,
 
 struct slab *slab_create(struct block *block, unsigned size_class, unsigned shard)
 {
-    struct slab *slab = slab_lay_out(block, 0, size_class, shard);
-    size_t size = class_size(size_class);
-    for (char *object = (char *)block; object < (char *)slab; object += size)
-        object_mark_free(object);
-    return slab;
+    size_t size = class_size(size_class), end = count_in(block, 0, size_class) * size;
+    for (size_t at = 0; at < end; at += size)
+        object_mark_free(block_after(block, at));
+    return slab_lay_out(block, 0, size_class, shard);
 }
 
 void slab_mark_used(struct slab *slab, const char *object)

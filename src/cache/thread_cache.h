@@ -17,16 +17,16 @@ struct thread_cache {
     struct list lists[CACHE_CLASS_LIMIT + CLASS_REACH]; /* the last few stay empty */
     int frees_until_tick;
     ptrdiff_t block_room;                      /* the limit on blocks, less what the lists hold */
+    struct class_bits stocked;                 /* the lists of blocks that are not empty */
     uint8_t list_offsets[MAX_OBJECT_SIZE + 1]; /* of each size's list, in words */
 
     struct limit objects; /* this one is the sum of the lists' capacities */
     struct limit blocks;
     size_t tick_interval, max_tick_interval;
-    size_t frees_in_lists;        /* in a fall, since they were last emptied */
-    ptrdiff_t flow;               /* what it has given, less what it has taken, that is not told */
-    unsigned victim;              /* the class that gave up blocks last */
-    struct class_bits open_lists; /* the lists of blocks that have a capacity */
-    size_t recent_frees;          /* since it last decayed, and half of those before */
+    size_t frees_in_lists; /* in a fall, since they were last emptied */
+    ptrdiff_t flow;        /* what it has given, less what it has taken, that is not told */
+    unsigned victim;       /* the class that gave up blocks last */
+    size_t recent_frees;   /* since it last decayed, and half of those before */
     uint8_t misses[CACHE_CLASS_LIMIT]; /* each class's trips to the bins since it last decayed */
     uint64_t last_tick_ms, last_decay_ms;
 

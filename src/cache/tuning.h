@@ -37,6 +37,10 @@
 #define MAX_SPACED_RUN MIB
 #define SPACER_SIZE ((size_t)CACHE_LINE)
 
+/* In the heap, a block fills a huge page at each end, and leaves a hole when it moves. That matters
+ * if it is more than this share of the heap, so then it gets a mapping. There cannot be many. */
+#define MAPPED_FRACTION 8
+
 /* ---- A thread's lists ---- */
 
 /* A list of objects starts with a few cache lines, so that two threads seldom share one. */
@@ -114,8 +118,9 @@
 #define SLACK_FRACTION 64
 #define MIN_SLACK (256 * KIB)
 
-/* A request that the bins cannot meet has this many times its size merged at once. */
-#define MERGE_FACTOR 8
+/* A request that the bins cannot meet has this many times its size merged at once. A sliver is left
+ * over each time, so that bounds the waste. */
+#define MERGE_FACTOR 16
 
 /* This share of the allowance stays cached, or dirty holes that fill it would turn the central
  * lists off, and a few sparse slabs would be dissolved for nothing. Before small holes are purged

@@ -18,6 +18,7 @@
 #define END_FRACTION 16
 
 #define TRUST_FACTOR 2
+#define MIN_LARGE_BLOCK MIB /* being wrong about a smaller block wastes less than one huge page */
 
 static void add_to_score(struct density *density, int points)
 {
@@ -94,11 +95,12 @@ static void judge(struct density *density)
     set_witness(doubted, page, load_relaxed(&witness->size), is_zeroed);
 }
 
-bool density_expects(struct density *density, size_t large_size, enum purpose purpose)
+bool density_expects(struct density *density, size_t size, enum purpose purpose)
 {
     judge(density);
     return load_relaxed(&density->score) > 0 &&
-           large_size <= load_relaxed(&density->trusted_sizes[purpose == FOR_CALLOC]);
+           (size < MIN_LARGE_BLOCK ||
+            size <= load_relaxed(&density->trusted_sizes[purpose == FOR_CALLOC]));
 }
 
 void density_before_release(struct density *density, struct span pages)

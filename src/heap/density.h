@@ -50,9 +50,8 @@ bool density_is_lowest(const struct density *density);
 
 /* The next two may make a few system calls. */
 
-/* Whether a new block will probably be written, with what is taken around it. The size is 0 unless
- * the block is large. */
-bool density_expects(struct density *density, size_t large_size, enum purpose purpose);
+/* Whether a new block of this size will probably be written, with what is taken around it. */
+bool density_expects(struct density *density, size_t size, enum purpose purpose);
 
 /* For pages whose contents are about to be lost. */
 void density_before_release(struct density *density, struct span pages);

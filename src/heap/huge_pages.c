@@ -23,13 +23,11 @@ static bool are_possible(fit_heap *heap, size_t size)
            allowance_limits(&heap->allowance, &now).whole >= sub_or_zero(HUGE_PAGE, size);
 }
 
-/* Being wrong about a block that is not large wastes little. */
 bool huge_pages_are_wanted(fit_heap *heap, size_t size, struct paging *paging)
 {
-    bool is_large = size > max_size(heap_ordinary_size(heap), HUGE_PAGE / 2);
     if (!paging->is_judged)
-        paging->is_dense = are_possible(heap, size) &&
-                           density_expects(&heap->density, is_large ? size : 0, paging->purpose);
+        paging->is_dense =
+            are_possible(heap, size) && density_expects(&heap->density, size, paging->purpose);
     paging->is_judged = true;
     return paging->is_dense;
 }

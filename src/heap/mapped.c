@@ -123,15 +123,15 @@ static void unmap(fit_heap *heap, struct span pages)
     usage_release(heap, span_size(pages));
 }
 
-/* Linux moves a mapping to the start of a huge page only if its length is whole ones. Anywhere
- * else, its huge pages would be split. */
+/* A move splits a mapping's huge pages, unless it starts on one both before and after. Linux puts
+ * it on one only if its length is whole ones. */
 static char *remap(struct span span, size_t length)
 {
     size_t whole = round_up(length, length > HUGE_PAGE ? HUGE_PAGE : os_page_size());
     char *start = os_remap(span.start, span_size(span), whole);
     if (start)
         os_unmap(start + length, whole - length);
-    return start;
+    return start ? start : os_remap(span.start, span_size(span), length);
 }
 
 struct block *mapped_grow(fit_heap *heap, struct block *block, size_t size)

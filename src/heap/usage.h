@@ -60,16 +60,6 @@ static inline struct limits heap_limits(fit_heap *heap)
     return allowance_limits(&heap->allowance, HOLDINGS_OF(heap));
 }
 
-#define ORDINARY_FRACTION 8
-#define MAX_ORDINARY_SIZE (8 * MIB)
-
-/* In the heap, a block fills a huge page at each end, leaves a hole when it moves, and may be taken
- * for dense when it is not. Up to this size, all that costs only a small part of the heap. */
-static inline size_t heap_ordinary_size(const fit_heap *heap)
-{
-    return min_size(load_relaxed(&heap->usage.resident) / ORDINARY_FRACTION, MAX_ORDINARY_SIZE);
-}
-
 /* Calls read the clock this seldom, which costs nothing. But with much idle memory they read it
  * more often, so that a program that makes only a few calls a second still gives that back. */
 #define CALLS_PER_TICK 64

@@ -103,6 +103,12 @@ static inline void class_bits_put(struct class_bits *set, unsigned size_class, b
     *word = is_member ? *word | bit : *word & ~bit;
 }
 
+/* The bits of a class and of those above it, as far as the end of their word. */
+static inline uint64_t class_bits_from(const struct class_bits *set, unsigned size_class)
+{
+    return set->words[size_class / 64] >> size_class % 64;
+}
+
 /* The next class in the set, going round; or 0 if it is empty. */
 unsigned class_after(const struct class_bits *set, unsigned size_class);
 

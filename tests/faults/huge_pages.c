@@ -151,6 +151,22 @@ ISOLATED(a_zeroed_table_that_is_barely_used_is_not_cleared_in_a_loop, VIA_MAIN, 
     CHECK_AT_MOST(status_bytes("VmHWM:"), start + 6 * MIB);
 }
 
+/* Such a table passes for unwritten, as nearly all of it is zero. */
+ISOLATED(a_histogram_that_is_much_of_its_heap_stops_faulting, VIA_MAIN, VALUES(6 * MIB), MEASURED,
+         .options = "huge_pages=off,purge_delay=1000000")
+{
+    size_t faults = 0;
+    chain_take(20 * MIB / 256, 256);
+    for (int round = 0; round < 10; round++) {
+        faults = round == 4 ? page_faults() : faults;
+        char *table = api->take_zeroed(1, value);
+        for (size_t at = 100; at < value; at += 4 * KIB)
+            table[at]++;
+        api->give(table);
+    }
+    CHECK_AT_MOST(page_faults() - faults, 100);
+}
+
 /* Reading a live block directly would crash here. */
 ISOLATED(blocks_may_be_protected_while_they_are_sampled, VIA_MAIN, MEASURED)
 {

@@ -24,6 +24,19 @@ ISOLATED(sparse_tables_from_calloc_stay_sparse, VIA_MAIN, VALUES(MIB, 4 * MIB, 2
     CHECK_AT_MOST(resident_growth_since(start), 24 * MIB);
 }
 
+ISOLATED(sparse_tables_stay_sparse_between_dense_phases, VIA_MAIN, VALUES(7 * MIB), MEASURED)
+{
+    chain_take(64 * MIB / 256, 256);
+    size_t start = resident_bytes();
+    for (int phase = 0; phase < 10; phase++) {
+        chain_take(10 * MIB / 256, 256);
+        char *table = api->take_zeroed(1, value);
+        for (size_t at = 100; at < value; at += MIB)
+            table[at] = 1;
+    }
+    CHECK_AT_MOST(resident_growth_since(start), 125 * MIB);
+}
+
 /* Small blocks come between, so that they are what makes the heap grow. */
 ISOLATED(barely_used_buffers_stay_so_among_dense_blocks, VIA_MAIN | VIA_FF,
          VALUES(60 * KIB, 240 * KIB, LARGE_SIZE), MEASURED)

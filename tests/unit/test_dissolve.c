@@ -1,3 +1,4 @@
+#include "cache/central_objects.h"
 #include "cache/front.h"
 #include "cache/reclaim.h"
 #include "unit.h"
@@ -135,6 +136,27 @@ TEST(survivors_side_by_side_keep_only_a_short_slab)
     }
 }
 
+static const void *reported;
+
+static void note_report(fit_misuse kind, const void *address, const char *message)
+{
+    (void)message;
+    reported = kind == FIT_MISUSE_FREED_BLOCK ? address : NULL;
+}
+
+/* An object that was freed, overwritten and freed again is in a list while its slab has it free. */
+TEST(a_listed_object_that_has_become_a_header_is_reported)
+{
+    cut_around_rows(BLOCK_ALIGNMENT);
+    unsigned char *crowded = survivors[0][1];
+    assert_true(entry_is_slab(entry_at(crowded)));
+    void *header = slab_at(entry_at(crowded), crowded);
+    fit_set_misuse_handler(note_report);
+    central_put_objects(1, &(slot){header}, 1);
+    fit_set_misuse_handler(NULL);
+    assert_ptr_equal(reported, header);
+}
+
 #define WITH_CLEANUP(test) cmocka_unit_test_teardown(test, free_survivors)
 
 int main(void)
@@ -146,6 +168,7 @@ int main(void)
         WITH_CLEANUP(the_heap_stays_bounded_while_sizes_shift),
         WITH_CLEANUP(at_the_limit_every_slab_may_be_dissolved),
         WITH_CLEANUP(survivors_side_by_side_keep_only_a_short_slab),
+        WITH_CLEANUP(a_listed_object_that_has_become_a_header_is_reported),
     };
     fit_set_options("purge_delay=never"); /* so that only a need for room dissolves */
     return cmocka_run_group_tests(tests, NULL, NULL);
