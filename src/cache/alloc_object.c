@@ -54,7 +54,7 @@ static struct slab *new_slab(struct shard *shard, unsigned size_class)
 {
     struct slab_shape shape = slab_shape_of(size_class);
     size_t in_class = load_relaxed(&shard->slabs[size_class].objects) * class_size(size_class);
-    size_t size = max_size(round_up(in_class / 2, GRANULE), FIRST_SLAB_SIZE);
+    size_t size = max_size(round_up(in_class / NEW_SLAB_FRACTION, GRANULE), FIRST_SLAB_SIZE);
     size = min_size(max_size(size, shape.min_size), shape.max_size);
     struct request request = backend_request(
         size, shape.alignment, size_class < FIRST_PAGE_CLASS ? FOR_SELF_WRITTEN : FOR_ANYTHING);

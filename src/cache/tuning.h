@@ -6,7 +6,9 @@
 
 /* ---- Slabs ---- */
 
-/* A class that is hardly used gets a short slab. A shorter one would save no resident memory. */
+/* A new slab adds this share to its class, which bounds what is unused in it. One shorter than the
+ * second would save no resident memory. */
+#define NEW_SLAB_FRACTION 8
 #define FIRST_SLAB_SIZE (4 * KIB)
 
 /* A slab is sparse, and may be dissolved, when it has one object in use and one more for each this
