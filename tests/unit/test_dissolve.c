@@ -152,7 +152,8 @@ TEST(a_listed_object_that_has_become_a_header_is_reported)
     assert_true(entry_is_slab(entry_at(crowded)));
     void *header = slab_at(entry_at(crowded), crowded);
     fit_set_misuse_handler(note_report);
-    central_put_objects(1, &(slot){header}, 1);
+    slot listed = header;
+    central_put_objects(1, &listed, 1);
     fit_set_misuse_handler(NULL);
     assert_ptr_equal(reported, header);
 }
