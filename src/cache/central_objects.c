@@ -156,10 +156,9 @@ static void note_repeat(struct findings *findings, void *object)
     findings->repeats++;
 }
 
-/* An object that is on its way back to its slab. */
+/* An object that is on its way back to its slab. A batch of these must fit a small stack. */
 struct mark {
     struct slab *slab;
-    struct slab_tally *tally;
     int32_t number;
     bool may_end_slab; /* it, or a run that follows it, may have overrun the header */
 };
@@ -190,7 +189,7 @@ static struct mark *find_marks(map_entry sample, slot *slots, size_t *count, str
         ptrdiff_t number = object_number(test, entry_place(entry, object));
         bool has_run =
             at + 1 < end && (uintptr_t)slab - (uintptr_t)load_relaxed(at + 1) < SLAB_SIZE;
-        *mark++ = (struct mark){slab, tally, (int32_t)number, has_run || number == -1};
+        *mark++ = (struct mark){slab, (int32_t)number, has_run || number == -1};
         __builtin_prefetch(tally_word(tally, number));
         __builtin_prefetch(tally);
         if (UNLIKELY(has_run))
@@ -211,7 +210,7 @@ static size_t put_in_shard(map_entry sample, slot *slots, size_t count, struct f
     shard_enter(shard);
     for (struct mark *mark = marks, *end = find_marks(sample, slots, &others, marks, findings);
          mark < end; mark++) {
-        struct slab_tally *tally = mark->tally;
+        struct slab_tally *tally = tally_of(mark->slab);
         if (UNLIKELY(tally_is_free(tally, mark->number))) {
             note_repeat(findings,
                         (char *)mark->slab + mark->number * (ptrdiff_t)class_size(size_class));

@@ -6,16 +6,20 @@
 
 #define MAX_SURVIVORS (1 + SLAB_SIZE / BLOCK_ALIGNMENT / OBJECTS_PER_SURVIVOR)
 
-/* The parts of a slab's block that stay, in order. A hole, perhaps empty, lies before each and
- * after the last. */
+/* The parts of a slab's block that stay, in order: tagged survivors, and short slabs. A hole,
+ * perhaps empty, lies before each and after the last. */
 struct plan {
     struct span whole;
     unsigned size_class;
-    bool has_slabs; /* the parts are short slabs, and not tagged blocks */
     size_t survivor_count, part_count;
     char *survivors[MAX_SURVIVORS];
     struct span parts[MAX_SURVIVORS];
 };
+
+static bool is_slab(struct span part)
+{
+    return span_size(part) > MAX_OBJECT_SIZE + BLOCK_OVERHEAD;
+}
 
 static struct span hole_before(const struct plan *plan, size_t part)
 {
@@ -23,37 +27,29 @@ static struct span hole_before(const struct plan *plan, size_t part)
                          part == plan->part_count ? plan->whole.end : plan->parts[part].start};
 }
 
-/* Fails unless each survivor has room before it for tags, and then for nothing or a whole block. */
-static bool plan_blocks(struct plan *plan)
+/* A further part needs room before it for nothing, or for a whole block. */
+static bool can_follow(const struct plan *plan, const char *start)
 {
-    char *end = plan->whole.start;
-    for (size_t i = 0; i < plan->survivor_count; i++) {
-        char *survivor = plan->survivors[i];
-        if (survivor != end && survivor < end + MIN_BLOCK_SIZE)
-            return false;
-        end = survivor + class_size(plan->size_class) + BLOCK_OVERHEAD;
-        plan->parts[i] = (struct span){survivor, end};
-    }
-    plan->part_count = plan->survivor_count;
-    return true;
+    char *end = hole_before(plan, plan->part_count).start;
+    return start == end || start >= end + MIN_BLOCK_SIZE;
 }
 
-/* Fails if that would leave no hole. */
-static bool plan_slabs(struct plan *plan)
+/* A short slab takes in any earlier parts that are in its way. */
+static void plan_for(struct plan *plan, char *survivor)
 {
-    struct span *last = plan->parts;
-    *last = slab_least_around(plan->whole, plan->survivors[0], plan->size_class);
-    for (size_t i = 1; i < plan->survivor_count; i++) {
-        struct span part = slab_least_around(plan->whole, plan->survivors[i], plan->size_class);
-        if (part.start <= last->end)
-            last->end = part.end;
-        else
-            *++last = part;
+    struct span part = {survivor, survivor + class_size(plan->size_class) + BLOCK_OVERHEAD};
+    if (plan->size_class >= FIRST_PAGE_CLASS || !can_follow(plan, survivor))
+        part = slab_least_around(plan->whole, survivor, plan->size_class);
+    while (!can_follow(plan, part.start)) {
+        struct span last = plan->parts[--plan->part_count];
+        part = span_hull(part, is_slab(last)
+                                   ? last
+                                   : slab_least_around(plan->whole, last.start, plan->size_class));
     }
-    plan->part_count = (size_t)(last + 1 - plan->parts);
-    return span_size(*last) != span_size(plan->whole);
+    plan->parts[plan->part_count++] = part;
 }
 
+/* Fails if the slab would stay as it is. */
 static bool make_plan(const struct slab *slab, struct plan *plan)
 {
     char *start = (char *)slab_block(slab);
@@ -61,8 +57,10 @@ static bool make_plan(const struct slab *slab, struct plan *plan)
     plan->whole = (struct span){start, start + slab->size};
     plan->size_class = slab->size_class;
     plan->survivor_count = slab_list_used(slab, plan->survivors);
-    plan->has_slabs = slab->size_class >= FIRST_PAGE_CLASS || !plan_blocks(plan);
-    return !plan->has_slabs || plan_slabs(plan);
+    plan->part_count = 0;
+    for (size_t i = 0; i < plan->survivor_count; i++)
+        plan_for(plan, plan->survivors[i]);
+    return plan->part_count != 1 || span_size(plan->parts[0]) != slab->size;
 }
 
 static void tag_as_used(struct span span)
@@ -71,34 +69,40 @@ static void tag_as_used(struct span span)
         block_set_tags(main_heap.bins.key, (struct block *)span.start, span_size(span), BLOCK_USED);
 }
 
-static void add_short_slabs(struct shard *shard, const struct plan *plan)
+/* The part holds the survivors from `next` on. Returns the first that it does not. */
+static char *const *add_short_slab(struct shard *shard, const struct plan *plan, struct span part,
+                                   char *const *next)
 {
-    char *const *survivor = plan->survivors, *const *end = survivor + plan->survivor_count;
-    for (const struct span *part = plan->parts; survivor < end; part++) {
-        size_t lead = (size_t)(*survivor - part->start) % class_size(plan->size_class);
-        struct slab *slab =
-            slab_lay_out((struct block *)part->start, lead, plan->size_class, shard->index);
-        for (; survivor < end && *survivor < part->end; survivor++)
-            slab_mark_used(slab, *survivor);
-        slabs_add(shard, slab, slab_state_by_tally(slab));
-    }
+    size_t lead = (size_t)(*next - part.start) % class_size(plan->size_class);
+    struct slab *slab =
+        slab_lay_out((struct block *)part.start, lead, plan->size_class, shard->index);
+    while (next < plan->survivors + plan->survivor_count && *next < part.end)
+        slab_mark_used(slab, *next++);
+    slabs_add(shard, slab, slab_state_by_tally(slab));
+    return next;
 }
 
 /* The holes are taken blocks for now. A survivor's entries change after its tags, so that a thread
  * that is freeing it finds either an object or a whole block. */
 static void retag(struct shard *shard, const struct plan *plan)
 {
-    for (size_t i = 0; i <= plan->part_count; i++) {
+    for (size_t i = 0; i < plan->part_count; i++) {
         tag_as_used(hole_before(plan, i));
-        if (i < plan->part_count)
-            tag_as_used(plan->parts[i]);
-        if (plan->has_slabs)
-            page_map_set(hole_before(plan, i), ENTRY_MAIN_HEAP);
+        tag_as_used(plan->parts[i]);
     }
-    if (plan->has_slabs)
-        add_short_slabs(shard, plan);
-    else
-        page_map_set(plan->whole, ENTRY_MAIN_HEAP);
+    tag_as_used(hole_before(plan, plan->part_count));
+
+    char *const *next = plan->survivors, *done = plan->whole.start;
+    for (size_t i = 0; i < plan->part_count; i++) {
+        if (!is_slab(plan->parts[i])) {
+            next++;
+            continue;
+        }
+        page_map_set((struct span){done, plan->parts[i].start}, ENTRY_MAIN_HEAP);
+        next = add_short_slab(shard, plan, plan->parts[i], next);
+        done = plan->parts[i].end;
+    }
+    page_map_set((struct span){done, plan->whole.end}, ENTRY_MAIN_HEAP);
 }
 
 size_t dissolve_one_slab(struct shard *shard)

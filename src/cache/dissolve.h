@@ -6,8 +6,8 @@
  * An object in some thread's list counts as a survivor, and becomes a stray. It can still be handed
  * out, or it is freed as a tagged block when the list is flushed.
  *
- * Where two survivors lie side by side, or are whole pages, there is no room for tags. Then the
- * slab is cut into short slabs instead, one around each group of survivors. */
+ * Where survivors lie side by side, or are whole pages, there is no room for tags. Each such group
+ * is left in a short slab instead. */
 #ifndef FITALLOC_CACHE_DISSOLVE_H
 #define FITALLOC_CACHE_DISSOLVE_H
 

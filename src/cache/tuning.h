@@ -53,7 +53,7 @@
 #define MAX_LIST_BLOCKS 64
 
 /* Enough to spread the cost of a lock thinly. A larger batch only makes the slow call slower. */
-#define MAX_OBJECT_BATCH 128
+#define MAX_OBJECT_BATCH 256
 #define MAX_BLOCK_BATCH 32
 
 /* A fall begins once this much more has been freed than taken. It is deep once that is passed by

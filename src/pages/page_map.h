@@ -43,7 +43,7 @@ struct state_word {
     _Atomic uint64_t dirty, busy;
 };
 
-#define WORD_MARGIN 64
+#define WORD_MARGIN 32
 
 struct leaf {
     struct state_word states[LEAF_SPAN / MIN_PAGE / 64];

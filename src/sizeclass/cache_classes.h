@@ -26,10 +26,10 @@
 #define CACHE_CLASS_LIMIT (FIRST_BLOCK_CLASS + BLOCK_CLASS_COUNT)
 
 /* The classes of small objects share one size of slab, so that any can reuse an empty one. A
- * smaller slab is likelier to empty, but changes lists and goes to the bins more often. The odd KiB
- * lets 64 words of the page map cover 64 KiB of the smallest objects, and spreads the headers over
- * the CPU's cache. */
-#define SLAB_SIZE (65 * KIB)
+ * smaller slab changes lists and goes to the bins more often. Of a larger one, a sleeping thread's
+ * list keeps more resident. The odd KiB lets 32 words of the page map cover 32 KiB of the smallest
+ * objects, and spreads the headers over the CPU's cache. */
+#define SLAB_SIZE (33 * KIB)
 
 /* The size of an object class, as a constant expression. */
 #define OBJECT_SIZE_OF(c)                                                                          \

@@ -135,12 +135,21 @@ ISOLATED(small_holes_go_back_as_the_large_blocks_that_allowed_them_do, VIA_USUAL
 enum { FREERS = 8 };
 static pthread_barrier_t barrier;
 
+/* Two at once would be a swing of twice the size, which may stay. */
+static void use_the_buffer(void)
+{
+    static pthread_mutex_t turn = PTHREAD_MUTEX_INITIALIZER;
+    pthread_mutex_lock(&turn);
+    api->give(api->take(value));
+    pthread_mutex_unlock(&turn);
+}
+
 static void *free_around_a_buffer(void *index)
 {
     for (size_t i = (size_t)index; i < count; i += FREERS) {
         api->give(blocks[i]);
         if (i / FREERS % 2000 == 0)
-            api->give(api->take(value));
+            use_the_buffer();
     }
     pthread_barrier_wait(&barrier);
     pause();
