@@ -49,8 +49,10 @@ static bool is_worth_merging_for(size_t size)
 static struct block *take_after_merging(struct request *request, enum stock_kind dearest)
 {
     struct block *block = NULL;
+    size_t step = MERGE_FACTOR * request->size +
+                  min_size(EXTRA_MERGE_FACTOR * request->size, MAX_EXTRA_MERGE);
     for (size_t left = merges_for(request->size), merged = 1; !block && left > 0 && merged > 0;) {
-        size_t kept = sub_or_zero(shards_reclaimable(), MERGE_FACTOR * request->size);
+        size_t kept = sub_or_zero(shards_reclaimable(), step);
         merged = merge_down_to(kept, left, dearest);
         left = sub_or_zero(left, merged);
         block = heap_take(&main_heap, request);

@@ -32,7 +32,7 @@ size_t reclaim_everything(void)
     empty_caches(STOCK_EMPTY_SLABS);
     heaps_visit(purge_heap, &purged);
     heap_unmap_all(&main_heap, MIN_GAP);
-    heap_trim(&main_heap, 0);
+    heap_trim(&main_heap, 0, 0);
     heap_mend_if_damaged(&main_heap);
     return purged;
 }
@@ -89,7 +89,7 @@ static bool could_help(size_t size)
 
 static void trim_heap(fit_heap *heap, void *size)
 {
-    heap_trim(heap, heap == &main_heap ? 0 : *(size_t *)size);
+    heap_trim(heap, heap == &main_heap ? 0 : *(size_t *)size, 0);
 }
 
 bool reclaim_for(size_t size)

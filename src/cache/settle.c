@@ -143,7 +143,8 @@ static void trim_top(size_t freed)
         heap_idle(&main_heap) <= threshold + 2 * HUGE_PAGE)
         return;
     merge_down_to(0, MAX_MERGES_PER_CALL, STOCK_EMPTY_SLABS);
-    heap_trim(&main_heap, threshold + 2 * HUGE_PAGE);
+    heap_trim(&main_heap, threshold + 2 * HUGE_PAGE,
+              min_size(threshold, HUGE_PAGE) & -os_page_size());
 }
 
 void settle(size_t extra)

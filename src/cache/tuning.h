@@ -120,9 +120,12 @@
 #define SLACK_FRACTION 64
 #define MIN_SLACK (256 * KIB)
 
-/* A request that the bins cannot meet has this many times its size merged at once. A sliver is left
- * over each time, so that bounds the waste. */
-#define MERGE_FACTOR 16
+/* A request that the bins cannot meet has a multiple of its size merged at once, as a sliver is
+ * left over each time. The extra part is bounded, or each large request would empty the central
+ * lists. */
+#define MERGE_FACTOR 4
+#define EXTRA_MERGE_FACTOR 12
+#define MAX_EXTRA_MERGE (3 * MIB)
 
 /* This share of the allowance stays cached, or dirty holes that fill it would turn the central
  * lists off, and a few sparse slabs would be dissolved for nothing. Before small holes are purged

@@ -160,30 +160,30 @@ void heap_unmap_all(fit_heap *heap, size_t least)
 }
 
 /* Returns false if it must be tried again. */
-static bool trim_last_block(fit_heap *heap, size_t least)
+static bool trim_last_block(fit_heap *heap, size_t least, size_t kept)
 {
     tag foot;
     size_t size = segment_last_free_size(heap, &foot);
     struct block *last = block_before(heap->newest->end, size);
     struct span pages = purgeable_pages(last, size);
-    if (size < least || span_is_empty(pages))
+    if (size < least || span_size(pages) <= kept)
         return true;
     unsigned size_class = class_of(heap->bins.scheme, size);
     struct tail tail = {0};
     bin_enter(&heap->bins, size_class);
     if (load_relaxed(block_foot(last, size)) == foot)
-        tail = detach_tail(heap, last, size, pages.start);
+        tail = detach_tail(heap, last, size, pages.start + kept);
     bin_leave(&heap->bins, size_class);
     if (tail.block && !cut_off(heap, tail))
         heap_merge_new(heap, tail.block, tail.size);
     return !tail.is_busy;
 }
 
-void heap_trim(fit_heap *heap, size_t least)
+void heap_trim(fit_heap *heap, size_t least, size_t kept)
 {
     heap_lock(heap);
     if (heap->newest && !heap_has_buffer(heap)) {
-        while (!trim_last_block(heap, least))
+        while (!trim_last_block(heap, least, kept))
             heap_wait_for_call(heap);
         segment_drop_ahead(heap);
     }

@@ -16,6 +16,6 @@ bool heap_unmap_some(fit_heap *heap);
  * of it. The first unmaps every clean piece of at least `least` bytes. The second unmaps what is
  * fetched ahead, and a free last block of that size. */
 void heap_unmap_all(fit_heap *heap, size_t least);
-void heap_trim(fit_heap *heap, size_t least);
+void heap_trim(fit_heap *heap, size_t least, size_t kept); /* `kept` is whole pages, which stay */
 
 #endif

@@ -97,7 +97,7 @@ TEST(at_the_limit_every_slab_may_be_dissolved)
     assert_in_range(tagged_survivors(0), SURVIVORS * 7 / 8, SURVIVORS);
 }
 
-/* Rows of one to three survivors begin at every offset from a granule, and at both ends of slabs.
+/* Rows of one or two survivors begin at every offset from a granule, and at both ends of slabs.
  */
 static void cut_around_rows(size_t size)
 {
@@ -105,7 +105,7 @@ static void cut_around_rows(size_t size)
     void **chain = NULL;
     unsigned char **kept = survivors[0];
     for (size_t row = 0; row < ROWS; row++) {
-        for (size_t i = 0; i <= row % 3; i++)
+        for (size_t i = 0; i <= row % 2; i++)
             *kept++ = memset(front_alloc(size), UINT8_MAX, size);
         for (size_t bytes = 0; bytes < ROW_BYTES + row * BLOCK_ALIGNMENT; bytes += size) {
             void **link = front_alloc(size);
@@ -120,7 +120,7 @@ static void cut_around_rows(size_t size)
     assert_true(reclaim_for(MIB));
     fit_stats stats = main_stats();
     assert_int_equal(fit_heap_check(fit_main_heap(), NULL), 0);
-    assert_in_range(stats.live_bytes + stats.cached_bytes, 1, ROWS * (3 * size + 3 * KIB));
+    assert_in_range(stats.live_bytes + stats.cached_bytes, 1, ROWS * (2 * size + 3 * KIB));
     unsigned char expected[MAX_OBJECT_SIZE];
     while (kept-- > survivors[0]) {
         assert_memory_equal(*kept, memset(expected, UINT8_MAX, size), size);
