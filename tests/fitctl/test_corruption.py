@@ -31,6 +31,10 @@ class Memory:
                      Path(f"/proc/{subject.pid}/maps").read_text().splitlines()]
 
     def words(self, start, size):
+        for row in self.maps:  # the kernel's own pages may follow, and cannot be written
+            first, end = (int(part, 16) for part in row[0].split("-"))
+            if row[-1].startswith("[v") and start < end:
+                size = max(0, min(size, first - start))
         try:
             data = os.pread(self.file, size, start)
         except (OSError, OverflowError):
