@@ -122,6 +122,11 @@ static inline size_t block_size(const struct block *block)
     return tag_size(load_relaxed(block_head(block)));
 }
 
+static inline bool block_is_mapped(const struct block *block)
+{
+    return tag_state(load_relaxed(block_head(block))) == BLOCK_MAPPED;
+}
+
 static inline void block_put_tags(struct block *block, size_t size, tag value)
 {
     store_relaxed(block_head(block), value);

@@ -11,18 +11,6 @@
 
 #include <string.h>
 
-/* The block is still marked as cached. A branch on whether it was the last would often be
- * mispredicted. */
-ALWAYS_INLINE struct block *pop_block(struct thread_cache *cache, unsigned size_class)
-{
-    struct list *list = &cache->lists[size_class];
-    slot *top = list_detach(list, 1);
-    cache->block_room += (ptrdiff_t)(class_size(size_class) + BLOCK_OVERHEAD);
-    cache->stocked.words[size_class / 64] ^= (uint64_t)(top == load_relaxed(&list->base))
-                                             << size_class % 64;
-    return load_relaxed(top);
-}
-
 static struct block *take_listed(struct thread_cache *cache, unsigned size_class, size_t alignment)
 {
     for (unsigned i = size_class; i <= size_class + CLASS_REACH; i++) {
@@ -32,7 +20,7 @@ static struct block *take_listed(struct thread_cache *cache, unsigned size_class
             if (is_aligned(block, alignment)) {
                 store_relaxed(at, load_relaxed(top - 1));
                 store_relaxed(top - 1, block);
-                return block_uncache(pop_block(cache, i));
+                return block_uncache(load_relaxed(cache_pop_blocks(cache, i, 1)));
             }
         }
     }
@@ -66,20 +54,19 @@ static struct block *take_cached(struct thread_cache *cache, unsigned size_class
     if (!block && (block = take_from_central(cache, size_class)) && !is_aligned(block, alignment)) {
         struct block *unsuited = block;
         block = take_listed(cache, size_class, alignment);
-        free_verified_block(unsuited, load_relaxed(block_head(unsuited)));
+        free_verified_block(unsuited);
     }
     return block;
 }
 
-/* A class that keeps missing gets blocks of just its size, which alone can be cached. Small ones
- * come in runs of neighbours. That saves trips to the bins, and keeps one thread's blocks together,
- * so that they leave large holes when they are freed. */
+/* Small blocks of a class that keeps missing come in runs of neighbours. That saves trips to the
+ * bins, and keeps one thread's blocks together, so that they leave large holes when they are freed.
+ */
 static void plan_run(struct thread_cache *cache, unsigned size_class, struct request *request)
 {
     uint8_t *misses = &cache->misses[size_class];
     *misses = (uint8_t)min_size(*misses + 1U, UINT8_MAX);
-    request->size = class_bytes(size_class);
-    request->unit = *misses >= MISSES_PER_SPARE ? request->size : 0;
+    request->unit = request->size = class_block_size(size_class);
     if (class_size(size_class) <= MAX_SPARE_BLOCK && request->alignment <= BLOCK_ALIGNMENT)
         request->extra_units =
             min_size(*misses / MISSES_PER_SPARE, cache_room_for_blocks(cache, size_class));
@@ -87,18 +74,20 @@ static void plan_run(struct thread_cache *cache, unsigned size_class, struct req
         request->paging.purpose = FOR_SELF_WRITTEN;
 }
 
-/* They are listed so that they are taken in order. */
-static void keep_spares(struct thread_cache *cache, unsigned size_class, struct block *run,
-                        size_t count)
+/* The first block is for the program. The spares are listed so that they are taken in order. */
+static void enrol_run(struct thread_cache *cache, unsigned size_class, struct block *run,
+                      size_t count)
 {
     slot spares[MAX_BLOCK_BATCH];
+    block_enrol(run, size_class);
     for (size_t i = 0; i < count; i++) {
-        struct block *spare = block_after(run, (count - i) * class_bytes(size_class));
-        block_enrol(spare);
-        block_mark_cached(spare, load_relaxed(block_head(spare)));
+        struct block *spare = block_after(run, (count - i) * class_block_size(size_class));
+        block_enrol(spare, size_class);
+        block_mark_cached(spare);
         store_relaxed(&spares[i], spare);
     }
-    cache_keep_blocks(cache, size_class, spares, count);
+    if (count != 0)
+        cache_keep_blocks(cache, size_class, spares, count);
 }
 
 /* The program asked for `asked` bytes of it. */
@@ -111,9 +100,7 @@ static struct block *take_from_heap(size_t asked, struct request *request)
         cache_flush(this_cache);
     for (int tries = 0; tries == 0 || (tries == 1 && reclaim_for(request->size)); tries++) {
         struct block *block = should_map ? backend_map(request) : NULL;
-        if (!block && (block = backend_take(request, request->size)))
-            block_enrol(block);
-        if (block) {
+        if (block || (block = backend_take(request, request->size))) {
             fall_note_taken(cache_if_any(), (1 + request->extra_units) * request->size);
             return block;
         }
@@ -127,8 +114,8 @@ static NOINLINE void *take_block(size_t size, size_t alignment, struct paging *p
     sampling_catch_up();
     if (size > MAX_REQUEST || alignment > MAX_REQUEST)
         return fail(ENOMEM);
-    struct thread_cache *cache = size > MAX_OBJECT_SIZE && may_be_cached(size) ? cache_get() : NULL;
-    unsigned size_class = cache ? block_class_for(size) : 0;
+    unsigned size_class = cached_class_for(size);
+    struct thread_cache *cache = size_class != 0 ? cache_get() : NULL;
     struct block *block = cache ? take_cached(cache, size_class, alignment) : NULL;
     if (block)
         return sampling_count_block(block);
@@ -138,17 +125,35 @@ static NOINLINE void *take_block(size_t size, size_t alignment, struct paging *p
     if (cache)
         plan_run(cache, size_class, &request);
     block = take_from_heap(size, &request);
-    if (block && request.extra_units != 0)
-        keep_spares(cache, size_class, block, request.extra_units);
+    if (block && cache)
+        enrol_run(cache, size_class, block, request.extra_units);
     if (paging)
         *paging = request.paging;
     return sampling_count_block(block);
 }
 
-static COLD void *take_after_damage(size_t size, struct block *damaged)
+/* For a request within the bell's range. Returns NULL, with nothing changed, unless the newest
+ * block of the nearest class that has any will do. */
+ALWAYS_INLINE void *try_pop(size_t size, size_t alignment)
 {
-    report_damaged_block(damaged);
-    return take_block(size, BLOCK_ALIGNMENT, NULL);
+    struct thread_cache *cache = allocating_cache;
+    unsigned size_class = block_class_for(size);
+    uint64_t in_reach = class_bits_from(&cache->stocked, size_class) % (2U << CLASS_REACH);
+    if (UNLIKELY(in_reach == 0))
+        return NULL;
+    size_class += lowest_bit(in_reach);
+    struct block *block = load_relaxed(load_relaxed(&cache->lists[size_class].top) - 1);
+    if (UNLIKELY((alignment > BLOCK_ALIGNMENT && !is_aligned(block, alignment)) ||
+                 !cached_block_is_intact(block)))
+        return NULL;
+    cache_pop_blocks(cache, size_class, 1);
+    block_mark_used(block);
+    return block;
+}
+
+static bool is_in_range(size_t size)
+{
+    return LIKELY(is_below(size - MIN_BLOCK_REQUEST, &bell.block_range));
 }
 
 /* The request is very large, or else the bell has rung. */
@@ -161,24 +166,10 @@ static NOINLINE void *take_out_of_range(size_t size)
 
 void *block_alloc(size_t size)
 {
-    if (UNLIKELY(!is_below(size - MIN_BLOCK_REQUEST, &bell.block_range)))
+    if (!is_in_range(size))
         return take_out_of_range(size);
-    struct thread_cache *cache = allocating_cache;
-    unsigned size_class = block_class_for(size);
-    uint64_t in_reach = class_bits_from(&cache->stocked, size_class) % (2U << CLASS_REACH);
-    if (UNLIKELY(in_reach == 0))
-        return take_block(size, BLOCK_ALIGNMENT, NULL);
-    struct block *block = pop_block(cache, size_class + lowest_bit(in_reach));
-    if (UNLIKELY(!cached_block_is_intact(block)))
-        return take_after_damage(size, block);
-    block_mark_used(block);
-    return block;
-}
-
-void *block_alloc_uncached(size_t asked, size_t size)
-{
-    struct request request = backend_request(size, BLOCK_ALIGNMENT, FOR_ANYTHING);
-    return sampling_count_block(take_from_heap(asked, &request));
+    void *block = try_pop(size, BLOCK_ALIGNMENT);
+    return LIKELY(block) ? block : take_block(size, BLOCK_ALIGNMENT, NULL);
 }
 
 /* ---- Zeroed and aligned ---- */
@@ -202,6 +193,20 @@ void *front_alloc_zeroed(size_t size)
     return ptr ? memset(ptr, 0, size) : NULL;
 }
 
+static NOINLINE void *take_aligned(size_t alignment, size_t size)
+{
+    bell_poll();
+    if (alignment <= MIN_PAGE && size <= MAX_OBJECT_PAGES * MIN_PAGE && may_be_cached(size)) {
+        size = max_size(size, MIN_BLOCK_REQUEST);
+        /* Where tags would push the next aligned block into a further page, there are none. */
+        size_t pages = round_up(size, MIN_PAGE) / MIN_PAGE;
+        if (alignment >= MIN_TAGLESS_ALIGNMENT &&
+            class_block_size(block_class_for(size)) > pages * MIN_PAGE)
+            return object_alloc_in_class((unsigned)(FIRST_PAGE_CLASS - 1 + pages), alignment);
+    }
+    return take_block(size, alignment, NULL);
+}
+
 void *front_alloc_aligned(size_t alignment, size_t size)
 {
     if (alignment <= BLOCK_ALIGNMENT)
@@ -210,14 +215,7 @@ void *front_alloc_aligned(size_t alignment, size_t size)
         void *object = object_try_alloc(size = round_up(max_size(size, 1), alignment));
         return LIKELY(object) ? object : object_alloc_in_class(object_class_for(size), alignment);
     }
-    bell_poll();
-    if (alignment <= MIN_PAGE && size <= MAX_OBJECT_PAGES * MIN_PAGE && may_be_cached(size)) {
-        size = max_size(size, MIN_BLOCK_REQUEST);
-        /* Where tags would push the next aligned block into a further page, there are none. */
-        size_t pages = round_up(size, MIN_PAGE) / MIN_PAGE;
-        if (alignment >= MIN_TAGLESS_ALIGNMENT &&
-            class_bytes(block_class_for(size)) > pages * MIN_PAGE)
-            return object_alloc_in_class((unsigned)(FIRST_PAGE_CLASS - 1 + pages), alignment);
-    }
-    return take_block(size, alignment, NULL);
+    void *block =
+        alignment < MIN_TAGLESS_ALIGNMENT && is_in_range(size) ? try_pop(size, alignment) : NULL;
+    return block ? block : take_aligned(alignment, size);
 }

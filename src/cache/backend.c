@@ -6,8 +6,9 @@
 #include "heap/mapped.h"
 #include "heap/resize.h"
 
-void backend_release(struct block *block, tag head)
+void backend_release(struct block *block)
 {
+    tag head = load_relaxed(block_head(block));
     if (tag_state(head) == BLOCK_MAPPED)
         mapped_free(&main_heap, block);
     else
@@ -24,7 +25,6 @@ void backend_shrink(struct block *block, size_t size)
     } else {
         block_withdraw(block);
         struct block *rest = heap_split_block(&main_heap, block, size);
-        block_enrol(block);
         if (rest)
             heap_release(&main_heap, rest, load_relaxed(block_head(rest)));
     }
@@ -90,24 +90,12 @@ static struct block *take(struct request *request, size_t min_size)
     return block ? block : heap_grow_and_take(&main_heap, request);
 }
 
-static bool needs_spacer(const struct request *request)
-{
-    size_t run = (1 + request->extra_units) * request->size;
-    return !is_single_threaded() && request->alignment <= BLOCK_ALIGNMENT &&
-           run >= MIN_SPACED_RUN && run <= MAX_SPACED_RUN;
-}
-
 struct block *backend_take(struct request *request, size_t min_size)
 {
-    size_t spacer = needs_spacer(request) ? SPACER_SIZE : 0;
-    request->size += spacer;
-    struct block *block = take(request, min_size + spacer);
-    request->size -= spacer;
+    struct block *block = take(request, min_size);
     if (!block)
         return NULL;
     shared_add(&main_heap.taken_bytes, block_size(block));
-    if (spacer != 0)
-        block_split_off_spacer(block);
     if (request->extra_units != 0)
         request->extra_units = sub_or_zero(block_size(block), request->size) / request->size;
     if (request->extra_units != 0)
@@ -119,22 +107,14 @@ struct block *backend_take(struct request *request, size_t min_size)
 bool backend_extend(struct block *block, size_t size)
 {
     size_t old_size = block_size(block);
-    block_withdraw(block);
-    bool is_extended =
-        heap_extend_block(&main_heap, block, size, backend_has_slack(size - old_size));
-    block_enrol(block);
-    if (!is_extended)
+    unsigned size_class = block_withdraw(block);
+    if (!heap_extend_block(&main_heap, block, size, backend_has_slack(size - old_size))) {
+        block_enrol(block, size_class);
         return false;
+    }
     shared_add(&main_heap.taken_bytes, block_size(block) - old_size);
     settle(block_size(block) - old_size);
     return true;
-}
-
-/* A heap of under 16 MiB keeps its blocks, as few of its pages are huge ones. */
-static size_t largest_unmapped_size(void)
-{
-    size_t share = load_relaxed(&main_heap.usage.resident) / MAPPED_FRACTION;
-    return share >= HUGE_PAGE ? min_size(share, MAX_CACHED_SIZE) : MAX_CACHED_SIZE;
 }
 
 /* A very large block belongs in the heap only where its pages can stay for the next round. There a
@@ -142,13 +122,12 @@ static size_t largest_unmapped_size(void)
 bool backend_should_map(size_t request, enum purpose purpose)
 {
     size_t threshold = load_relaxed(&settings.map_threshold);
-    if (request < (threshold != SETTING_AUTO ? threshold : largest_unmapped_size() + 1) ||
+    if (request < (threshold != SETTING_AUTO ? threshold : MAX_CACHED_SIZE + 1) ||
         load_relaxed(&main_heap.mapping_count) >= load_relaxed(&settings.max_mappings))
         return false;
     return threshold != SETTING_AUTO ||
            !allowance_expects(&main_heap.allowance, HOLDINGS_OF(&main_heap), request) ||
-           (purpose == FOR_CALLOC && request > MAX_CACHED_SIZE &&
-            !density_expects(&main_heap.density, request, purpose));
+           (purpose == FOR_CALLOC && !density_expects(&main_heap.density, request, purpose));
 }
 
 struct block *backend_map(struct request *request)

@@ -27,11 +27,12 @@ bool backend_should_map(size_t request, enum purpose purpose);
 struct block *backend_map(struct request *request);
 struct block *backend_remap(struct block *block, size_t size);
 
-/* These resize a block where it lies. The first is for a used one, and may fail. */
+/* These resize a block where it lies, and leave it with no class. The first is for a used one, and
+ * may fail, with nothing changed. */
 bool backend_extend(struct block *block, size_t size);
 void backend_shrink(struct block *block, size_t size);
 
 /* Frees a used, cached or mapped block. */
-void backend_release(struct block *block, tag head);
+void backend_release(struct block *block);
 
 #endif

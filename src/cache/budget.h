@@ -13,10 +13,17 @@ static inline bool caching_is_on(void)
     return load_relaxed(&settings.cache_budget) != 0;
 }
 
+/* A block of its class could serve a request that is a sixteenth larger. */
 static inline bool may_be_cached(size_t size)
 {
     return size <= MAX_CACHED_SIZE && caching_is_on() &&
-           size < load_relaxed(&settings.map_threshold);
+           size + (size >> BLOCK_STEP_BITS) < load_relaxed(&settings.map_threshold);
+}
+
+/* The class of the block for a request, or 0 if it is to have none. */
+static inline unsigned cached_class_for(size_t size)
+{
+    return size > MAX_OBJECT_SIZE && may_be_cached(size) ? block_class_for(size) : 0;
 }
 
 /* For objects, and as much again for blocks. */

@@ -1,11 +1,5 @@
 #include "cache/cached_block.h"
 
-#include "cache/tuning.h"
-#include "heap/free.h"
-#include "heap/resize.h"
-
-_Static_assert(SPACER_SIZE >= DEFAULT_SPLIT_THRESHOLD, "a spacer can be split off");
-
 _Atomic size_t census[CACHE_CLASS_LIMIT];
 
 struct block *block_uncache(struct block *block)
@@ -18,39 +12,22 @@ struct block *block_uncache(struct block *block)
     return block;
 }
 
-/* `change` is 1 or -1. */
-static void enter(struct block *block, unsigned size_class, map_entry entry, size_t change)
+void block_enrol(struct block *block, unsigned size_class)
 {
-    page_map_set((struct span){(char *)block, (char *)block + 1}, entry);
-    shared_add(&census[size_class], change);
+    if (block_size(block) != class_block_size(size_class) || block_is_mapped(block))
+        return;
+    store_relaxed(block_guard(block, size_class), load_relaxed(block_head(block)));
+    store_release(entry_address(leaf_of(block), block), entry_of_block(block, size_class));
+    shared_add(&census[size_class], 1);
 }
 
-void block_enrol(struct block *block)
+unsigned block_withdraw(struct block *block)
 {
-    size_t payload = block_size(block) - BLOCK_OVERHEAD;
-    unsigned size_class = is_block_class_size(payload) ? block_class_within(payload) : 0;
-    if (size_class != 0)
-        enter(block, size_class, entry_of_block(block, size_class), 1);
-}
-
-void block_split_off_spacer(struct block *block)
-{
-    struct block *spacer = heap_split_block(&main_heap, block, block_size(block) - SPACER_SIZE);
-    block_set_state(main_heap.bins.key, spacer, SPACER_SIZE, BLOCK_CACHED);
-    shared_add(&census[0], 1);
-}
-
-void block_withdraw(struct block *block)
-{
-    struct block *next = block_after(block, block_size(block));
-    tag head = load_relaxed(block_head(next));
-    if (head == tag_make(main_heap.bins.key, next, SPACER_SIZE, BLOCK_CACHED) &&
-        block_foot_matches(next, head)) {
-        shared_add(&census[0], (size_t)-1);
-        store_relaxed(block_head(next), head = tag_restate(head, BLOCK_CACHED, BLOCK_USED));
-        heap_release(&main_heap, next, head);
+    _Atomic map_entry *entry = entry_address(leaf_of(block), block);
+    unsigned size_class = entry_block_class(load_relaxed(entry), block);
+    if (size_class != 0) {
+        store_release(entry, ENTRY_MAIN_HEAP);
+        shared_add(&census[size_class], (size_t)-1);
     }
-    unsigned size_class = entry_block_class(entry_at(block), block);
-    if (size_class != 0)
-        enter(block, size_class, ENTRY_MAIN_HEAP, (size_t)-1);
+    return size_class;
 }

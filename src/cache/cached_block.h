@@ -2,7 +2,7 @@
  * not merged. Its head says BLOCK_CACHED, and its first two words are copies of the head that it
  * had, so they show a stray write to it too.
  *
- * It has just the size of its class. Any other block goes straight back to the bins. */
+ * Only a block that was made for a class is cached. Any other goes straight back to the bins. */
 #ifndef FITALLOC_CACHE_CACHED_BLOCK_H
 #define FITALLOC_CACHE_CACHED_BLOCK_H
 
@@ -10,9 +10,10 @@
 #include "cache/entry.h"
 #include "heap/heap.h"
 
-/* `head` says BLOCK_USED. */
-ALWAYS_INLINE void block_mark_cached(struct block *block, tag head)
+/* For a used block. */
+ALWAYS_INLINE void block_mark_cached(struct block *block)
 {
+    tag head = load_relaxed(block_head(block));
     store_relaxed(block_head(block), tag_restate(head, BLOCK_USED, BLOCK_CACHED));
     ((canary *)block)[0] = ((canary *)block)[1] = head;
 }
@@ -45,15 +46,29 @@ struct block *block_uncache(struct block *block);
  * trips to the bins change that, so the fast paths pay nothing. Atomic, with no lock. */
 INTERNAL _Atomic size_t census[CACHE_CLASS_LIMIT];
 
-/* Gives a block that has left the bins its entry and counts it, if its size is within a class. */
-void block_enrol(struct block *block);
+/* Gives a used block its entry and its guard, and counts it, if it has just the class's size. */
+void block_enrol(struct block *block, unsigned size_class);
 
-/* A free reads its block's foot, and the owner of the next block writes the head beside it at every
- * call. So that two threads do not share that cache line, a spacer may follow a block: a cached
- * block that is in no list. Class 0 of the census counts them. */
-void block_split_off_spacer(struct block *block);
+/* Undoes that, for any block that is about to be merged or resized. Returns its class, or 0. */
+unsigned block_withdraw(struct block *block);
 
-/* Undoes both, for any block that is about to be merged or resized. */
-void block_withdraw(struct block *block);
+/* The word that an overrun meets first. It is the foot, or a copy of it in the margin. */
+static inline _Atomic tag *block_guard(const struct block *block, unsigned size_class)
+{
+    return (_Atomic tag *)block_after(block, class_size(size_class));
+}
+
+/* Of a block that is out of the bins. */
+static inline size_t block_usable_size(const struct block *block)
+{
+    unsigned size_class = entry_block_class(entry_through_window(block), block);
+    return size_class != 0 ? class_size(size_class) : block_size(block) - BLOCK_OVERHEAD;
+}
+
+static inline bool block_is_overrun(const struct block *block, unsigned size_class)
+{
+    return load_relaxed(block_guard(block, size_class)) !=
+           load_relaxed(block_foot(block, class_block_size(size_class)));
+}
 
 #endif

@@ -26,12 +26,15 @@ static bool check_free_object(struct check *check, const void *object)
     return object_is_intact(object) || fail(check, "a free object has been written to", object);
 }
 
-static bool check_slab(struct piece piece, void *context)
+static bool check_piece(struct piece piece, void *context)
 {
     struct check *check = context;
+    map_entry entry = entry_at(piece.block);
+    unsigned block_class = entry_block_class(entry, piece.block);
+    if (block_class != 0 && block_is_overrun(piece.block, block_class))
+        return fail(check, "a block has been overrun", piece.block);
     if (piece.state != BLOCK_SLAB)
         return true;
-    map_entry entry = entry_at(piece.block);
     struct slab *slab = entry_is_slab(entry) ? slab_at(entry, piece.block) : NULL;
     if (!slab || entry_at(slab) != entry)
         return fail(check, "the page map disagrees with a slab", piece.block);
@@ -78,7 +81,8 @@ static size_t check_slab_list(struct check *check, struct shard *shard, unsigned
 
 static void check_cached_block(struct check *check, struct block *block, unsigned size_class)
 {
-    if (tag_size(heap_verify_state(&main_heap, block, BLOCK_CACHED)) != class_bytes(size_class) ||
+    if (tag_size(heap_verify_state(&main_heap, block, BLOCK_CACHED)) !=
+            class_block_size(size_class) ||
         entry_at(block) != entry_of_block(block, size_class))
         fail(check, "a list has a block that is not a cached block of its class", block);
     else if (!cached_block_is_intact(block))
@@ -114,7 +118,7 @@ static void check_shard(struct check *check, struct shard *shard)
     for (unsigned i = OBJECT_CLASS_LIMIT; i < CACHE_CLASS_LIMIT; i++) {
         size_t count = check_batches(check, shard, i);
         agrees &= count == load_relaxed(&shard->unused[i]);
-        blocks += count * class_bytes(i);
+        blocks += count * class_block_size(i);
     }
     check->overhead_bytes -= load_relaxed(&shard->slab_overhead_bytes);
     size_t reclaimable = load_relaxed(&shard->reclaimable);
@@ -143,7 +147,7 @@ static void check_own_lists(struct check *check, struct thread_cache *cache)
 void cache_check(fit_check *result)
 {
     struct check check = {.result = result};
-    heap_for_each_piece(&main_heap, check_slab, &check);
+    heap_for_each_piece(&main_heap, check_piece, &check);
     size_t quotas = 0;
     FOR_EACH_SHARD (shard) {
         if (!result->problem)

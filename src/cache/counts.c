@@ -4,6 +4,12 @@
 
 #include <string.h>
 
+/* With its tags, if it has any. A margin counts as overhead. */
+static size_t class_bytes(unsigned size_class)
+{
+    return class_size(size_class) + (is_object_class(size_class) ? 0 : BLOCK_OVERHEAD);
+}
+
 void counts_add_shard(struct cache_counts *counts, struct shard *shard)
 {
     for (unsigned i = 1; i < CACHE_CLASS_LIMIT; i++) {
@@ -19,12 +25,15 @@ fit_stats counts_stats_of(const struct cache_counts *counts, fit_heap *heap)
     fit_stats stats = heap_stats(heap);
     if (heap->entry != ENTRY_MAIN_HEAP)
         return stats;
-    size_t cached = counts->all[0] * SPACER_SIZE;
-    size_t overhead = min_size(counts->others.overhead_bytes, stats.live_bytes);
+    size_t cached = 0, overhead = counts->others.overhead_bytes;
     for (unsigned i = 1; i < CACHE_CLASS_LIMIT; i++) {
         cached += counts->unused[i] * class_bytes(i);
-        cached += is_object_class(i) ? counts->strays[i] * (class_size(i) + BLOCK_OVERHEAD) : 0;
+        if (is_object_class(i))
+            cached += counts->strays[i] * (class_size(i) + BLOCK_OVERHEAD);
+        else
+            overhead += counts->all[i] * MARGIN_FOR(class_size(i));
     }
+    overhead = min_size(overhead, stats.live_bytes);
     stats.threads = counts->others.threads;
     stats.cached_bytes = min_size(cached, stats.live_bytes - overhead);
     stats.overhead_bytes += overhead;
@@ -42,7 +51,7 @@ void counts_by_class(const struct cache_counts *counts, const fit_stats *of_main
         size_t cached = min_size(counts->unused[i], counts->all[i]) * class_bytes(i);
         size_t live = counts->all[i] * class_bytes(i) - cached;
         /* Objects of whole pages share a row with the blocks of their size. */
-        unsigned row = i < FIRST_PAGE_CLASS ? i : block_class_within(class_size(i));
+        unsigned row = i < FIRST_PAGE_CLASS ? i : block_class_for(class_size(i));
         classes[row].live_bytes += live;
         classes[row].cached_bytes += cached;
         rest.live_bytes = sub_or_zero(rest.live_bytes, live);

@@ -28,7 +28,6 @@ static inline bool class_is_in_use(struct class_stats stats)
     return stats.live_bytes != 0 || stats.cached_bytes != 0;
 }
 
-/* A block counts as the size of its class, and any surplus as of no class. */
 void counts_by_class(const struct cache_counts *counts, const fit_stats *of_main_heap,
                      struct class_stats classes[CACHE_CLASS_LIMIT]);
 

@@ -7,69 +7,53 @@
 #include "cache/sampling.h"
 #include "cache/verify.h"
 
-void free_tick(struct thread_cache *cache)
+NOINLINE void free_tick(struct thread_cache *cache)
 {
     cache_tick(cache);
     sampling_tick();
 }
 
-void free_verified_block(struct block *block, tag head)
+void free_verified_block(struct block *block)
 {
-    head = sampling_forget(block, head);
+    tag head = sampling_forget(block);
     unsigned size_class = entry_block_class(entry_through_window(block), block);
-    if (size_class != 0 && tag_size(head) == class_bytes(size_class) && caching_is_on()) {
-        block_mark_cached(block, head);
+    if (size_class != 0 && caching_is_on()) {
+        block_mark_cached(block);
         cache_add(cache_get(), size_class, block);
     } else {
         fall_note_given(cache_get(), tag_size(head));
-        backend_release(block, head);
+        backend_release(block);
     }
-}
-
-static NOINLINE void free_without_room(struct block *block, tag head)
-{
-    free_verified_block(block, head);
-    if (cache_if_any())
-        count_free(this_cache);
 }
 
 NOINLINE void free_slow(void *ptr)
 {
-    map_entry entry = entry_at(ptr);
-    if (!entry_is_slab(entry)) {
-        tag head = ptr ? block_verify(ptr, CALL_FREE) : 0; /* the window may begin at address 0 */
-        if (head)
-            free_verified_block(ptr, head);
-    } else if (object_verify(ptr, entry, CALL_FREE)) {
+    map_entry entry = entry_through_window(ptr);
+    if (!ptr || verify(ptr, entry, CALL_FREE) == 0) /* the window may begin at address 0 */
+        return;
+    if (entry_is_slab(entry)) {
         struct thread_cache *cache = cache_get();
         object_mark_free(ptr);
         cache_add(cache, entry_class(entry), ptr);
+    } else {
+        free_verified_block(ptr);
     }
     if (cache_if_any())
         count_free(this_cache);
 }
 
-/* The entry vouches for the address and the size, so the tags need only agree with them. */
-void free_block(void *ptr, struct thread_cache *cache)
+void free_block(void *ptr, struct thread_cache *cache, map_entry entry)
 {
-    unsigned size_class = entry_block_class(entry_through_window(ptr), ptr);
+    unsigned size_class = class_of_used_block(ptr, entry);
     struct list *list = &cache->lists[size_class];
-    slot *top = load_relaxed(&list->top);
-    size_t size = class_size(size_class) + BLOCK_OVERHEAD;
-    tag head;
-    if (UNLIKELY(size_class == 0 ||
-                 (uint32_t)(head = load_relaxed(block_head(ptr))) != (size | BLOCK_USED) ||
-                 load_relaxed(block_foot(ptr, size)) != head)) {
+    if (UNLIKELY(size_class == 0 || load_relaxed(&list->top) == list->end ||
+                 cache->block_room < (ptrdiff_t)class_block_size(size_class))) {
         free_slow(ptr);
-    } else if (UNLIKELY(top == list->end || cache->block_room < (ptrdiff_t)size)) {
-        free_without_room(ptr, head);
-    } else {
-        cache->block_room -= (ptrdiff_t)size;
-        block_mark_cached(ptr, head);
-        list_add(list, top, ptr);
-        class_bits_put(&cache->stocked, size_class, true);
-        count_free(cache);
+        return;
     }
+    cache_push_block(cache, size_class, ptr);
+    block_mark_cached(ptr);
+    count_free(cache);
 }
 
 void free_beyond_window(void *ptr)

@@ -53,9 +53,6 @@ void *object_alloc_in_class(unsigned size_class, size_t alignment);
 /* For a request that is not below the bell's limit for objects. */
 void *block_alloc(size_t size);
 
-/* A block of this size, from the bins or a mapping. The program asked for `asked` bytes of it. */
-void *block_alloc_uncached(size_t asked, size_t size);
-
 ALWAYS_INLINE void *front_alloc(size_t size)
 {
     if (UNLIKELY(!is_below(size, &bell.object_limit)))
@@ -73,7 +70,7 @@ void *front_alloc_aligned(size_t alignment, size_t size);
 
 /* The ways out of the inline path, which between them take any pointer, NULL included. */
 void free_beyond_window(void *ptr);
-void free_block(void *ptr, struct thread_cache *cache);
+void free_block(void *ptr, struct thread_cache *cache, map_entry entry);
 void free_slow(void *ptr);
 
 void free_tick(struct thread_cache *cache);
@@ -108,7 +105,7 @@ ALWAYS_INLINE void free_by_entry(struct thread_cache *cache, void *ptr, map_entr
     if (LIKELY(place_is_object(list_at(cache, entry_list_offset(entry))->test, place)))
         object_free(cache, entry_list_offset(entry), ptr);
     else
-        free_block(ptr, cache);
+        free_block(ptr, cache, entry);
 }
 
 /* The entry's address does not wait for the thread's cache to be found, which saves a quarter of
@@ -123,8 +120,7 @@ ALWAYS_INLINE void front_free(void *ptr)
         free_beyond_window(ptr);
 }
 
-/* For a block that block_verify has passed. */
-void free_verified_block(struct block *block, tag head);
+void free_verified_block(struct block *block);
 
 /* ---- Both ---- */
 

@@ -49,7 +49,7 @@ static void raise_block_limit(struct thread_cache *cache, unsigned size_class)
 size_t cache_room_for_blocks(const struct thread_cache *cache, unsigned size_class)
 {
     uint32_t room = cache->block_room > 0 ? (uint32_t)cache->block_room / 2 : 0;
-    return min_size(room / (uint32_t)class_bytes(size_class), MAX_BLOCK_BATCH - 1);
+    return min_size(room / (uint32_t)class_block_size(size_class), MAX_BLOCK_BATCH - 1);
 }
 
 /* ---- Passing on ---- */
@@ -67,13 +67,11 @@ static void pass_on(struct thread_cache *cache, unsigned size_class, slot *slots
 static void spill(struct thread_cache *cache, unsigned size_class, size_t most)
 {
     size_t count = min_size(list_length(&cache->lists[size_class]), most);
-    if (count == 0)
-        return;
-    if (!is_object_class(size_class)) {
-        cache->block_room += (ptrdiff_t)(count * class_bytes(size_class));
-        class_bits_put(&cache->stocked, size_class, count < list_length(&cache->lists[size_class]));
-    }
-    pass_on(cache, size_class, list_detach(&cache->lists[size_class], count), count);
+    if (count != 0)
+        pass_on(cache, size_class,
+                is_object_class(size_class) ? list_detach(&cache->lists[size_class], count)
+                                            : cache_pop_blocks(cache, size_class, count),
+                count);
 }
 
 /* Going round the classes clears out sizes that the program no longer asks for. */
@@ -116,7 +114,7 @@ static bool make_room_for_object(struct thread_cache *cache, unsigned size_class
  * A lone thread takes no locks, and one that only frees is probably about to rest. */
 static bool make_room_for_block(struct thread_cache *cache, unsigned size_class)
 {
-    size_t bytes = class_bytes(size_class);
+    size_t bytes = class_block_size(size_class);
     if (bytes > cache->blocks.bytes)
         return false;
     if (cache->block_room < (ptrdiff_t)bytes && !is_single_threaded())
@@ -124,19 +122,16 @@ static bool make_room_for_block(struct thread_cache *cache, unsigned size_class)
     if (cache->block_room < (ptrdiff_t)bytes || !has_slot(cache, size_class))
         spill(cache, size_class, MAX_BLOCK_BATCH);
     spill_blocks(cache, bytes);
-    if (!has_slot(cache, size_class))
-        return false;
-    cache->block_room -= (ptrdiff_t)bytes;
-    class_bits_put(&cache->stocked, size_class, true);
-    return true;
+    return has_slot(cache, size_class);
 }
 
 void cache_add(struct thread_cache *cache, unsigned size_class, void *ptr)
 {
     slot only = ptr;
-    if (cache && (is_object_class(size_class) ? make_room_for_object(cache, size_class)
-                                              : make_room_for_block(cache, size_class)))
+    if (cache && is_object_class(size_class) && make_room_for_object(cache, size_class))
         list_add(&cache->lists[size_class], load_relaxed(&cache->lists[size_class].top), ptr);
+    else if (cache && !is_object_class(size_class) && make_room_for_block(cache, size_class))
+        cache_push_block(cache, size_class, ptr);
     else
         pass_on(cache, size_class, &only, 1);
     if (must_settle)
@@ -146,12 +141,9 @@ void cache_add(struct thread_cache *cache, unsigned size_class, void *ptr)
 void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, slot *slots, size_t count)
 {
     raise_block_limit(cache, size_class);
-    struct list *list = &cache->lists[size_class];
     for (; count > 0 && has_slot(cache, size_class); count--) {
         __builtin_prefetch(block_head(load_relaxed(slots)), 1);
-        list_add(list, load_relaxed(&list->top), load_relaxed(slots++));
-        cache->block_room -= (ptrdiff_t)class_bytes(size_class);
-        class_bits_put(&cache->stocked, size_class, true);
+        cache_push_block(cache, size_class, load_relaxed(slots++));
     }
     if (UNLIKELY(count > 0))
         pass_on(cache, size_class, slots, count);

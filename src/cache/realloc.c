@@ -10,132 +10,108 @@
 
 size_t front_usable_size(const void *ptr)
 {
-    map_entry entry = entry_through_window(ptr);
-    if (UNLIKELY(!entry_is_slab(entry)))
-        return ptr ? sub_or_zero(tag_size(block_verify(ptr, CALL_SIZE_QUERY)), BLOCK_OVERHEAD) : 0;
-    return object_verify(ptr, entry, CALL_SIZE_QUERY) ? class_size(entry_class(entry)) : 0;
+    return ptr ? verify(ptr, entry_through_window(ptr), CALL_SIZE_QUERY) : 0;
 }
 
-static bool object_still_suits(size_t old_size, size_t size)
+static bool is_over_half(size_t size, size_t old_size)
 {
-    return size <= old_size && old_size / 2 <= round_up(size, BLOCK_ALIGNMENT);
+    return size <= old_size && old_size / 2 < round_up(size, BLOCK_ALIGNMENT);
 }
 
-static void *move(void *ptr, size_t old_size, size_t size)
+/* Whether the contents may stay as they are. */
+static bool still_suits(size_t size, size_t old_size)
+{
+    return size < MIN_UNCACHED_COPY ? is_over_half(size, old_size)
+                                    : old_size - size <= old_size / REALLOC_SLACK_FRACTION;
+}
+
+/* Rounding up saves a block that grows by a few bytes at a time a trip to the bins for each. A
+ * mapped one may move, but is never copied. Returns the block, or NULL. */
+static struct block *resize_without_copying(struct block *block, size_t old_size, size_t size)
+{
+    unsigned size_class = cached_class_for(size);
+    size_t needed = size_class != 0
+                        ? class_block_size(size_class)
+                        : block_size_for(round_up(size, size < MIN_UNCACHED_COPY ? 1 : MIN_PAGE));
+    if (size < old_size)
+        backend_shrink(block, needed);
+    else if (block_is_mapped(block))
+        return backend_remap(block, needed);
+    else if (needed <= block_size(block) || backend_should_map(size, FOR_ANYTHING) ||
+             !backend_extend(block, needed))
+        return NULL;
+    block_enrol(block, size_class);
+    return block;
+}
+
+/* A long block that has moved goes straight back to the bins, where it may give a neighbour room to
+ * grow. */
+static void *move(void *ptr, size_t old_size, size_t size, bool is_long)
 {
     void *moved = front_alloc(size);
     if (UNLIKELY(!moved))
         return NULL;
     memcpy(moved, ptr, min_size(size, old_size));
-    front_free(ptr);
+    if (is_long)
+        backend_release(ptr);
+    else
+        front_free(ptr);
     return moved;
 }
 
-/* If there is no memory the contents stay, which is a success if they fit. */
-static void *resize_small(void *ptr, size_t old_size, size_t size)
+/* A block that has to move gets room to grow, unless that alone would give it a mapping. */
+static size_t with_room(size_t size, size_t old_size)
 {
-    void *moved = object_still_suits(old_size, size) ? NULL : move(ptr, old_size, size);
-    return moved || size > old_size ? moved : ptr;
+    size_t roomy = old_size + old_size / REALLOC_SLACK_FRACTION;
+    size_t threshold = load_relaxed(&settings.map_threshold);
+    return size > old_size && size < roomy && (size < threshold) == (roomy < threshold) ? roomy
+                                                                                        : size;
 }
 
-/* The old block goes straight back to the bins, where it may give a neighbour room to grow. */
-static void *move_long_block(struct block *block, tag head, size_t request, size_t size)
+/* A short copy costs less than a trip to the bins. Cutting a short result from the front of its
+ * block would also leave a hole that is just too small for the next such block. */
+static void *resize(void *ptr, size_t old_size, size_t size)
 {
-    void *moved = tag_state(head) == BLOCK_MAPPED ? backend_remap(block, size) : NULL;
-    if (moved)
-        return sampling_count_block(moved);
-    if ((moved = block_alloc_uncached(request, size))) {
-        memcpy(moved, block, tag_size(head) - BLOCK_OVERHEAD);
-        backend_release(block, head);
+    bool is_block = old_size > MAX_OBJECT_SIZE && !entry_is_slab(entry_through_window(ptr));
+    bool is_long = is_block && (size >= MIN_UNCACHED_COPY || old_size >= MIN_SPLIT_BLOCK);
+    size_t roomy = is_block ? with_room(size, old_size) : size;
+    void *resized = NULL;
+    if (is_long) {
+        sampling_forget(ptr);
+        if (block_is_mapped(ptr) && roomy != size)
+            resized = resize_without_copying(ptr, old_size, roomy);
+        if (resized || (resized = resize_without_copying(ptr, old_size, size)))
+            return sampling_count_block(resized);
     }
-    return moved;
+    if ((resized = move(ptr, old_size, roomy, is_long)) ||
+        (roomy != size && (resized = move(ptr, old_size, size, is_long))))
+        return resized;
+    if (is_long)
+        sampling_count_block(ptr);
+    return size > old_size ? NULL : ptr;
 }
 
-static size_t with_room_to_grow(size_t size)
+static NOINLINE void *realloc_slow(void *ptr, map_entry entry, size_t size)
 {
-    return size + size / REALLOC_SLACK_FRACTION;
-}
-
-/* The room is worth a try, but not a failure. */
-static void *move_to_grow(struct block *block, tag head, size_t request, bool is_long)
-{
-    size_t old_size = tag_size(head) - BLOCK_OVERHEAD;
-    for (size_t size = max_size(request, with_room_to_grow(old_size));; size = request) {
-        void *moved = is_long ? move_long_block(block, head, request, block_size_for(size))
-                              : move(block, old_size, size);
-        if (moved || size == request)
-            return moved;
-    }
-}
-
-static void *grow_long_block(struct block *block, tag head, size_t request)
-{
-    size_t size = block_size_for(request), old_size = tag_size(head);
-    /* Once in a mapping of its own, a block is never copied again. A little extra saves one that
-     * grows by a few bytes at a time a trip to the bins for each. */
-    if (tag_state(head) != BLOCK_MAPPED &&
-        (may_be_cached(request) || !backend_should_map(request, FOR_ANYTHING)) &&
-        ((old_size + MIN_PAGE > size && backend_extend(block, old_size + MIN_PAGE)) ||
-         backend_extend(block, size)))
-        return sampling_count_block(block);
-    void *moved = move_to_grow(block, head, request, true);
-    if (!moved)
-        sampling_count_block(block);
-    return moved;
-}
-
-static void *realloc_block(struct block *block, size_t request)
-{
-    tag head = block_verify(block, CALL_REALLOC);
-    if (!head)
-        return fail(EINVAL);
-    if (request == 0) {
-        free_slow(block);
+    size_t old_size = verify(ptr, entry, CALL_REALLOC);
+    if (UNLIKELY(old_size == 0 || size > MAX_REQUEST))
+        return fail(old_size == 0 ? EINVAL : ENOMEM);
+    if (UNLIKELY(size == 0)) {
+        front_free(ptr);
         return NULL;
     }
-    if (request > MAX_REQUEST)
-        return fail(ENOMEM);
-    size_t old_size = tag_size(head) - BLOCK_OVERHEAD;
-    /* A sample must move just when the object that it stands for would, or estimates are biased. */
-    if (old_size <= MAX_OBJECT_SIZE && request < MIN_UNCACHED_COPY)
-        return resize_small(block, old_size, request);
-    if (request <= old_size && old_size - request <= old_size / REALLOC_SLACK_FRACTION)
-        return block;
-    bool is_long =
-        request >= MIN_UNCACHED_COPY || tag_state(head) == BLOCK_MAPPED ||
-        max_size(request, with_room_to_grow(old_size)) >= load_relaxed(&settings.map_threshold);
-    if (!is_long && request > old_size)
-        return move_to_grow(block, head, request, false);
-    head = sampling_forget(block, head);
-    if (request > old_size)
-        return grow_long_block(block, head, request);
-    bool has_class = !is_long && request > MAX_OBJECT_SIZE;
-    backend_shrink(block,
-                   block_size_for(has_class ? class_size(block_class_for(request)) : request));
-    return sampling_count_block(block);
-}
-
-static void *realloc_object(void *ptr, map_entry entry, size_t size)
-{
-    if (!object_verify(ptr, entry, CALL_REALLOC))
-        return fail(EINVAL);
-    if (size != 0)
-        return resize_small(ptr, class_size(entry_class(entry)), size);
-    free_slow(ptr);
-    return NULL;
-}
-
-/* A first try may fail on the way to a success, which must leave errno alone. */
-static NOINLINE void *realloc_slow(void *ptr, size_t size)
-{
-    int error = errno;
-    bell_check();
-    map_entry entry = entry_at(ptr);
-    void *resized =
-        entry_is_slab(entry) ? realloc_object(ptr, entry, size) : realloc_block(ptr, size);
-    if (resized)
-        errno = error;
+    if (still_suits(size, old_size))
+        return ptr;
+    int error = errno; /* a first try may fail on the way to a success */
+    void *resized = resize(ptr, old_size, size);
+    errno = resized ? error : ENOMEM;
     return resized;
+}
+
+static NOINLINE void *realloc_beyond_window(void *ptr, size_t size)
+{
+    bell_check();
+    return realloc_slow(ptr, entry_at(ptr), size);
 }
 
 /* From one small object to another, with nothing amiss. */
@@ -144,17 +120,17 @@ void *front_realloc(void *ptr, size_t size)
     struct thread_cache *cache = this_cache;
     size_t place = window_offset(ptr);
     if (UNLIKELY(!is_below(place, &bell.window_size)))
-        return realloc_slow(ptr, size);
+        return realloc_beyond_window(ptr, size);
     map_entry entry = window_entry(place);
     size_t offset = entry_list_offset(entry), old_size = class_size(entry_class(entry));
     if (UNLIKELY(!place_is_object(list_at(cache, offset)->test, entry_place(entry, ptr)) ||
                  seems_free(ptr) || size - 1 >= MAX_OBJECT_SIZE))
-        return realloc_slow(ptr, size);
-    if (object_still_suits(old_size, size))
+        return realloc_slow(ptr, entry, size);
+    if (is_over_half(size, old_size))
         return ptr;
     char *moved = object_try_alloc(size);
     if (UNLIKELY(!moved))
-        return realloc_slow(ptr, size);
+        return realloc_slow(ptr, entry, size);
     for (size_t at = 0; at < min_size(size, old_size); at += BLOCK_ALIGNMENT) {
         memcpy(moved + at, (char *)ptr + at, BLOCK_ALIGNMENT);
         FORGET(at); /* a call to copy it all would cost more */

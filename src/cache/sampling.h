@@ -82,8 +82,9 @@ ALWAYS_INLINE void *sampling_count_block(struct block *block)
 }
 
 /* Before a block is freed or resized. Returns its head, which now says used or mapped. */
-static inline tag sampling_forget(struct block *block, tag head)
+static inline tag sampling_forget(struct block *block)
 {
+    tag head = load_relaxed(block_head(block));
     if (LIKELY(tag_state(head) == BLOCK_USED) || !load_acquire(&sampler))
         return head;
     load_relaxed(&sampler)->forget(block);

@@ -33,7 +33,7 @@ struct amended_walk {
     struct cache_counts counts;
 };
 
-/* A stray's tags say that it is in use. */
+/* A stray's tags say that it is in use, and a block's take in its margin. */
 static int amend_block(void *ptr, size_t size, fit_block_state state, void *context)
 {
     struct amended_walk *walk = context;
@@ -43,6 +43,9 @@ static int amend_block(void *ptr, size_t size, fit_block_state state, void *cont
         walk->counts.strays[size_class]--;
         state = FIT_BLOCK_CACHED;
     }
+    size_class = entry_block_class(entry_at(ptr), ptr);
+    if (size + BLOCK_OVERHEAD == class_block_size(size_class))
+        size = class_size(size_class);
     return walk->visit(ptr, size, state, walk->context);
 }
 

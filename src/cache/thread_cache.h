@@ -51,6 +51,27 @@ ALWAYS_INLINE struct list *list_at(struct thread_cache *cache, size_t offset)
     return (struct list *)((slot *)cache->lists + offset);
 }
 
+/* The list must have a slot for it. */
+ALWAYS_INLINE void cache_push_block(struct thread_cache *cache, unsigned size_class, void *block)
+{
+    struct list *list = &cache->lists[size_class];
+    cache->block_room -= (ptrdiff_t)class_block_size(size_class);
+    class_bits_put(&cache->stocked, size_class, true);
+    list_add(list, load_relaxed(&list->top), block);
+}
+
+/* Takes the newest `count` out, which is at least one. Returns their slots. A branch on whether
+ * they were the last would often be mispredicted. */
+ALWAYS_INLINE slot *cache_pop_blocks(struct thread_cache *cache, unsigned size_class, size_t count)
+{
+    struct list *list = &cache->lists[size_class];
+    slot *first = list_detach(list, count);
+    cache->block_room += (ptrdiff_t)(count * class_block_size(size_class));
+    cache->stocked.words[size_class / 64] ^= (uint64_t)(first == load_relaxed(&list->base))
+                                             << size_class % 64;
+    return first;
+}
+
 static inline struct thread_cache *cache_if_any(void)
 {
     return this_cache != &no_cache ? this_cache : NULL;

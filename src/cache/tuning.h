@@ -33,16 +33,6 @@
 /* A larger block gets none: the pages that it shares with its neighbours are a small part of it. */
 #define MAX_SPARE_BLOCK (16 * KIB)
 
-/* From this size on, a spacer after a run of blocks costs about 1%. Few blocks above the second
- * size stay in a thread's lists, so there it would gain nothing. */
-#define MIN_SPACED_RUN (6 * KIB)
-#define MAX_SPACED_RUN MIB
-#define SPACER_SIZE ((size_t)CACHE_LINE)
-
-/* In the heap, a block fills a huge page at each end, and leaves a hole when it moves. That matters
- * if it is more than this share of the heap, so then it gets a mapping. There cannot be many. */
-#define MAPPED_FRACTION 8
-
 /* ---- A thread's lists ---- */
 
 /* A list of objects starts with a few cache lines, so that two threads seldom share one. */
@@ -104,6 +94,9 @@
 
 /* Copying this much takes far longer than the bins do, which fit better and leave room to grow. */
 #define MIN_UNCACHED_COPY (32 * KIB)
+
+/* A block this large shrinks where it lies however little is kept, as it would crowd the cache. */
+#define MIN_SPLIT_BLOCK MIB
 
 /* ---- Central lists ---- */
 

@@ -18,7 +18,7 @@ static bool object_is_free(unsigned size_class, void *object)
     return false;
 }
 
-bool object_verify_slow(const void *ptr, map_entry entry, enum call call)
+static size_t verify_object(const void *ptr, map_entry entry, enum call call)
 {
     unsigned size_class = entry_class(entry);
     size_t size = class_size(size_class), back = (size_t)-entry_place(entry, ptr);
@@ -27,12 +27,12 @@ bool object_verify_slow(const void *ptr, map_entry entry, enum call call)
                         place_is_object(place_tests[size_class], entry_place(entry, object));
     bool is_free = is_in_object && object_is_free(size_class, object);
     if (!is_free && place_is_object(place_tests[size_class], entry_place(entry, ptr)))
-        return true;
+        return size;
     misuse_report(is_free ? FIT_MISUSE_FREED_BLOCK : FIT_MISUSE_INTERIOR_POINTER, call, ptr);
-    return false;
+    return 0;
 }
 
-tag block_verify(const void *ptr, enum call call)
+static size_t verify_block(const void *ptr, map_entry entry, enum call call)
 {
     tag head = heap_verify(&main_heap, ptr);
     if (UNLIKELY(!head) && !(head = heap_verify_state(&main_heap, ptr, BLOCK_MAPPED)) &&
@@ -40,12 +40,22 @@ tag block_verify(const void *ptr, enum call call)
         heap_report_pointer(&main_heap, ptr, call);
         return 0;
     }
+    unsigned size_class = entry_block_class(entry, ptr);
+    if (size_class != 0 && block_is_overrun(ptr, size_class)) {
+        misuse_report(FIT_MISUSE_DAMAGED_TAG, call, ptr);
+        return 0;
+    }
     /* A block that was an object until its slab was dissolved may be in a list of free ones. */
-    size_t payload = tag_size(head) - BLOCK_OVERHEAD;
+    size_t payload = block_usable_size(ptr);
     if (UNLIKELY(payload <= MAX_OBJECT_SIZE) && tag_state(head) == BLOCK_USED &&
         object_is_free(object_class_for(payload), (void *)ptr)) {
         misuse_report(FIT_MISUSE_FREED_BLOCK, call, ptr);
         return 0;
     }
-    return head;
+    return payload;
+}
+
+size_t verify_slowly(const void *ptr, map_entry entry, enum call call)
+{
+    return entry_is_slab(entry) ? verify_object(ptr, entry, call) : verify_block(ptr, entry, call);
 }

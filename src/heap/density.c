@@ -42,7 +42,7 @@ static void set_witness(struct witness *witness, const char *page, size_t size, 
 
 /* The witness is a whole number of pages from the start of its block, where a program that only
  * touches each page will write. The address makes the choice among them arbitrary. It is never the
- * first, which may hold old links, nor in the last line, which may become a spacer. */
+ * first, which may hold old links, nor in the last line, which may be a margin. */
 void density_note_take(struct density *density, struct span block, size_t bytes,
                        enum purpose purpose)
 {

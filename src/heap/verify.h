@@ -7,7 +7,7 @@
 /* Whether the address is in the heap's memory, and so can be read. */
 ALWAYS_INLINE bool heap_owns(const fit_heap *heap, const void *address)
 {
-    map_entry entry = entry_at(address);
+    map_entry entry = entry_through_window(address);
     if (LIKELY(entry == heap->entry))
         return true;
     if (heap->entry == ENTRY_MAIN_HEAP)

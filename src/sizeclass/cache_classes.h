@@ -59,10 +59,21 @@ static inline bool is_object_class(unsigned size_class)
     return size_class < OBJECT_CLASS_LIMIT;
 }
 
-/* With its tags, if it has any. */
-static inline size_t class_bytes(unsigned size_class)
+/* A block of a class may have a margin between its payload and its foot. It begins with a copy of
+ * the foot, which is the one that free looks at. There are two reasons for a margin:
+ *
+ * - Every call writes its block's head. If that shared a cache line with the word that another
+ *   thread's free reads, both would run at half speed. From 6 KiB on, a line between costs 1%.
+ * - Blocks of whole pages would each begin 16 bytes further into a page than the last. On AMD's
+ *   Zen, a copy from one to the next then takes twenty times as long. */
+#define MARGIN_FOR(size) ((size) >= 6 * KIB ? CACHE_LINE : (size) == MIN_PAGE ? BLOCK_ALIGNMENT : 0)
+
+INTERNAL const uint32_t class_block_sizes[CACHE_CLASS_LIMIT];
+
+/* Of a block of the class, with its tags and its margin. */
+static inline size_t class_block_size(unsigned size_class)
 {
-    return class_size(size_class) + (is_object_class(size_class) ? 0 : BLOCK_OVERHEAD);
+    return class_block_sizes[size_class];
 }
 
 /* `size` is at most MAX_OBJECT_SIZE. */
@@ -72,24 +83,12 @@ static inline unsigned object_class_for(size_t size)
     return units <= 16 ? units : units <= 32 ? 8 + (units + 1) / 2 : 16 + (units + 3) / 4;
 }
 
-/* The highest class that a payload of this size can serve. It is at least MAX_OBJECT_SIZE. */
-static inline unsigned block_class_within(size_t size)
-{
-    unsigned bits = floor_log2(size);
-    return ((bits - MAX_OBJECT_BITS - 1) << BLOCK_STEP_BITS) +
-           (unsigned)(size >> (bits - BLOCK_STEP_BITS)) + FIRST_BLOCK_CLASS - 1;
-}
-
 /* The lowest class that holds a request of over MAX_OBJECT_SIZE. */
 static inline unsigned block_class_for(size_t size)
 {
-    return block_class_within(size - 1) + 1;
-}
-
-/* Whether a payload of this size is within a block class. */
-static inline bool is_block_class_size(size_t size)
-{
-    return size >= class_size(FIRST_BLOCK_CLASS) && size <= MAX_CACHED_SIZE + BLOCK_ALIGNMENT;
+    unsigned bits = floor_log2(size - 1);
+    return ((bits - MAX_OBJECT_BITS - 1) << BLOCK_STEP_BITS) +
+           (unsigned)((size - 1) >> (bits - BLOCK_STEP_BITS)) + FIRST_BLOCK_CLASS;
 }
 
 /* A set of classes has a bit for each. */

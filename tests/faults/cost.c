@@ -20,6 +20,32 @@ ISOLATED(growing_in_small_steps_copies_a_linear_amount, VIA_MALLOC | VIA_FIT | V
         CHECK(grown[size] == (unsigned char)(size / step));
 }
 
+/* As a buffer is that is made for the longest message, and cut down to the one that came. */
+ISOLATED(buffers_that_are_cut_down_stay_off_the_bins, VIA_MAIN,
+         VALUES(4 * KIB, 64 * KIB, 256 * KIB), .options = "purge_delay=1000000")
+{
+    enum { KEPT = 500, MESSAGES = 20000 };
+    static void *kept[KEPT];
+    unsigned seed = 1;
+    for (size_t i = 0; i < MESSAGES; i++) {
+        api->give(kept[i % KEPT]);
+        CHECK((kept[i % KEPT] = api->resize(api->take(value), 1 + (size_t)rand_r(&seed) % 2000)));
+    }
+    CHECK_AT_MOST(heap_stats().searches, MESSAGES / 20);
+}
+
+/* On some processors, a copy to 16 bytes further into a page takes twenty times as long. */
+ISOLATED(neighbours_of_whole_pages_are_not_a_page_and_two_tags_apart, VIA_MAIN,
+         VALUES(4 * KIB, 8 * KIB, 64 * KIB, MIB))
+{
+    char *last = api->take(value);
+    for (int i = 0; i < 20; i++) {
+        char *next = api->take(value);
+        CHECK(next != last + value + 16);
+        last = next;
+    }
+}
+
 enum { WARM_ROUNDS = 10, ROUNDS = 1000 };
 
 /* Each size is freed before the next is taken, so emptying the caches would always make room.

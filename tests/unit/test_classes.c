@@ -63,20 +63,6 @@ TEST(a_request_gets_the_smallest_block_class_that_holds_it)
     }
 }
 
-TEST(a_freed_block_joins_the_highest_class_that_it_can_serve)
-{
-    for (size_t size = 0; size < 2 * MAX_CACHED_SIZE; size += BLOCK_ALIGNMENT) {
-        if (!is_block_class_size(size)) {
-            assert_true(size < class_size(FIRST_BLOCK_CLASS) || size > MAX_CACHED_SIZE);
-            continue;
-        }
-        unsigned size_class = block_class_within(size);
-        assert_in_range(size_class, FIRST_BLOCK_CLASS, CACHE_CLASS_LIMIT - 1);
-        assert_true(class_size(size_class) <= size);
-        assert_true(size_class == CACHE_CLASS_LIMIT - 1 || size < class_size(size_class + 1));
-    }
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -85,7 +71,6 @@ int main(void)
         cmocka_unit_test(a_request_gets_the_smallest_object_that_holds_it),
         cmocka_unit_test(the_place_test_accepts_the_start_of_each_object_and_nothing_else),
         cmocka_unit_test(a_request_gets_the_smallest_block_class_that_holds_it),
-        cmocka_unit_test(a_freed_block_joins_the_highest_class_that_it_can_serve),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -131,21 +131,19 @@ TEST(realloc_shrinks_and_grows_in_place)
 }
 
 /* Two merged blocks have room for one of twice the size, and for one more pair of tags. A block
- * that keeps those bytes fits no class, and so goes back to the bins at each free. */
+ * that kept those bytes would fit no class, and so go back to the bins at each free. */
 TEST(a_loop_does_not_stay_on_a_hole_that_is_slightly_too_large)
 {
+    enum { SIZE = 1536 };
     fit_purge();
-    char *first = fit_malloc(ROW_SIZE), *second = fit_malloc(ROW_SIZE),
-         *fence = fit_malloc(ROW_SIZE);
+    char *first = fit_malloc(SIZE), *second = fit_malloc(SIZE), *fence = fit_malloc(SIZE);
+    assert_ptr_equal(second, first + SIZE + BLOCK_OVERHEAD);
     fit_free(first);
     fit_free(second);
     fit_purge();
-    char *both = fit_malloc(2 * (size_t)ROW_SIZE);
-    assert_int_equal(fit_usable_size(both), 2 * (size_t)ROW_SIZE + BLOCK_OVERHEAD);
-    fit_free(both);
     uint64_t searches = main_stats().searches;
     for (int i = 0; i < 1000; i++)
-        fit_free(fit_malloc(2 * (size_t)ROW_SIZE));
+        fit_free(fit_malloc(2 * (size_t)SIZE));
     assert_in_range(main_stats().searches - searches, 1, 20);
     fit_free(fence);
 }
