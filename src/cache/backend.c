@@ -1,6 +1,7 @@
 #include "cache/backend.h"
 
 #include "cache/cached_block.h"
+#include "cache/lists.h"
 #include "cache/settle.h"
 #include "heap/free.h"
 #include "heap/mapped.h"
@@ -39,24 +40,29 @@ bool backend_has_slack(size_t size)
            MIN_SLACK + now.resident / SLACK_FRACTION;
 }
 
-/* A large block's pages take longer to fault in than cached memory does to merge. */
-static bool is_worth_merging_for(size_t size)
-{
-    return size >= MIN_SLACK && size <= load_relaxed(&main_heap.segment_bytes);
-}
-
-/* Stopping as soon as the request fits would leave a useless sliver beside each block. */
+/* Merges cached memory until the request fits, if no dirty hole does yet. Stopping as soon as it
+ * fits would leave a useless sliver beside each block.
+ *
+ * Beside a request that is much of the heap there are few live blocks, so the cached ones lie
+ * together, and merging them makes a dirty hole. Then it goes on until there is one, and takes
+ * this thread's blocks too. */
 static struct block *take_after_merging(struct request *request, enum stock_kind dearest)
 {
-    struct block *block = NULL;
+    struct block *block;
+    bool insists = request->size >= max_size(MIN_LARGE_REQUEST,
+                                             heap_holdings(&main_heap).in_use / INSISTING_FRACTION);
+    size_t left = merges_for(request->size);
     size_t step = MERGE_FACTOR * request->size +
                   min_size(EXTRA_MERGE_FACTOR * request->size, MAX_EXTRA_MERGE);
-    for (size_t left = merges_for(request->size), merged = 1; !block && left > 0 && merged > 0;) {
-        size_t kept = sub_or_zero(shards_reclaimable(), step);
-        merged = merge_down_to(kept, left, dearest);
-        left = sub_or_zero(left, merged);
-        block = heap_take(&main_heap, request);
+    request->paging.needs_dirty = true;
+    while (!(block = heap_take(&main_heap, request)) && left > 0) {
+        size_t merged = merge_down_to(sub_or_zero(shards_reclaimable(), step), left, dearest);
+        if (merged == 0 && !(insists && cache_if_any() && cache_flush_blocks(this_cache)))
+            break;
+        request->paging.needs_dirty = insists;
+        left = sub_or_zero(left, max_size(merged, 1));
     }
+    request->paging.needs_dirty = false;
     return block;
 }
 
@@ -79,12 +85,13 @@ static struct block *take(struct request *request, size_t min_size)
     if (!usage_could_allow(request->size))
         return NULL;
     bool has_slack = backend_has_slack(request->size);
-    bool is_tight = !has_slack || is_worth_merging_for(request->size);
-    request->paging.needs_dirty = is_tight;
-    struct block *block = heap_take(&main_heap, request);
-    request->paging.needs_dirty = false;
-    if (!block && is_tight)
+    bool is_large = request->size >= MIN_LARGE_REQUEST &&
+                    request->size <= load_relaxed(&main_heap.segment_bytes);
+    struct block *block = NULL;
+    if (!has_slack || is_large)
         block = take_after_merging(request, has_slack ? STOCK_EMPTY_SLABS : STOCK_SPARSE_SLABS);
+    if (!block)
+        block = heap_take(&main_heap, request);
     if (!block && min_size < request->size)
         block = take_shorter(request, min_size);
     return block ? block : heap_grow_and_take(&main_heap, request);

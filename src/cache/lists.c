@@ -83,13 +83,20 @@ static void spill_blocks(struct thread_cache *cache, size_t room)
     }
 }
 
+bool cache_flush_blocks(struct thread_cache *cache)
+{
+    bool had_any = cache->block_room < (ptrdiff_t)cache->blocks.bytes;
+    spill_blocks(cache, MAX_THREAD_BYTES);
+    return had_any;
+}
+
 void cache_flush(struct thread_cache *cache)
 {
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
         while (!list_is_empty(&cache->lists[i]))
             spill(cache, i, MAX_OBJECT_BATCH);
     }
-    spill_blocks(cache, MAX_THREAD_BYTES);
+    cache_flush_blocks(cache);
 }
 
 /* ---- Adding ---- */

@@ -68,12 +68,19 @@ static size_t with_room(size_t size, size_t old_size)
                                                                                         : size;
 }
 
-/* A short copy costs less than a trip to the bins. Cutting a short result from the front of its
- * block would also leave a hole that is just too small for the next such block. */
+/* Whether the thread keeps going to the bins for blocks like this one. Cutting it down would leave
+ * a hole that is just too small for the next, so it is better kept whole. */
+static bool is_in_demand(const void *block)
+{
+    return this_cache->misses[entry_block_class(entry_through_window(block), block)] >=
+           MISSES_PER_SPARE;
+}
+
 static void *resize(void *ptr, size_t old_size, size_t size)
 {
     bool is_block = old_size > MAX_OBJECT_SIZE && !entry_is_slab(entry_through_window(ptr));
-    bool is_long = is_block && (size >= MIN_UNCACHED_COPY || old_size >= MIN_SPLIT_BLOCK);
+    bool is_long = is_block && (size > old_size ? size >= MIN_UNCACHED_COPY
+                                                : size > old_size / 2 || !is_in_demand(ptr));
     size_t roomy = is_block ? with_room(size, old_size) : size;
     void *resized = NULL;
     if (is_long) {

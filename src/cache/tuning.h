@@ -95,9 +95,6 @@
 /* Copying this much takes far longer than the bins do, which fit better and leave room to grow. */
 #define MIN_UNCACHED_COPY (32 * KIB)
 
-/* A block this large shrinks where it lies however little is kept, as it would crowd the cache. */
-#define MIN_SPLIT_BLOCK MIB
-
 /* ---- Central lists ---- */
 
 /* Before a CPU makes a new slab, it takes what others have free beyond a slab and this share. */
@@ -112,6 +109,11 @@
  * the bins. The slack covers chance swings in each class. */
 #define SLACK_FRACTION 64
 #define MIN_SLACK (256 * KIB)
+
+/* They are merged for any request this large, whose pages take longer to fault in than that does;
+ * and with no holding back if it is also this share of what is in use. */
+#define MIN_LARGE_REQUEST (256 * KIB)
+#define INSISTING_FRACTION 32
 
 /* A request that the bins cannot meet has a multiple of its size merged at once, as a sliver is
  * left over each time. The extra part is bounded, or each large request would empty the central

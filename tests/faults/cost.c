@@ -21,8 +21,8 @@ ISOLATED(growing_in_small_steps_copies_a_linear_amount, VIA_MALLOC | VIA_FIT | V
 }
 
 /* As a buffer is that is made for the longest message, and cut down to the one that came. */
-ISOLATED(buffers_that_are_cut_down_stay_off_the_bins, VIA_MAIN,
-         VALUES(4 * KIB, 64 * KIB, 256 * KIB), .options = "purge_delay=1000000")
+ISOLATED(buffers_that_are_cut_down_stay_off_the_bins, VIA_MAIN, VALUES(4 * KIB, 64 * KIB, MIB),
+         .options = "purge_delay=1000000")
 {
     enum { KEPT = 500, MESSAGES = 20000 };
     static void *kept[KEPT];

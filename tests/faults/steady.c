@@ -46,6 +46,21 @@ ISOLATED(a_server_with_requests_of_up_to_8_mib_faults_on_few_of_their_pages, VIA
     CHECK_AT_MOST(page_faults() - faults, pages / 125);
 }
 
+/* Cached buffers of every size would otherwise lie all over the heap, with no room between. */
+ISOLATED(one_temporary_buffer_of_varying_size_stops_faulting, VIA_MAIN, MEASURED,
+         .options = "purge_delay=1000000,huge_pages=off")
+{
+    enum { REQUESTS = 1000 };
+    unsigned seed = 1;
+    size_t faults = 0;
+    for (int i = -REQUESTS; i < REQUESTS; i++) {
+        size_t size = 4 * MIB >> rand_r(&seed) % 7;
+        faults = i == 0 ? page_faults() : faults;
+        chain_give(chain_take(1, size + (size_t)rand_r(&seed) % size));
+    }
+    CHECK_AT_MOST(page_faults() - faults, 2 * REQUESTS);
+}
+
 /* The best fit has been given back, and a larger hole has not. */
 ISOLATED(a_large_request_prefers_a_dirty_hole_to_a_clean_one, VIA_FIT, MEASURED,
          .options = "purge_delay=never,huge_pages=off,cache_budget=0")
