@@ -27,8 +27,9 @@ bool cache_grow_list(struct thread_cache *cache, unsigned size_class)
     if (!is_object_class(size_class))
         return capacity < MAX_LIST_BLOCKS &&
                cache_set_capacity(cache, size_class, max_size(2 * capacity, 4));
-    size_t most = min_size(max_size((uint32_t)MAX_LIST_BYTES / (uint32_t)size, MIN_LIST_OBJECTS),
-                           MAX_LIST_OBJECTS);
+    uint32_t bytes = (uint32_t)max_size(
+        LIST_BYTES, sub_or_zero(LONG_LISTS_BYTES + capacity * size, cache->objects.bytes));
+    size_t most = min_size(max_size(bytes / (uint32_t)size, MIN_LIST_OBJECTS), MAX_LIST_OBJECTS);
     size_t wanted = capacity == 0 ? 2 + FIRST_LIST_BYTES / size : 2 * capacity;
     return capacity < most && resize_object_list(cache, size_class, min_size(wanted, most));
 }

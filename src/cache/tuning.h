@@ -37,9 +37,14 @@
 
 /* A list of objects starts with a few cache lines, so that two threads seldom share one. */
 #define FIRST_LIST_BYTES 512
-#define MAX_LIST_BYTES (32 * KIB) /* longer lists cost more footprint than they gain time */
-#define MIN_LIST_OBJECTS 16       /* which only objects of whole pages would not reach */
-#define MAX_LIST_OBJECTS 1024
+
+/* Any list may grow to the first size, and further while all together are under the second. So a
+ * loop over a few sizes stays in its lists. For many sizes, that would cost more memory than it
+ * gains time. */
+#define LIST_BYTES (32 * KIB)
+#define LONG_LISTS_BYTES MIB
+#define MIN_LIST_OBJECTS 16 /* which only objects of whole pages would not reach */
+#define MAX_LIST_OBJECTS 2048
 #define MAX_LIST_BLOCKS 64
 
 /* Enough to spread the cost of a lock thinly. A larger batch only makes the slow call slower. */
