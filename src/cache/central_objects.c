@@ -146,91 +146,58 @@ struct block *central_take_empty_slab(struct shard *shard, bool oldest)
 /* Misuse that is met under a lock, to be reported later. */
 struct findings {
     void *freed_twice;
-    size_t repeats; /* how many objects were free already */
     struct slab *overrun;
 };
 
-static void note_repeat(struct findings *findings, void *object)
+static NOINLINE void review(struct shard *shard, struct slab *slab, struct findings *findings)
 {
-    findings->freed_twice = object;
-    findings->repeats++;
+    enum slab_state state = slab_state_by_tally(slab);
+    if (UNLIKELY(!slab_is_intact(slab)))
+        findings->overrun = slab;
+    else if (state != slab->state)
+        slabs_move(shard, slab, state, state != SLAB_PARTIAL);
 }
 
-/* An object that is on its way back to its slab. A batch of these must fit a small stack. */
-struct mark {
-    struct slab *slab;
-    int32_t number;
-    bool may_end_slab; /* it, or a run that follows it, may have overrun the header */
-};
-
-/* Putting objects back is most of the cost of freeing a large heap, as neither their bits nor their
- * headers are in the CPU's cache. So it takes three passes, each of which has fetched what the next
- * needs. This one makes marks for the objects whose entries are like `sample`, and moves the others
- * to the front of the slots. It returns the end of the marks, and leaves the others' count. */
-static struct mark *find_marks(map_entry sample, slot *slots, size_t *count, struct mark *mark,
-                               struct findings *findings)
+/* Puts back the objects whose entries are like `sample`, and moves the others to the front of the
+ * slots. Returns how many those are. Only under its shard's lock does a slab's entry stay as it is.
+ */
+static size_t put_in_shard(map_entry sample, slot *slots, size_t count, struct findings *findings)
 {
-    struct place_test test = place_tests[entry_class(sample)];
-    slot *others = slots;
-    for (slot *at = slots, *end = slots + *count; at < end;) {
+    struct shard *shard = shard_at(entry_shard(sample));
+    unsigned size_class = entry_class(sample);
+    struct place_test test = place_tests[size_class];
+    slot *others = slots, *end = slots + count;
+    shard_enter(shard);
+    for (slot *at = slots; at < end;) {
         void *object = load_relaxed(at++);
         map_entry entry = entry_through_window(object);
         if (UNLIKELY(!entries_are_alike(entry, sample))) {
             store_relaxed(others++, object);
             continue;
         }
-        /* A slab that is cut puts its new headers only on objects that are free. */
-        if (UNLIKELY(!place_is_object(test, entry_place(entry, object)))) {
-            note_repeat(findings, object);
-            continue;
-        }
         struct slab *slab = slab_at(entry, object);
         struct slab_tally *tally = tally_of(slab);
         ptrdiff_t number = object_number(test, entry_place(entry, object));
+        /* A slab that is cut puts its new headers only on objects that are free. */
+        if (UNLIKELY(!place_is_object(test, entry_place(entry, object)) ||
+                     tally_is_free(tally, number))) {
+            findings->freed_twice = object;
+            count--;
+            continue;
+        }
+        *tally_word(tally, number) |= (uint64_t)1 << (number & 63);
+        tally->used--;
         bool has_run =
             at + 1 < end && (uintptr_t)slab - (uintptr_t)load_relaxed(at + 1) < SLAB_SIZE;
-        *mark++ = (struct mark){slab, (int32_t)number, has_run || number == -1};
-        __builtin_prefetch(tally_word(tally, number));
-        __builtin_prefetch(tally);
-        if (UNLIKELY(has_run))
-            at = slab_put(slab, tally, entry_class(sample), at, end);
+        if (has_run)
+            at = slab_put(slab, tally, size_class, at, end);
+        /* The last object may have overrun the header. */
+        if (UNLIKELY(tally->used <= tally->next_move || number == -1 || has_run))
+            review(shard, slab, findings);
     }
-    *count = (size_t)(others - slots);
-    return mark;
-}
-
-/* Returns how many objects are left, which are other shards'. Only under its shard's lock does a
- * slab's entry stay as it is. */
-static size_t put_in_shard(map_entry sample, slot *slots, size_t count, struct findings *findings)
-{
-    struct shard *shard = shard_at(entry_shard(sample));
-    unsigned size_class = entry_class(sample);
-    struct mark marks[MAX_OBJECT_BATCH], *needed = marks;
-    size_t others = count, earlier_repeats = findings->repeats;
-    shard_enter(shard);
-    for (struct mark *mark = marks, *end = find_marks(sample, slots, &others, marks, findings);
-         mark < end; mark++) {
-        struct slab_tally *tally = tally_of(mark->slab);
-        if (UNLIKELY(tally_is_free(tally, mark->number))) {
-            note_repeat(findings,
-                        (char *)mark->slab + mark->number * (ptrdiff_t)class_size(size_class));
-        } else {
-            *tally_word(tally, mark->number) |= (uint64_t)1 << (mark->number & 63);
-            tally->used--;
-        }
-        if (UNLIKELY(tally->used <= tally->next_move || mark->may_end_slab))
-            __builtin_prefetch(needed++->slab = mark->slab);
-    }
-    for (struct mark *mark = marks; mark < needed; mark++) {
-        enum slab_state state = slab_state_by_tally(mark->slab);
-        if (UNLIKELY(!slab_is_intact(mark->slab)))
-            findings->overrun = mark->slab;
-        else if (state != mark->slab->state)
-            slabs_move(shard, mark->slab, state, state != SLAB_PARTIAL);
-    }
-    counter_add(&shard->unused[size_class], count - others - (findings->repeats - earlier_repeats));
+    counter_add(&shard->unused[size_class], count - (size_t)(others - slots));
     shard_leave(shard);
-    return others;
+    return (size_t)(others - slots);
 }
 
 /* A chain of objects whose slabs were dissolved while they were in a list. */
