@@ -37,7 +37,8 @@ static struct block *resize_without_copying(struct block *block, size_t old_size
         backend_shrink(block, needed);
     else if (block_is_mapped(block))
         return backend_remap(block, needed);
-    else if (needed <= block_size(block) || backend_should_map(size, FOR_ANYTHING) ||
+    else if (needed <= block_size(block) ||
+             (size_class == 0 && backend_should_map(size, FOR_ANYTHING)) ||
              !backend_extend(block, needed))
         return NULL;
     block_enrol(block, size_class);

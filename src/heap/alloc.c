@@ -128,11 +128,12 @@ ALWAYS_INLINE struct block *take(fit_heap *heap, struct request *request, bool *
 }
 
 /* The main heap's cache keeps that heap within its allowance. */
-static NOINLINE void after_take(fit_heap *heap, struct block *block, struct paging *paging,
+static NOINLINE void after_take(fit_heap *heap, struct block *block, struct request *request,
                                 bool is_due)
 {
+    struct paging *paging = &request->paging;
     if (block && !heap_has_buffer(heap))
-        huge_pages_note_block(heap, block, paging);
+        huge_pages_note_block(heap, block, request->size, paging);
     if (heap == &main_heap)
         return;
     if (!is_due && paging->fresh_bytes == 0) {
@@ -145,19 +146,19 @@ static NOINLINE void after_take(fit_heap *heap, struct block *block, struct pagi
     periodic_tick(now_ms);
 }
 
-ALWAYS_INLINE struct block *finish_take(fit_heap *heap, struct block *block, struct paging *paging,
-                                        const bool *tick)
+ALWAYS_INLINE struct block *finish_take(fit_heap *heap, struct block *block,
+                                        struct request *request, const bool *tick)
 {
     heap_mend_if_damaged(heap);
-    if (paging->used.start || (UNLIKELY(*tick) && heap != &main_heap))
-        after_take(heap, block, paging, *tick);
+    if (request->paging.used.start || (UNLIKELY(*tick) && heap != &main_heap))
+        after_take(heap, block, request, *tick);
     return block;
 }
 
 struct block *heap_take(fit_heap *heap, struct request *request)
 {
     bool tick = false;
-    return finish_take(heap, take(heap, request, &tick), &request->paging, &tick);
+    return finish_take(heap, take(heap, request, &tick), request, &tick);
 }
 
 struct block *heap_take_unlocked(fit_heap *heap, size_t size, fit_policy policy)
@@ -165,7 +166,7 @@ struct block *heap_take_unlocked(fit_heap *heap, size_t size, fit_policy policy)
     struct request request = request_for(size, BLOCK_ALIGNMENT, policy, FOR_ANYTHING);
     bool tick = false;
     struct block *block = take_sought(heap, MODE_UNLOCKED, false, &request, size, &tick);
-    return finish_take(heap, block, &request.paging, &tick);
+    return finish_take(heap, block, &request, &tick);
 }
 
 static NOINLINE struct block *take_while_growing(fit_heap *heap, struct request *request)
@@ -187,6 +188,6 @@ struct block *heap_grow_and_take(fit_heap *heap, struct request *request)
             can_grow = heap_grow(heap, sure_size(request), &request->paging);
         heap_unlock(heap);
     } while (heap_mend_if_damaged(heap) && !block);
-    after_take(heap, block, &request->paging, true);
+    after_take(heap, block, request, true);
     return block;
 }

@@ -8,10 +8,10 @@
 /* Finding zeros is slow, so at the lowest score a witness is this many times rarer. */
 #define SPARSE_FACTOR 32
 
-/* One unwritten sample stops huge pages, and a sparse phase is forgotten after nine written ones.
- */
+/* Two unwritten samples stop huge pages, as one may be a zero in a dense table. A sparse phase is
+ * forgotten after nine written ones. */
 #define UNWRITTEN_WEIGHT 4
-#define MAX_SCORE 4
+#define MAX_SCORE 8
 #define MIN_SCORE (-8)
 
 /* Buffers and stacks are used at an end, so a witness lies beyond this share of each. */

@@ -110,12 +110,11 @@ static NOINLINE void offer(fit_heap *heap, struct span block, struct paging *pag
     huge_pages_offer(pages);
 }
 
-void huge_pages_note_block(fit_heap *heap, struct block *block, struct paging *paging)
+void huge_pages_note_block(fit_heap *heap, struct block *block, size_t size, struct paging *paging)
 {
-    size_t size = block_size(block);
     struct span payload = {(char *)block, (char *)block + size - BLOCK_OVERHEAD};
     if (UNLIKELY(paging->fresh_bytes >= HUGE_PAGE))
         offer(heap, payload, paging);
-    density_note_take(&heap->density, payload, max_size(size, span_size(paging->used)),
+    density_note_take(&heap->density, payload, max_size(block_size(block), span_size(paging->used)),
                       paging->purpose);
 }

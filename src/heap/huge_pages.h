@@ -51,7 +51,8 @@ bool huge_page_reserve(fit_heap *heap, struct block *block, size_t size, struct 
                        struct paging *paging);
 void huge_page_resolve(fit_heap *heap, size_t size, struct paging *paging);
 
-/* For a block that has just been cut, with no bin locked: offers it huge pages, and samples it. */
-void huge_pages_note_block(fit_heap *heap, struct block *block, struct paging *paging);
+/* For a block that has just been cut, with no bin locked: offers it huge pages, and samples it.
+ * Only its first `size` bytes go to the program now, if it is a run of several. */
+void huge_pages_note_block(fit_heap *heap, struct block *block, size_t size, struct paging *paging);
 
 #endif

@@ -112,7 +112,7 @@ struct block *mapped_alloc(fit_heap *heap, size_t size, size_t alignment, struct
     paging->is_mapped = true;
     paging->zero = span;
     paging->fresh_bytes = span_size(span);
-    huge_pages_note_block(heap, block, paging);
+    huge_pages_note_block(heap, block, block_size(block), paging);
     return block;
 }
 

@@ -90,6 +90,6 @@ bool heap_extend_block(fit_heap *heap, struct block *block, size_t size, bool ma
         (may_grow && is_last(heap, block) && extend_last(heap, block, size, &paging));
     heap_mend_if_damaged(heap);
     if (is_extended && paging.fresh_bytes != 0)
-        huge_pages_note_block(heap, block, &paging);
+        huge_pages_note_block(heap, block, size, &paging);
     return is_extended;
 }

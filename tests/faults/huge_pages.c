@@ -42,6 +42,18 @@ ISOLATED(blocks_that_are_taken_in_pairs_and_then_filled_get_them, VIA_MAIN, VALU
     CHECK_AT_MOST(TOTAL / 4, huge_page_bytes());
 }
 
+/* Such blocks come in runs, where only the first has its pages at whole pages from the start. */
+ISOLATED(blocks_that_are_touched_once_a_page_get_them, VIA_MAIN, VALUES(9000, 15000), MEASURED)
+{
+    skip_without_huge_pages();
+    for (size_t taken = 0; taken < TOTAL; taken += value) {
+        char *ptr = api->take(value);
+        for (size_t at = 0; at < value; at += 4 * KIB)
+            ptr[at] = 1;
+    }
+    CHECK_AT_MOST(TOTAL * 2 / 3, huge_page_bytes());
+}
+
 static void *take_quarter(void *unused)
 {
     chain_take(TOTAL / 4 / value, value);
@@ -88,6 +100,19 @@ ISOLATED(large_blocks_that_are_written_here_and_there_soon_get_none, VIA_MAIN | 
             ptr[at] = 1;
     }
     CHECK_AT_MOST(resident_growth_since(start), 3 * value);
+}
+
+/* As an arena's last block is. In the heap, it would bring in a huge page at each end. */
+ISOLATED(a_barely_used_block_that_is_much_of_a_dense_heap_costs_one_huge_page, VIA_MAIN, MEASURED)
+{
+    chain_take(8, 2 * MIB);
+    chain_take(2, 6 * MIB);
+    size_t start = resident_bytes();
+    char *block = memset(api->take(7 * MIB), 1, 64 * KIB);
+    CHECK_AT_MOST(resident_growth_since(start), 2 * MIB + 256 * KIB);
+    start = resident_bytes();
+    api->give(block);
+    CHECK_AT_MOST(resident_bytes(), start - 64 * KIB);
 }
 
 /* Before Linux 6.7, a mapping that moves may lose them. */
