@@ -25,18 +25,15 @@ static inline bool fall_is_deep(void)
     return load_relaxed(&fall) == DEEP_FALL;
 }
 
-/* A lone thread that stops in a usual fall keeps no more than has fallen, which may stay anyway.
- * One of several could keep what the others go on to free. */
-static inline bool fall_empties_lists(void)
-{
-    return load_relaxed(&fall) > (is_single_threaded() ? USUAL_FALL : NO_FALL);
-}
-
-/* During a fall, the frees that each thread may keep in its lists. */
+/* The frees that a thread may keep in its lists, or 0 if there is no limit. A lone thread that
+ * stops in a usual fall keeps no more than has fallen, which may stay anyway. One of several could
+ * keep what the others go on to free. */
 static inline size_t fall_frees_allowed(void)
 {
-    size_t sharers = fall_is_deep() ? load_relaxed(&threads_with_caches) : 1;
-    return max_size(FREES_IN_FALL / max_size(sharers, 1), MIN_FREES_IN_FALL);
+    if (fall_is_deep())
+        return max_size(FREES_IN_DEEP_FALL / max_size(load_relaxed(&threads_with_caches), 1),
+                        MIN_FREES_IN_FALL);
+    return load_relaxed(&fall) == USUAL_FALL && !is_single_threaded() ? FREES_IN_FALL : 0;
 }
 
 #endif

@@ -91,12 +91,17 @@ bool cache_flush_blocks(struct thread_cache *cache)
     return had_any;
 }
 
-void cache_flush(struct thread_cache *cache)
+static void flush_objects(struct thread_cache *cache)
 {
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
         while (!list_is_empty(&cache->lists[i]))
             spill(cache, i, MAX_OBJECT_BATCH);
     }
+}
+
+void cache_flush(struct thread_cache *cache)
+{
+    flush_objects(cache);
     cache_flush_blocks(cache);
 }
 
@@ -208,9 +213,13 @@ size_t cache_decay(struct thread_cache *cache, uint64_t now_ms)
 static size_t follow_fall(struct thread_cache *cache)
 {
     size_t allowed = fall_frees_allowed();
+    if (LIKELY(allowed == 0))
+        return BUSY_TICK;
     if ((cache->frees_in_lists += cache->tick_interval) >= allowed) {
         cache->frees_in_lists = 0;
-        cache_flush(cache);
+        flush_objects(cache);
+        if (fall_is_deep())
+            cache_flush_blocks(cache);
         if (must_settle)
             settle(0);
     }
@@ -230,7 +239,7 @@ void cache_tick(struct thread_cache *cache)
 #endif
     cache->recent_frees += cache->tick_interval;
     cache->frees_until_tick = BUSY_TICK; /* a misuse handler may free meanwhile */
-    size_t most = fall_empties_lists() ? follow_fall(cache) : BUSY_TICK;
+    size_t most = follow_fall(cache);
     uint64_t now_ms = os_now_ms();
     bool has_moved = now_ms != cache->last_tick_ms;
     most = min_size(min_size(most, cache->max_tick_interval), 2 * cache->tick_interval);

@@ -61,10 +61,11 @@
 #define MAX_USUAL_FALL (8 * MIB)
 #define FLOW_STEP ((ptrdiff_t)(16 * KIB))
 
-/* In a fall, a thread lists only what this many frees bring. If every one kept two pages resident,
- * that would be half of DEFAULT_BUDGET. In a deep fall all threads share them, each down to the
- * second. */
-#define FREES_IN_FALL 512
+/* In a fall, a thread lists only the objects that this many frees bring. If each kept a page
+ * resident, that would be DEFAULT_BUDGET. In a deep fall all threads share the second number, each
+ * down to the third. */
+#define FREES_IN_FALL 2048
+#define FREES_IN_DEEP_FALL 512
 #define MIN_FREES_IN_FALL 8
 
 /* A busy thread reads the clock once in this many frees; or in the second number, while much is
