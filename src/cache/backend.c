@@ -49,7 +49,8 @@ bool backend_has_slack(size_t size)
 static struct block *take_after_merging(struct request *request, enum stock_kind dearest)
 {
     struct block *block;
-    bool insists = request->size >= max_size(MIN_LARGE_REQUEST,
+    bool insists = request->alignment <= MIN_PAGE &&
+                   request->size >= max_size(MIN_LARGE_REQUEST,
                                              heap_holdings(&main_heap).in_use / INSISTING_FRACTION);
     size_t left = merges_for(request->size);
     size_t step = MERGE_FACTOR * request->size +

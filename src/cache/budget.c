@@ -13,24 +13,30 @@ static size_t budget(void)
                     load_relaxed(&settings.trim_threshold));
 }
 
-size_t budget_assured(void)
+static bool is_busy(const struct thread_cache *cache)
+{
+    return cache->recent_frees >= BUSY_FREES;
+}
+
+size_t budget_assured(const struct thread_cache *cache)
 {
     size_t chosen = load_relaxed(&settings.cache_budget);
     if (chosen != SETTING_AUTO || budget() == 0)
         return min_size(MIN_ASSURED_BYTES, chosen / 2);
     size_t share = ALL_ASSURED_BYTES / (uint32_t)max_size(load_relaxed(&threads_with_caches), 1);
-    return min_size(max_size(share, MIN_ASSURED_BYTES), ASSURED_BYTES);
+    return is_busy(cache) ? ASSURED_BYTES
+                          : min_size(max_size(share, MIN_ASSURED_BYTES), ASSURED_BYTES);
 }
 
 static size_t budget_for(const struct thread_cache *cache)
 {
     size_t whole = budget();
-    return cache->recent_frees >= BUSY_FREES ? whole : whole - whole / RESERVE_FRACTION;
+    return is_busy(cache) ? whole : whole - whole / RESERVE_FRACTION;
 }
 
 bool budget_set_limit(struct thread_cache *cache, struct limit *limit, size_t bytes)
 {
-    size_t claim = sub_or_zero(bytes, budget_assured());
+    size_t claim = sub_or_zero(bytes, budget_assured(cache));
     if (bytes <= limit->bytes)
         claim = min_size(claim, limit->claimed);
     else if (bytes > MAX_THREAD_BYTES ||

@@ -27,7 +27,7 @@ static inline unsigned cached_class_for(size_t size)
 }
 
 /* For objects, and as much again for blocks. */
-size_t budget_assured(void);
+size_t budget_assured(const struct thread_cache *cache);
 
 /* Returns false, with nothing changed, if the budget forbids it. Lowering never fails. */
 bool budget_set_limit(struct thread_cache *cache, struct limit *limit, size_t bytes);

@@ -79,7 +79,7 @@
 /* Objects and blocks each have a limit in bytes. A thread that needs it gets the assured amount
  * whatever other threads hold, so sleepers cannot slow it; more comes out of the budget. */
 #define ASSURED_BYTES (64 * KIB)
-#define ALL_ASSURED_BYTES (2 * MIB) /* many threads get less each, so that it does not add up */
+#define ALL_ASSURED_BYTES (2 * MIB) /* many threads share this, unless they are busy */
 #define MAX_THREAD_BYTES (4 * MIB)
 
 /* The budget, unless the program chooses one. It is what the promise about sleeping processes
@@ -87,9 +87,9 @@
 #define DEFAULT_BUDGET (8 * MIB)
 
 /* Threads that ran briefly and now sleep could hold the whole budget, which makes a busy one six
- * times slower. So this share is kept for those that have lately made this many frees. */
+ * times slower. So this share is kept for busy threads, which have lately made this many frees. */
 #define RESERVE_FRACTION 4
-#define BUSY_FREES 65536
+#define BUSY_FREES 16384
 
 /* With very many threads, a budget of the program's choosing or purge_delay=0, only this much is
  * assured. */

@@ -13,20 +13,23 @@ struct part {
     char *base; /* the page of bit 0 */
 };
 
-ALWAYS_INLINE struct part part_at(char *base, struct span pages)
+/* `before` is the word of the part before, if that is known. */
+ALWAYS_INLINE struct part part_at(char *base, struct span pages, struct state_word *before)
 {
     uint64_t mask = ALL_BITS;
     if (pages.start > base)
         mask <<= (size_t)(pages.start - base) / MIN_PAGE;
     if (pages.end < base + WORD_SPAN)
         mask &= ALL_BITS >> (size_t)(base + WORD_SPAN - pages.end) / MIN_PAGE;
-    return (struct part){&leaf_of(base)->states[leaf_offset(base) / WORD_SPAN], mask, base};
+    size_t index = leaf_offset(base) / WORD_SPAN;
+    return (struct part){before && index != 0 ? before + 1 : &leaf_of(base)->states[index], mask,
+                         base};
 }
 
 #define FOR_EACH_PART(part, pages)                                                                 \
     for (struct part(part) = {NULL, 0, align_down((pages).start, WORD_SPAN)};                      \
          !span_is_empty(pages) && (part).base < (pages).end &&                                     \
-         ((part) = part_at((part).base, pages), true);                                             \
+         ((part) = part_at((part).base, pages, (part).word), true);                                \
          (part).base += WORD_SPAN)
 
 static uint64_t dirty_bits(struct part part)
@@ -51,10 +54,16 @@ static void clear_bits(_Atomic uint64_t *word, uint64_t bits)
         atomic_fetch_and(word, ~bits);
 }
 
-static void count_part(struct page_census *census, struct part part)
+/* Nearly every word is all of one state. */
+ALWAYS_INLINE size_t bytes_of(uint64_t bits)
 {
-    census->clean += count_bits(part.mask & ~dirty_bits(part)) * MIN_PAGE;
-    census->locked += count_bits(busy_bits(part)) * MIN_PAGE;
+    return bits == 0 ? 0 : bits == ALL_BITS ? WORD_SPAN : count_bits(bits) * MIN_PAGE;
+}
+
+ALWAYS_INLINE void count_part(struct page_census *census, struct part part)
+{
+    census->clean += bytes_of(part.mask & ~dirty_bits(part));
+    census->locked += bytes_of(busy_bits(part));
 }
 
 struct page_census pages_count(struct span pages)
@@ -107,7 +116,7 @@ bool pages_are_busy(struct span pages)
 char *pages_dirty_end(struct span pages)
 {
     for (char *end = pages.end; end > pages.start;) {
-        struct part part = part_at(align_down(end - 1, WORD_SPAN), pages);
+        struct part part = part_at(align_down(end - 1, WORD_SPAN), pages, NULL);
         uint64_t dirty = dirty_bits(part) & ~busy_bits(part);
         if (dirty)
             return part.base + (floor_log2(dirty) + 1) * MIN_PAGE;

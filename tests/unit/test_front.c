@@ -212,6 +212,19 @@ TEST(a_child_that_empties_an_ended_threads_cache_has_the_whole_budget)
     assert_int_equal(status, 0);
 }
 
+TEST(only_a_busy_thread_of_a_crowd_is_assured_of_the_full_amount)
+{
+    static struct thread_cache cache;
+    counter_add(&threads_with_caches, 1000);
+    counter_add(&main_heap.listed_bytes, DEFAULT_BUDGET);
+    assert_false(budget_set_limit(&cache, &cache.objects, ASSURED_BYTES));
+    cache.recent_frees = BUSY_FREES;
+    assert_true(budget_set_limit(&cache, &cache.objects, ASSURED_BYTES));
+    assert_false(budget_set_limit(&cache, &cache.objects, ASSURED_BYTES + 1));
+    counter_sub(&threads_with_caches, 1000);
+    counter_sub(&main_heap.listed_bytes, DEFAULT_BUDGET);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -227,6 +240,7 @@ int main(void)
         cmocka_unit_test(the_last_block_of_a_heap_grows_with_it),
         cmocka_unit_test(a_new_thread_does_not_keep_an_object_that_it_frees_for_another),
         cmocka_unit_test(a_child_that_empties_an_ended_threads_cache_has_the_whole_budget),
+        cmocka_unit_test(only_a_busy_thread_of_a_crowd_is_assured_of_the_full_amount),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
