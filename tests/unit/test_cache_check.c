@@ -57,6 +57,11 @@ TEST(it_finds_a_write_to_a_block_in_a_central_list)
     assert_check_finds(blocks[0], 0, "a cached block has been written to", blocks[0]);
 }
 
+TEST(it_finds_an_overrun_into_a_margin)
+{
+    assert_check_finds(blocks[1] + BLOCK_SIZE, 0, "a block has been overrun", blocks[1]);
+}
+
 TEST(it_finds_a_damaged_slab_header)
 {
     assert_check_finds(&slab->guard, 0, "a slab's header is damaged", slab_block(slab));
@@ -88,6 +93,7 @@ int main(void)
         cmocka_unit_test(it_finds_a_write_to_an_object_in_its_slab),
         cmocka_unit_test(it_finds_a_write_to_an_object_in_the_callers_list),
         cmocka_unit_test(it_finds_a_write_to_a_block_in_a_central_list),
+        cmocka_unit_test(it_finds_an_overrun_into_a_margin),
         cmocka_unit_test(it_finds_a_damaged_slab_header),
         cmocka_unit_test(it_finds_a_wrong_free_count),
         cmocka_unit_test(it_finds_a_slab_on_the_wrong_list),
