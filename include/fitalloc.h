@@ -125,7 +125,8 @@ typedef enum fit_block_state {
     FIT_BLOCK_SLAB    /* main heap only: divided into small objects */
 } fit_block_state;
 
-/* `ptr` and `size` describe the payload; a block has 16 bytes of tags besides. */
+/* `ptr` and `size` describe the payload; a block has 16 bytes of tags besides, and in the main heap
+ * a margin of up to 64. */
 typedef int fit_visitor(void *ptr, size_t size, fit_block_state state, void *context);
 
 /* Visits a snapshot of the heap's blocks, in address order within each segment. The visitor may
@@ -157,7 +158,7 @@ typedef struct fit_stats {
     size_t free_bytes;     /* in the bins, and probably resident */
     size_t purged_bytes;   /* in the bins, and not resident */
     size_t ahead_bytes;    /* fetched ahead, and not yet part of the segment */
-    size_t overhead_bytes; /* slab headers and the ends of each stretch */
+    size_t overhead_bytes; /* slab headers, margins and the ends of each stretch */
     size_t peak_bytes;     /* the highest mapped_bytes - purged_bytes - ahead_bytes so far */
     size_t segment_bytes;  /* all blocks; fragmentation is (free + purged) / segment */
     size_t free_blocks;

@@ -19,7 +19,7 @@
 
 /* It must rise when anything that fitctl reads or writes changes its meaning. A change of layout
  * shows in the list below. */
-#define CONTROL_FORMAT 1
+#define CONTROL_FORMAT 2
 
 enum order { ORDER_PURGE, ORDER_SET, ORDER_PROFILE };
 

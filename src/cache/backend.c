@@ -40,12 +40,12 @@ bool backend_has_slack(size_t size)
            MIN_SLACK + now.resident / SLACK_FRACTION;
 }
 
-/* Merges cached memory until the request fits, if no dirty hole does yet. Stopping as soon as it
- * fits would leave a useless sliver beside each block.
+/* Takes a dirty hole if one fits, and else merges cached memory to make room. Each step merges
+ * several times the request, as just enough would leave a useless sliver beside each block.
  *
- * Beside a request that is much of the heap there are few live blocks, so the cached ones lie
- * together, and merging them makes a dirty hole. Then it goes on until there is one, and takes
- * this thread's blocks too. */
+ * If the heap holds only a few dozen live blocks of this size, its cached blocks lie side by side,
+ * and merging them all is likely to make a dirty hole. So then it insists on one, and merges this
+ * thread's own blocks too. */
 static struct block *take_after_merging(struct request *request, enum stock_kind dearest)
 {
     struct block *block;

@@ -13,35 +13,37 @@ static size_t budget(void)
                     load_relaxed(&settings.trim_threshold));
 }
 
-static bool is_busy(const struct thread_cache *cache)
-{
-    return cache->recent_frees >= BUSY_FREES;
-}
-
-size_t budget_assured(const struct thread_cache *cache)
+size_t budget_assured(void)
 {
     size_t chosen = load_relaxed(&settings.cache_budget);
     if (chosen != SETTING_AUTO || budget() == 0)
         return min_size(MIN_ASSURED_BYTES, chosen / 2);
     size_t share = ALL_ASSURED_BYTES / (uint32_t)max_size(load_relaxed(&threads_with_caches), 1);
-    return is_busy(cache) ? ASSURED_BYTES
-                          : min_size(max_size(share, MIN_ASSURED_BYTES), ASSURED_BYTES);
+    return min_size(max_size(share, MIN_ASSURED_BYTES), ASSURED_BYTES);
 }
 
-static size_t budget_for(const struct thread_cache *cache)
+/* A few busy threads can claim the whole budget. Among hundreds, the others would then have no
+ * lists for most classes. So as much again is kept for raising their limits to what a few are
+ * assured of. */
+static size_t budget_for(const struct thread_cache *cache, size_t limit)
 {
     size_t whole = budget();
-    return is_busy(cache) ? whole : whole - whole / RESERVE_FRACTION;
+    if (cache->recent_frees < BUSY_FREES)
+        return whole - whole / RESERVE_FRACTION;
+    return limit <= ASSURED_BYTES && load_relaxed(&settings.cache_budget) == SETTING_AUTO
+               ? 2 * whole
+               : whole;
 }
 
 bool budget_set_limit(struct thread_cache *cache, struct limit *limit, size_t bytes)
 {
-    size_t claim = sub_or_zero(bytes, budget_assured(cache));
+    size_t claim = sub_or_zero(bytes, budget_assured());
     if (bytes <= limit->bytes)
         claim = min_size(claim, limit->claimed);
     else if (bytes > MAX_THREAD_BYTES ||
              (claim > limit->claimed &&
-              load_relaxed(&main_heap.listed_bytes) + claim - limit->claimed > budget_for(cache)))
+              load_relaxed(&main_heap.listed_bytes) + claim - limit->claimed >
+                  budget_for(cache, bytes)))
         return false;
     if (claim != limit->claimed)
         shared_add(&main_heap.listed_bytes, claim - limit->claimed);

@@ -13,7 +13,8 @@ static inline bool caching_is_on(void)
     return load_relaxed(&settings.cache_budget) != 0;
 }
 
-/* A block of its class could serve a request that is a sixteenth larger. */
+/* A request's whole class must be below the threshold, or a cached block could serve one that is
+ * not. */
 static inline bool may_be_cached(size_t size)
 {
     return size <= MAX_CACHED_SIZE && caching_is_on() &&
@@ -27,7 +28,7 @@ static inline unsigned cached_class_for(size_t size)
 }
 
 /* For objects, and as much again for blocks. */
-size_t budget_assured(const struct thread_cache *cache);
+size_t budget_assured(void);
 
 /* Returns false, with nothing changed, if the budget forbids it. Lowering never fails. */
 bool budget_set_limit(struct thread_cache *cache, struct limit *limit, size_t bytes);

@@ -65,10 +65,12 @@ static inline size_t block_usable_size(const struct block *block)
     return size_class != 0 ? class_size(size_class) : block_size(block) - BLOCK_OVERHEAD;
 }
 
-static inline bool block_is_overrun(const struct block *block, unsigned size_class)
+/* For any block whose tags are intact. */
+static inline bool block_is_overrun(const struct block *block)
 {
-    return load_relaxed(block_guard(block, size_class)) !=
-           load_relaxed(block_foot(block, class_block_size(size_class)));
+    unsigned size_class = entry_block_class(entry_through_window(block), block);
+    return size_class != 0 && load_relaxed(block_guard(block, size_class)) !=
+                                  load_relaxed(block_foot(block, class_block_size(size_class)));
 }
 
 #endif

@@ -29,12 +29,11 @@ static bool check_free_object(struct check *check, const void *object)
 static bool check_piece(struct piece piece, void *context)
 {
     struct check *check = context;
-    map_entry entry = entry_at(piece.block);
-    unsigned block_class = entry_block_class(entry, piece.block);
-    if (block_class != 0 && block_is_overrun(piece.block, block_class))
+    if (block_is_overrun(piece.block))
         return fail(check, "a block has been overrun", piece.block);
     if (piece.state != BLOCK_SLAB)
         return true;
+    map_entry entry = entry_at(piece.block);
     struct slab *slab = entry_is_slab(entry) ? slab_at(entry, piece.block) : NULL;
     if (!slab || entry_at(slab) != entry)
         return fail(check, "the page map disagrees with a slab", piece.block);

@@ -6,8 +6,9 @@
  * So one shift finds an object's list in a thread's cache, and one addition its place in its slab.
  * Every other entry leads to list 0, whose test nothing passes.
  *
- * A block has its entry for as long as it is out of the bins. So free knows where both its tags
- * should be, and that they can be read, before either has arrived from memory. */
+ * A block of a class has its entry for as long as it is out of the bins. So free knows where its
+ * head and its guard should be, and that they can be read, before either has arrived from memory.
+ */
 #ifndef FITALLOC_CACHE_ENTRY_H
 #define FITALLOC_CACHE_ENTRY_H
 

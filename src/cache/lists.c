@@ -182,7 +182,7 @@ static void shrink(struct thread_cache *cache, size_t halves)
 
 static void assure_block_limit(struct thread_cache *cache)
 {
-    set_block_limit(cache, max_size(cache->blocks.bytes, budget_assured(cache)));
+    set_block_limit(cache, max_size(cache->blocks.bytes, budget_assured()));
 }
 
 void cache_close(struct thread_cache *cache)

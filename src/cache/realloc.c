@@ -60,28 +60,34 @@ static void *move(void *ptr, size_t old_size, size_t size, bool is_long)
     return moved;
 }
 
-/* A block that has to move gets room to grow, unless that alone would give it a mapping. */
+/* A block that has to move gets room to grow, but not so much that the program's own threshold
+ * would give it a mapping. */
 static size_t with_room(size_t size, size_t old_size)
 {
     size_t roomy = old_size + old_size / REALLOC_SLACK_FRACTION;
     size_t threshold = load_relaxed(&settings.map_threshold);
-    return size > old_size && size < roomy && (size < threshold) == (roomy < threshold) ? roomy
-                                                                                        : size;
+    roomy = size < threshold ? min_size(roomy, threshold - 1) : roomy;
+    return size > old_size ? max_size(size, roomy) : size;
 }
 
-/* Whether the thread keeps going to the bins for blocks like this one. Cutting it down would leave
- * a hole that is just too small for the next, so it is better kept whole. */
-static bool is_in_demand(const void *block)
+/* A short copy costs less than a trip to the bins. A block that shrinks is copied if the thread
+ * keeps going to the bins for its class, as cutting it down would leave a hole that is just too
+ * small for the next such request. But a long copy must not make untouched pages resident, so the
+ * middle of the contents must hold data. */
+static bool is_better_copied(const char *block, size_t old_size, size_t size)
 {
-    return this_cache->misses[entry_block_class(entry_through_window(block), block)] >=
-           MISSES_PER_SPARE;
+    static const char zeros[CACHE_LINE];
+    unsigned size_class = entry_block_class(entry_through_window(block), block);
+    if (size > old_size)
+        return size < MIN_UNCACHED_COPY;
+    return this_cache->misses[size_class] >= MISSES_PER_SPARE && size <= old_size / 2 &&
+           (size < MIN_UNCACHED_COPY || memcmp(block + size / 2, zeros, sizeof zeros) != 0);
 }
 
 static void *resize(void *ptr, size_t old_size, size_t size)
 {
     bool is_block = old_size > MAX_OBJECT_SIZE && !entry_is_slab(entry_through_window(ptr));
-    bool is_long = is_block && (size > old_size ? size >= MIN_UNCACHED_COPY
-                                                : size > old_size / 2 || !is_in_demand(ptr));
+    bool is_long = is_block && !is_better_copied(ptr, old_size, size);
     size_t roomy = is_block ? with_room(size, old_size) : size;
     void *resized = NULL;
     if (is_long) {

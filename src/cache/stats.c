@@ -5,6 +5,7 @@
 #include "cache/threads.h"
 #include "heap/walk.h"
 
+#include <errno.h>
 #include <string.h>
 
 void cache_count(struct cache_counts *counts)
@@ -31,12 +32,24 @@ struct amended_walk {
     fit_visitor *visit;
     void *context;
     struct cache_counts counts;
+    const struct block *overrun; /* the walk ends here, as it does at a damaged tag */
+    bool has_met_overrun;
 };
 
-/* A stray's tags say that it is in use, and a block's take in its margin. */
+static bool find_overrun(struct piece piece, void *context)
+{
+    struct amended_walk *walk = context;
+    if (piece.is_intact && block_is_overrun(piece.block))
+        walk->overrun = piece.block;
+    return !walk->overrun;
+}
+
+/* A stray's tags say that it is in use, and a block's tags enclose its margin too. */
 static int amend_block(void *ptr, size_t size, fit_block_state state, void *context)
 {
     struct amended_walk *walk = context;
+    if (ptr == walk->overrun)
+        return walk->has_met_overrun = true;
     unsigned size_class =
         state == FIT_BLOCK_USED && size <= MAX_OBJECT_SIZE ? object_class_for(size) : 0;
     if (walk->counts.strays[size_class] != 0 && caches_list(size_class, ptr)) {
@@ -53,5 +66,9 @@ int cache_walk_main_heap(fit_visitor *visit, void *context)
 {
     struct amended_walk walk = {.visit = visit, .context = context};
     cache_count(&walk.counts);
-    return heap_walk(&main_heap, amend_block, &walk);
+    heap_freeze(&main_heap);
+    heap_for_each_piece(&main_heap, find_overrun, &walk);
+    heap_thaw(&main_heap);
+    int error = heap_walk(&main_heap, amend_block, &walk);
+    return walk.has_met_overrun ? EFAULT : error;
 }

@@ -27,7 +27,8 @@
 
 /* ---- Blocks ---- */
 
-/* A trip to the bins brings one spare block for each this many of the class's earlier trips. */
+/* A trip to the bins brings one spare block for each this many of the class's earlier trips. From
+ * the first spare on, realloc takes the class to be in demand. */
 #define MISSES_PER_SPARE 4U
 
 /* A larger block gets none: the pages that it shares with its neighbours are a small part of it. */
@@ -61,9 +62,9 @@
 #define MAX_USUAL_FALL (8 * MIB)
 #define FLOW_STEP ((ptrdiff_t)(16 * KIB))
 
-/* In a fall, a thread lists only the objects that this many frees bring. If each kept a page
- * resident, that would be DEFAULT_BUDGET. In a deep fall all threads share the second number, each
- * down to the third. */
+/* In a fall, a thread empties its lists of objects after this many frees. If each kept a page
+ * resident, that would be DEFAULT_BUDGET. In a deep fall it empties all its lists, and the threads
+ * share the second number, each down to the third. */
 #define FREES_IN_FALL 2048
 #define FREES_IN_DEEP_FALL 512
 #define MIN_FREES_IN_FALL 8
@@ -79,7 +80,7 @@
 /* Objects and blocks each have a limit in bytes. A thread that needs it gets the assured amount
  * whatever other threads hold, so sleepers cannot slow it; more comes out of the budget. */
 #define ASSURED_BYTES (64 * KIB)
-#define ALL_ASSURED_BYTES (2 * MIB) /* many threads share this, unless they are busy */
+#define ALL_ASSURED_BYTES (2 * MIB) /* many threads get less each, so that it does not add up */
 #define MAX_THREAD_BYTES (4 * MIB)
 
 /* The budget, unless the program chooses one. It is what the promise about sleeping processes
@@ -102,7 +103,7 @@
  * copies a linear amount. A surplus no larger than that is not worth splitting off. */
 #define REALLOC_SLACK_FRACTION 4
 
-/* Copying this much takes far longer than the bins do, which fit better and leave room to grow. */
+/* Copying this much takes far longer than resizing a block in the bins does. */
 #define MIN_UNCACHED_COPY (32 * KIB)
 
 /* ---- Central lists ---- */

@@ -32,7 +32,7 @@ static size_t verify_object(const void *ptr, map_entry entry, enum call call)
     return 0;
 }
 
-static size_t verify_block(const void *ptr, map_entry entry, enum call call)
+static size_t verify_block(const void *ptr, enum call call)
 {
     tag head = heap_verify(&main_heap, ptr);
     if (UNLIKELY(!head) && !(head = heap_verify_state(&main_heap, ptr, BLOCK_MAPPED)) &&
@@ -40,8 +40,7 @@ static size_t verify_block(const void *ptr, map_entry entry, enum call call)
         heap_report_pointer(&main_heap, ptr, call);
         return 0;
     }
-    unsigned size_class = entry_block_class(entry, ptr);
-    if (size_class != 0 && block_is_overrun(ptr, size_class)) {
+    if (block_is_overrun(ptr)) {
         misuse_report(FIT_MISUSE_DAMAGED_TAG, call, ptr);
         return 0;
     }
@@ -57,5 +56,5 @@ static size_t verify_block(const void *ptr, map_entry entry, enum call call)
 
 size_t verify_slowly(const void *ptr, map_entry entry, enum call call)
 {
-    return entry_is_slab(entry) ? verify_object(ptr, entry, call) : verify_block(ptr, entry, call);
+    return entry_is_slab(entry) ? verify_object(ptr, entry, call) : verify_block(ptr, call);
 }

@@ -32,6 +32,25 @@ ISOLATED(the_mmap_threshold_is_compared_with_the_request, VIA_MALLOC, VALUES(204
     CHECK_EQUAL(mallinfo2().hblks, 1);
 }
 
+/* The two are in each other's way. */
+ISOLATED(growing_up_to_the_mmap_threshold_copies_a_linear_amount, VIA_MALLOC,
+         VALUES(4 * MIB, 32 * MIB))
+{
+    void *buffers[2] = {NULL};
+    size_t moved = 0;
+    CHECK(mallopt(M_MMAP_THRESHOLD, (int)value) == 1);
+    for (size_t size = 4 * KIB; size < value; size += 4 * KIB) {
+        for (size_t i = 0; i < COUNT_OF(buffers); i++) {
+            void *next = api->resize(buffers[i], size);
+            CHECK(next && api->take(5000));
+            moved += next == buffers[i] ? 0 : size;
+            CHECK_AT_MOST(moved, 16 * value);
+            buffers[i] = next;
+        }
+    }
+    CHECK_EQUAL(mallinfo2().hblks, 0);
+}
+
 ISOLATED(a_small_trim_threshold_trims_the_top_of_the_heap, VIA_MALLOC, MEASURED)
 {
     CHECK(mallopt(M_TRIM_THRESHOLD, 128 * KIB) == 1);

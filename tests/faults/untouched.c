@@ -87,6 +87,15 @@ ISOLATED(an_untouched_realloc_touches_nothing, VIA_MAIN, VALUES(100, MAPPED_SIZE
     CHECK_AT_MOST(resident_growth_since(start), MIB);
 }
 
+ISOLATED(cutting_down_untouched_buffers_touches_nothing, VIA_MAIN, VALUES(MIB, 4 * MIB), MEASURED)
+{
+    enum { BUFFERS = 200 };
+    size_t start = resident_bytes();
+    for (int i = 0; i < BUFFERS; i++)
+        CHECK(api->resize(api->take(value), value / 3));
+    CHECK_AT_MOST(resident_growth_since(start), BUFFERS * (16 * KIB));
+}
+
 static size_t count_mappings(void)
 {
     size_t count = 0;

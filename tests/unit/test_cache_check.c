@@ -62,6 +62,20 @@ TEST(it_finds_an_overrun_into_a_margin)
     assert_check_finds(blocks[1] + BLOCK_SIZE, 0, "a block has been overrun", blocks[1]);
 }
 
+static int visit(void *ptr, size_t size, fit_block_state state, void *context)
+{
+    (void)ptr, (void)size, (void)state, (void)context;
+    return 0;
+}
+
+TEST(a_walk_ends_at_such_an_overrun)
+{
+    blocks[1][BLOCK_SIZE] ^= 1;
+    assert_int_equal(fit_heap_walk(fit_main_heap(), visit, NULL), EFAULT);
+    blocks[1][BLOCK_SIZE] ^= 1;
+    assert_int_equal(fit_heap_walk(fit_main_heap(), visit, NULL), 0);
+}
+
 TEST(it_finds_a_damaged_slab_header)
 {
     assert_check_finds(&slab->guard, 0, "a slab's header is damaged", slab_block(slab));
@@ -94,6 +108,7 @@ int main(void)
         cmocka_unit_test(it_finds_a_write_to_an_object_in_the_callers_list),
         cmocka_unit_test(it_finds_a_write_to_a_block_in_a_central_list),
         cmocka_unit_test(it_finds_an_overrun_into_a_margin),
+        cmocka_unit_test(a_walk_ends_at_such_an_overrun),
         cmocka_unit_test(it_finds_a_damaged_slab_header),
         cmocka_unit_test(it_finds_a_wrong_free_count),
         cmocka_unit_test(it_finds_a_slab_on_the_wrong_list),

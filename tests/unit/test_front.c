@@ -212,7 +212,7 @@ TEST(a_child_that_empties_an_ended_threads_cache_has_the_whole_budget)
     assert_int_equal(status, 0);
 }
 
-TEST(only_a_busy_thread_of_a_crowd_is_assured_of_the_full_amount)
+TEST(the_busy_threads_of_a_crowd_share_a_second_budget_for_short_lists)
 {
     static struct thread_cache cache;
     counter_add(&threads_with_caches, 1000);
@@ -221,8 +221,11 @@ TEST(only_a_busy_thread_of_a_crowd_is_assured_of_the_full_amount)
     cache.recent_frees = BUSY_FREES;
     assert_true(budget_set_limit(&cache, &cache.objects, ASSURED_BYTES));
     assert_false(budget_set_limit(&cache, &cache.objects, ASSURED_BYTES + 1));
+    assert_true(budget_set_limit(&cache, &cache.objects, 0));
+    counter_add(&main_heap.listed_bytes, DEFAULT_BUDGET);
+    assert_false(budget_set_limit(&cache, &cache.objects, ASSURED_BYTES));
     counter_sub(&threads_with_caches, 1000);
-    counter_sub(&main_heap.listed_bytes, DEFAULT_BUDGET);
+    counter_sub(&main_heap.listed_bytes, 2 * DEFAULT_BUDGET);
 }
 
 int main(void)
@@ -240,7 +243,7 @@ int main(void)
         cmocka_unit_test(the_last_block_of_a_heap_grows_with_it),
         cmocka_unit_test(a_new_thread_does_not_keep_an_object_that_it_frees_for_another),
         cmocka_unit_test(a_child_that_empties_an_ended_threads_cache_has_the_whole_budget),
-        cmocka_unit_test(only_a_busy_thread_of_a_crowd_is_assured_of_the_full_amount),
+        cmocka_unit_test(the_busy_threads_of_a_crowd_share_a_second_budget_for_short_lists),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
