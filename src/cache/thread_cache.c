@@ -2,15 +2,17 @@
 
 #include <string.h>
 
-/* Of a cache, and of each further stretch of its slots. mlockall locks all of it. */
-#define CHUNK_SIZE (32 * KIB)
+/* A cache is small, as mlockall locks all of it. A thread that needs further slots is a busy one,
+ * and gets more at a time. */
+#define CACHE_SIZE (32 * KIB)
+#define CHUNK_SIZE (128 * KIB)
 
 struct slot_chunk {
     struct slot_chunk *next;
     slot slots[];
 };
 
-_Static_assert(sizeof(struct thread_cache) < CHUNK_SIZE / 2,
+_Static_assert(sizeof(struct thread_cache) < CACHE_SIZE / 2,
                "a cache has room for its first lists");
 
 const uint64_t end_of_list[2] = {0, 0};
@@ -20,14 +22,14 @@ struct thread_cache no_cache = {.lists[0].top = no_slots + 1};
 
 THREAD_LOCAL struct thread_cache *this_cache = &no_cache;
 
-static size_t chunk_size(void)
+static size_t cache_size(void)
 {
-    return round_up(CHUNK_SIZE, os_page_size());
+    return round_up(CACHE_SIZE, os_page_size());
 }
 
 struct thread_cache *cache_map(void)
 {
-    struct thread_cache *cache = os_map_sparse(NULL, chunk_size());
+    struct thread_cache *cache = os_map_sparse(NULL, cache_size());
     if (!cache)
         return NULL;
     for (unsigned i = 0; i < CACHE_CLASS_LIMIT; i++)
@@ -36,7 +38,7 @@ struct thread_cache *cache_map(void)
     for (unsigned i = FIRST_PAGE_CLASS - 1; i > 0; i--)
         memset(cache->list_offsets, (int)(i * LIST_WORDS), class_size(i) + 1);
     cache->unused_slots = (slot *)(cache + 1);
-    cache->slots_end = (slot *)((char *)cache + chunk_size());
+    cache->slots_end = (slot *)((char *)cache + cache_size());
     return cache;
 }
 
@@ -44,21 +46,21 @@ void cache_unmap(struct thread_cache *cache)
 {
     for (struct slot_chunk *chunk; (chunk = cache->chunks);) {
         cache->chunks = chunk->next;
-        os_unmap(chunk, chunk_size());
+        os_unmap(chunk, CHUNK_SIZE);
     }
-    os_unmap(cache, chunk_size());
+    os_unmap(cache, cache_size());
 }
 
 static slot *new_array(struct thread_cache *cache, size_t size)
 {
     if (cache->unused_slots + 1 + size > cache->slots_end) {
-        struct slot_chunk *chunk = os_map_sparse(NULL, chunk_size());
+        struct slot_chunk *chunk = os_map_sparse(NULL, CHUNK_SIZE);
         if (!chunk)
             return NULL;
         chunk->next = cache->chunks;
         cache->chunks = chunk;
         cache->unused_slots = chunk->slots;
-        cache->slots_end = (slot *)((char *)chunk + chunk_size());
+        cache->slots_end = (slot *)((char *)chunk + CHUNK_SIZE);
     }
     store_relaxed(cache->unused_slots, (void *)end_of_list);
     cache->unused_slots += 1 + size;
