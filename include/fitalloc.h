@@ -121,12 +121,11 @@ void fit_heap_free(fit_heap *heap, void *ptr);
 typedef enum fit_block_state {
     FIT_BLOCK_USED,
     FIT_BLOCK_FREE,
-    FIT_BLOCK_CACHED, /* main heap only: freed but still in the cache */
+    FIT_BLOCK_CACHED, /* main heap only: freed but still in the cache; or a block's margin */
     FIT_BLOCK_SLAB    /* main heap only: divided into small objects */
 } fit_block_state;
 
-/* `ptr` and `size` describe the payload; a block has 16 bytes of tags besides, and in the main heap
- * a margin of up to 64. */
+/* `ptr` and `size` describe the payload; a block has 16 bytes of tags besides. */
 typedef int fit_visitor(void *ptr, size_t size, fit_block_state state, void *context);
 
 /* Visits a snapshot of the heap's blocks, in address order within each segment. The visitor may

@@ -125,7 +125,7 @@ void free_verified_block(struct block *block);
 /* ---- Both ---- */
 
 /* `ptr` is not NULL. A size of 0 frees it. */
-void *front_realloc(void *ptr, size_t size);
+void *front_realloc(void *ptr, size_t size) __attribute__((nonnull));
 
 size_t front_usable_size(const void *ptr);
 

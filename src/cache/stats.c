@@ -44,7 +44,8 @@ static bool find_overrun(struct piece piece, void *context)
     return !walk->overrun;
 }
 
-/* A stray's tags say that it is in use, and a block's tags enclose its margin too. */
+/* A stray's tags say that it is in use, and a block's tags enclose its margin too. The margin is
+ * shown as a block of its own, so that the sizes still add up to the segment. */
 static int amend_block(void *ptr, size_t size, fit_block_state state, void *context)
 {
     struct amended_walk *walk = context;
@@ -57,9 +58,11 @@ static int amend_block(void *ptr, size_t size, fit_block_state state, void *cont
         state = FIT_BLOCK_CACHED;
     }
     size_class = entry_block_class(entry_at(ptr), ptr);
-    if (size + BLOCK_OVERHEAD == class_block_size(size_class))
-        size = class_size(size_class);
-    return walk->visit(ptr, size, state, walk->context);
+    size_t margin =
+        size + BLOCK_OVERHEAD == class_block_size(size_class) ? size - class_size(size_class) : 0;
+    return walk->visit(ptr, size - margin, state, walk->context) ||
+           (margin != 0 && walk->visit((char *)ptr + size - margin + BLOCK_OVERHEAD,
+                                       margin - BLOCK_OVERHEAD, FIT_BLOCK_CACHED, walk->context));
 }
 
 int cache_walk_main_heap(fit_visitor *visit, void *context)

@@ -66,7 +66,7 @@ static inline bool is_object_class(unsigned size_class)
  *   thread's free reads, both would run at half speed. From 6 KiB on, a line between costs 1%.
  * - Blocks of whole pages would each begin 16 bytes further into a page than the last. On AMD's
  *   Zen, a copy from one to the next then takes twenty times as long. */
-#define MARGIN_FOR(size) ((size) >= 6 * KIB ? CACHE_LINE : (size) == MIN_PAGE ? BLOCK_ALIGNMENT : 0)
+#define MARGIN_FOR(size) ((size) >= 6 * KIB ? CACHE_LINE : (size) == MIN_PAGE ? MIN_BLOCK_SIZE : 0)
 
 INTERNAL const uint32_t class_block_sizes[CACHE_CLASS_LIMIT];
 

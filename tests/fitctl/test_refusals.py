@@ -80,7 +80,7 @@ class Processes(Case):
     def test_a_later_format_or_another_layout(self):
         version = output_of([FITCTL, "--version"]).split()[1].encode()
         program = STATIC_SUBJECT.read_bytes()
-        start = program.index(struct.pack("Q16s", 1, version))
+        start = program.index(struct.pack("Q16s", 2, version))
         for offset in (0, 24):
             changed = self.folder / f"changed{offset}"
             changed.write_bytes(program[:start + offset] + b"\x07" + program[start + offset + 1:])
