@@ -65,8 +65,10 @@ static inline bool is_object_class(unsigned size_class)
  * - Every call writes its block's head. If that shared a cache line with the word that another
  *   thread's free reads, both would run at half speed. From 6 KiB on, a line between costs 1%.
  * - Blocks of whole pages would each begin 16 bytes further into a page than the last. On AMD's
- *   Zen, a copy from one to the next then takes twenty times as long. */
-#define MARGIN_FOR(size) ((size) >= 6 * KIB ? CACHE_LINE : (size) == MIN_PAGE ? MIN_BLOCK_SIZE : 0)
+ *   Zen, a copy from one to the next then takes twenty times as long. Half a page has
+ *   the same margin, so that the hole that two leave holds a whole one. */
+#define MARGIN_FOR(size)                                                                           \
+    ((size) >= 6 * KIB ? CACHE_LINE : (size) % (MIN_PAGE / 2) == 0 ? MIN_BLOCK_SIZE : 0)
 
 INTERNAL const uint32_t class_block_sizes[CACHE_CLASS_LIMIT];
 
