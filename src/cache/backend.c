@@ -88,9 +88,12 @@ static struct block *take(struct request *request, size_t min_size)
     bool has_slack = backend_has_slack(request->size);
     bool is_large = request->size >= MIN_LARGE_REQUEST &&
                     request->size <= load_relaxed(&main_heap.segment_bytes);
+    /* The holes between a slab's survivors are too short for a request that is aligned to a page.
+     */
+    bool may_dissolve = !has_slack && request->alignment < MIN_PAGE;
     struct block *block = NULL;
     if (!has_slack || is_large)
-        block = take_after_merging(request, has_slack ? STOCK_EMPTY_SLABS : STOCK_SPARSE_SLABS);
+        block = take_after_merging(request, may_dissolve ? STOCK_SPARSE_SLABS : STOCK_EMPTY_SLABS);
     if (!block)
         block = heap_take(&main_heap, request);
     if (!block && min_size < request->size)

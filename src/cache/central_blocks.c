@@ -39,6 +39,7 @@ void central_put_blocks(struct shard *shard, unsigned size_class, slot *slots, s
         carrier->blocks[held + i] = link_encode(load_relaxed(&slots[i]));
     carrier->count = (held + count) * secrets.link;
     counter_add(&shard->unused[size_class], count);
+    counter_add(&shard->block_count, count);
     shard_gain(shard, STOCK_BLOCKS, size_class, count * class_block_size(size_class));
     shard_leave(shard);
 }
@@ -68,6 +69,7 @@ static size_t pop_and_leave(struct shard *shard, unsigned size_class, slot *slot
         shard->batches[size_class] = count != 0 ? next : NULL;
     else
         ((struct carrier *)top)->count -= count * secrets.link;
+    counter_sub(&shard->block_count, gone);
     bool has_more = counter_sub(&shard->unused[size_class], gone) != 0;
     shard_lose(shard, STOCK_BLOCKS, size_class, gone * class_block_size(size_class), has_more);
     shard_leave(shard);

@@ -105,7 +105,7 @@ static size_t check_batches(struct check *check, struct shard *shard, unsigned s
 
 static void check_shard(struct check *check, struct shard *shard)
 {
-    size_t blocks = 0, empty = 0, sparse = 0;
+    size_t block_count = 0, blocks = 0, empty = 0, sparse = 0;
     bool agrees = true;
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
         check_slab_list(check, shard, i, SLAB_PARTIAL);
@@ -117,11 +117,13 @@ static void check_shard(struct check *check, struct shard *shard)
     for (unsigned i = OBJECT_CLASS_LIMIT; i < CACHE_CLASS_LIMIT; i++) {
         size_t count = check_batches(check, shard, i);
         agrees &= count == load_relaxed(&shard->unused[i]);
+        block_count += count;
         blocks += count * class_block_size(i);
     }
     check->overhead_bytes -= load_relaxed(&shard->slab_overhead_bytes);
     size_t reclaimable = load_relaxed(&shard->reclaimable);
-    if (!agrees || blocks != shard_holds(shard, STOCK_BLOCKS) ||
+    if (!agrees || block_count != load_relaxed(&shard->block_count) ||
+        blocks != shard_holds(shard, STOCK_BLOCKS) ||
         empty != shard_holds(shard, STOCK_EMPTY_SLABS) ||
         sparse != shard_holds(shard, STOCK_SPARSE_SLABS) ||
         blocks + empty + sparse != reclaimable || reclaimable > load_relaxed(&shard->quota))

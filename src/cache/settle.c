@@ -82,25 +82,26 @@ void merge_all(enum stock_kind dearest)
 /* ---- Settling ---- */
 
 /* Free space that shares pages with cached blocks cannot go back until those are merged. This is
- * the most that there can be. */
-static size_t pinned_bytes(void)
+ * the most that there can be: a page at each end of each block. */
+static size_t pinned_bytes(size_t blocks)
 {
     size_t in_shared_pages =
         sub_or_zero(load_relaxed(&main_heap.usage.resident),
                     load_relaxed(&main_heap.mapping_bytes) + load_relaxed(&main_heap.taken_bytes) +
                         heap_dirty(&main_heap));
-    return min_size(in_shared_pages,
-                    load_relaxed(&main_heap.cached_bytes) / GRANULE * 2 * os_page_size());
+    return min_size(in_shared_pages, blocks * 2 * os_page_size());
 }
 
 /* Each of the next three returns whether it gave anything up. */
 
 static bool merge_if_pinning(const struct holdings *now, struct limits limits, size_t merges)
 {
-    size_t pinned = pinned_bytes();
-    return UNLIKELY(now->idle + pinned > limits.any) &&
-           pinned > min_size(limits.any / 2, MAX_PINNED_BYTES) + now->in_use / PINNED_FRACTION &&
-           merge_down_to(0, merges, STOCK_BLOCKS) != 0;
+    size_t most =
+        max_size(sub_or_zero(limits.any, now->idle),
+                 min_size(limits.any / 2, MAX_PINNED_BYTES) + now->in_use / PINNED_FRACTION);
+    /* The first test is looser, but reads no other CPU's counters. */
+    return UNLIKELY(pinned_bytes(load_relaxed(&main_heap.cached_bytes) / GRANULE) > most) &&
+           pinned_bytes(shards_block_count()) > most && merge_down_to(0, merges, STOCK_BLOCKS) != 0;
 }
 
 /* This comes before purging, as it joins small holes into large ones, which cost less to purge. */

@@ -71,6 +71,14 @@ size_t shards_reclaimable(void)
     return bytes;
 }
 
+size_t shards_block_count(void)
+{
+    size_t count = 0;
+    FOR_EACH_SHARD (shard)
+        count += load_relaxed(&shard->block_count);
+    return count;
+}
+
 void shards_trim_quotas(void)
 {
     FOR_EACH_SHARD (shard) {

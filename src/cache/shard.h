@@ -29,6 +29,7 @@ struct shard {
     counter quota; /* its part of the main heap's cached_bytes */
     size_t reused; /* taken out of reclaimable, and not yet told to the allowance */
     counter slab_overhead_bytes;
+    counter block_count; /* the cached blocks of all classes */
     struct stock {
         counter bytes;
         struct class_bits classes; /* those that have any */
@@ -103,6 +104,7 @@ static inline unsigned shard_next_victim(struct shard *shard, enum stock_kind ki
 }
 
 size_t shards_reclaimable(void);
+size_t shards_block_count(void);
 
 /* Lowers each quota to what its shard holds. */
 void shards_trim_quotas(void);

@@ -67,6 +67,36 @@ ISOLATED(a_few_survivors_do_not_keep_the_rest, VIA_MAIN, VALUES(1, 4, 12), MEASU
     check_heap();
 }
 
+/* Dissolving their half-empty slabs would make no room for another.
+ */
+ISOLATED(churn_among_them_stays_off_the_bins, VIA_MAIN, .options = "purge_delay=1000000", MEASURED)
+{
+    enum { LIVE = 4096, REQUESTS = 200000 };
+    static void *buffers[LIVE];
+    unsigned seed = 1;
+    for (size_t i = 0; i < REQUESTS; i++) {
+        void **buffer = &buffers[rand_r(&seed) % LIVE];
+        api->give(*buffer);
+        CHECK((*buffer = api->take_aligned(PAGE, PAGE * (size_t)(1 + rand_r(&seed) % 16))));
+    }
+    CHECK_AT_MOST(heap_stats().searches, REQUESTS / 8);
+    check_heap();
+}
+
+/* The gaps could be pinned by cached blocks, but not by so few. */
+ISOLATED(the_gaps_between_them_do_not_empty_the_cache, VIA_MAIN, .options = "purge_delay=1000000",
+         MEASURED)
+{
+    enum { LIVE = 2000, BURSTS = 200, BURST = 200 };
+    unsigned seed = 1;
+    for (size_t i = 0; i < LIVE; i++)
+        CHECK(api->take_aligned(PAGE, PAGE + (size_t)rand_r(&seed) % (2 * PAGE)));
+    uint64_t before = heap_stats().searches;
+    for (size_t i = 0; i < BURSTS; i++)
+        chain_give(chain_take(BURST, 48 * KIB));
+    CHECK_AT_MOST(heap_stats().searches - before, BURSTS * BURST / 10);
+}
+
 ISOLATED(realloc_keeps_their_contents, VIA_MAIN, VALUES(1, 100, PAGE, 3 * PAGE, 5 * PAGE, MIB))
 {
     char *ptr = memset(api->take_aligned(PAGE, 3 * PAGE), 7, 3 * PAGE);

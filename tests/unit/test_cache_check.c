@@ -97,6 +97,8 @@ TEST(it_finds_wrong_counters)
 {
     assert_check_finds((void *)&shard->stocks[STOCK_BLOCKS].bytes, 4,
                        "the counters of a CPU's central lists disagree with them", NULL);
+    assert_check_finds((void *)&shard->block_count, 0,
+                       "the counters of a CPU's central lists disagree with them", NULL);
     assert_check_finds((void *)&shard->unused[slab->size_class], 0,
                        "the counters of the central lists disagree with the slabs", NULL);
 }
