@@ -12,8 +12,8 @@ void backend_release(struct block *block)
     tag head = load_relaxed(block_head(block));
     if (tag_state(head) == BLOCK_MAPPED)
         mapped_free(&main_heap, block);
-    else
-        merge_block(block, head);
+    else /* The tag that it should have, so that the merge notices if another free was first. */
+        merge_block(block, tag_restate(head, tag_state(head), BLOCK_USED));
     settle(tag_size(head));
 }
 
@@ -88,8 +88,7 @@ static struct block *take(struct request *request, size_t min_size)
     bool has_slack = backend_has_slack(request->size);
     bool is_large = request->size >= MIN_LARGE_REQUEST &&
                     request->size <= load_relaxed(&main_heap.segment_bytes);
-    /* The holes between a slab's survivors are too short for a request that is aligned to a page.
-     */
+    /* The holes between survivors seldom suit such an alignment. Settling still bounds them. */
     bool may_dissolve = !has_slack && request->alignment < MIN_PAGE;
     struct block *block = NULL;
     if (!has_slack || is_large)

@@ -32,7 +32,7 @@ struct block *backend_remap(struct block *block, size_t size);
 bool backend_extend(struct block *block, size_t size);
 void backend_shrink(struct block *block, size_t size);
 
-/* Frees a used, cached or mapped block. */
+/* Frees a used or mapped block. */
 void backend_release(struct block *block);
 
 #endif

@@ -1,5 +1,5 @@
 /* What the threads' lists may hold between them. Each thread is assured of a little, and claims the
- * rest from one budget. */
+ * rest from a shared budget. */
 #ifndef FITALLOC_CACHE_BUDGET_H
 #define FITALLOC_CACHE_BUDGET_H
 

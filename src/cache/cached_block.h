@@ -52,6 +52,12 @@ void block_enrol(struct block *block, unsigned size_class);
 /* Undoes that, for any block that is about to be merged or resized. Returns its class, or 0. */
 unsigned block_withdraw(struct block *block);
 
+/* The class that it is enrolled in, or 0. */
+static inline unsigned block_class(const void *block)
+{
+    return entry_block_class(entry_through_window(block), block);
+}
+
 /* The word that an overrun meets first. It is the foot, or a copy of it in the margin. */
 static inline _Atomic tag *block_guard(const struct block *block, unsigned size_class)
 {
@@ -61,14 +67,14 @@ static inline _Atomic tag *block_guard(const struct block *block, unsigned size_
 /* Of a block that is out of the bins. */
 static inline size_t block_usable_size(const struct block *block)
 {
-    unsigned size_class = entry_block_class(entry_through_window(block), block);
+    unsigned size_class = block_class(block);
     return size_class != 0 ? class_size(size_class) : block_size(block) - BLOCK_OVERHEAD;
 }
 
 /* For any block whose tags are intact. */
 static inline bool block_is_overrun(const struct block *block)
 {
-    unsigned size_class = entry_block_class(entry_through_window(block), block);
+    unsigned size_class = block_class(block);
     return size_class != 0 && load_relaxed(block_guard(block, size_class)) !=
                                   load_relaxed(block_foot(block, class_block_size(size_class)));
 }

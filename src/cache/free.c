@@ -16,7 +16,7 @@ NOINLINE void free_tick(struct thread_cache *cache)
 void free_verified_block(struct block *block)
 {
     tag head = sampling_forget(block);
-    unsigned size_class = entry_block_class(entry_through_window(block), block);
+    unsigned size_class = block_class(block);
     if (size_class != 0 && caching_is_on()) {
         block_mark_cached(block);
         cache_add(cache_get(), size_class, block);

@@ -77,7 +77,7 @@ static size_t with_room(size_t size, size_t old_size)
 static bool is_better_copied(const char *block, size_t old_size, size_t size)
 {
     static const char zeros[CACHE_LINE];
-    unsigned size_class = entry_block_class(entry_through_window(block), block);
+    unsigned size_class = block_class(block);
     if (size > old_size)
         return size < MIN_UNCACHED_COPY;
     return this_cache->misses[size_class] >= MISSES_PER_SPARE && size <= old_size / 2 &&

@@ -33,7 +33,6 @@ struct amended_walk {
     void *context;
     struct cache_counts counts;
     const struct block *overrun; /* the walk ends here, as it does at a damaged tag */
-    bool has_met_overrun;
 };
 
 static bool find_overrun(struct piece piece, void *context)
@@ -50,14 +49,14 @@ static int amend_block(void *ptr, size_t size, fit_block_state state, void *cont
 {
     struct amended_walk *walk = context;
     if (ptr == walk->overrun)
-        return walk->has_met_overrun = true;
+        return true;
     unsigned size_class =
         state == FIT_BLOCK_USED && size <= MAX_OBJECT_SIZE ? object_class_for(size) : 0;
     if (walk->counts.strays[size_class] != 0 && caches_list(size_class, ptr)) {
         walk->counts.strays[size_class]--;
         state = FIT_BLOCK_CACHED;
     }
-    size_class = entry_block_class(entry_at(ptr), ptr);
+    size_class = block_class(ptr);
     size_t margin =
         size + BLOCK_OVERHEAD == class_block_size(size_class) ? size - class_size(size_class) : 0;
     return walk->visit(ptr, size - margin, state, walk->context) ||
@@ -73,5 +72,5 @@ int cache_walk_main_heap(fit_visitor *visit, void *context)
     heap_for_each_piece(&main_heap, find_overrun, &walk);
     heap_thaw(&main_heap);
     int error = heap_walk(&main_heap, amend_block, &walk);
-    return walk.has_met_overrun ? EFAULT : error;
+    return walk.overrun ? EFAULT : error;
 }

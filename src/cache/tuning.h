@@ -84,7 +84,7 @@
 #define MAX_THREAD_BYTES (4 * MIB)
 
 /* The budget, unless the program chooses one. It is what the promise about sleeping processes
- * leaves for threads: see heap/allowance.h. */
+ * leaves for some dozens of threads: see heap/allowance.h. A crowd may get more: see budget.c. */
 #define DEFAULT_BUDGET (8 * MIB)
 
 /* Threads that ran briefly and now sleep could hold the whole budget, which makes a busy one six

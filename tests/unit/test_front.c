@@ -1,3 +1,4 @@
+#include "cache/backend.h"
 #include "cache/budget.h"
 #include "cache/front.h"
 #include "heap/verify.h"
@@ -228,6 +229,23 @@ TEST(the_busy_threads_of_a_crowd_share_a_second_budget_for_short_lists)
     counter_sub(&main_heap.listed_bytes, 2 * DEFAULT_BUDGET);
 }
 
+/* The second call is what remains of a free that had verified the block before the first began. */
+TEST(the_loser_of_two_racing_frees_of_an_uncached_block_is_reported)
+{
+    assert_false(is_single_threaded());
+    assert_int_equal(fit_set_options("cache_budget=0"), 0);
+    void *left = fit_malloc(MIB), *block = fit_malloc(MIB), *right = fit_malloc(MIB);
+    fit_free(block);
+    fit_set_misuse_handler(expect_double_free);
+    expect_value(expect_double_free, address, block);
+    backend_release(block);
+    fit_set_misuse_handler(NULL);
+    assert_int_equal(fit_heap_check(fit_main_heap(), NULL), 0);
+    fit_free(left);
+    fit_free(right);
+    assert_int_equal(fit_set_options("cache_budget=auto"), 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -244,6 +262,7 @@ int main(void)
         cmocka_unit_test(a_new_thread_does_not_keep_an_object_that_it_frees_for_another),
         cmocka_unit_test(a_child_that_empties_an_ended_threads_cache_has_the_whole_budget),
         cmocka_unit_test(the_busy_threads_of_a_crowd_share_a_second_budget_for_short_lists),
+        cmocka_unit_test(the_loser_of_two_racing_frees_of_an_uncached_block_is_reported),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
