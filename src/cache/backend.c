@@ -127,25 +127,17 @@ bool backend_extend(struct block *block, size_t size)
     return true;
 }
 
-/* A heap of under 16 MiB keeps its blocks, as few of its pages are huge ones. */
-static size_t largest_unmapped_size(void)
-{
-    size_t share = load_relaxed(&main_heap.usage.resident) / MAPPED_FRACTION;
-    return share >= HUGE_PAGE ? min_size(share, MAX_CACHED_SIZE) : MAX_CACHED_SIZE;
-}
-
 /* A very large block belongs in the heap only where its pages can stay for the next round. There a
  * zeroed one has to be cleared, which is worth it only if the program will write it anyway. */
 bool backend_should_map(size_t request, enum purpose purpose)
 {
     size_t threshold = load_relaxed(&settings.map_threshold);
-    if (request < (threshold != SETTING_AUTO ? threshold : largest_unmapped_size() + 1) ||
+    if (request < (threshold != SETTING_AUTO ? threshold : MAX_CACHED_SIZE + 1) ||
         load_relaxed(&main_heap.mapping_count) >= load_relaxed(&settings.max_mappings))
         return false;
     return threshold != SETTING_AUTO ||
            !allowance_expects(&main_heap.allowance, HOLDINGS_OF(&main_heap), request) ||
-           (purpose == FOR_CALLOC && request > MAX_CACHED_SIZE &&
-            !density_expects(&main_heap.density, request, purpose));
+           (purpose == FOR_CALLOC && !density_expects(&main_heap.density, request, purpose));
 }
 
 struct block *backend_map(struct request *request)

@@ -34,10 +34,6 @@
 /* A larger block gets none: the pages that it shares with its neighbours are a small part of it. */
 #define MAX_SPARE_BLOCK (16 * KIB)
 
-/* In the heap, a block fills a huge page at each end, and leaves a hole when it moves. That matters
- * if it is more than this share of the heap, so then it gets a mapping. There cannot be many. */
-#define MAPPED_FRACTION 8
-
 /* ---- A thread's lists ---- */
 
 /* A list of objects starts with a few cache lines, so that two threads seldom share one. */

@@ -102,19 +102,6 @@ ISOLATED(large_blocks_that_are_written_here_and_there_soon_get_none, VIA_MAIN | 
     CHECK_AT_MOST(resident_growth_since(start), 3 * value);
 }
 
-/* As an arena's last block is. In the heap, it would bring in a huge page at each end. */
-ISOLATED(a_barely_used_block_that_is_much_of_a_dense_heap_costs_one_huge_page, VIA_MAIN, MEASURED)
-{
-    chain_take(8, 2 * MIB);
-    chain_take(2, 6 * MIB);
-    size_t start = resident_bytes();
-    char *block = memset(api->take(7 * MIB), 1, 64 * KIB);
-    CHECK_AT_MOST(resident_growth_since(start), 2 * MIB + 256 * KIB);
-    start = resident_bytes();
-    api->give(block);
-    CHECK_AT_MOST(resident_bytes(), start - 64 * KIB);
-}
-
 /* Before Linux 6.7, a mapping that moves may lose them. */
 ISOLATED(an_array_that_grows_from_a_short_mapping_gets_and_keeps_them, VIA_MAIN, MEASURED)
 {

@@ -19,7 +19,6 @@ static bool straddles(const char *block)
 static int fill_three_leaves(__attribute__((unused)) void **state)
 {
     fit_set_options("purge_delay=never,cache_budget=0");
-    store_relaxed(&settings.max_mappings, 0);
     bool any_straddles = false;
     for (size_t i = 0; i < FILLERS && (fillers[i] = front_alloc(FILLER_SIZE)); i++)
         any_straddles |= straddles(fillers[i]);
