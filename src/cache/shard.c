@@ -37,13 +37,23 @@ static size_t quota_step(size_t reclaimable)
     return max_size(QUOTA_STEP, reclaimable / QUOTA_FRACTION);
 }
 
+/* Unused quota looks like a fall in use, and trimming it looks like a rise. So it must stay small
+ * beside the swing and the use, or one large free would pass for a loop, and its pages would stay.
+ */
+static size_t headroom(size_t reclaimable)
+{
+    size_t harmless = allowance_swing(&main_heap.allowance) / 2 +
+                      heap_holdings(&main_heap).in_use / HEADROOM_FRACTION;
+    return min_size(quota_step(reclaimable), max_size(QUOTA_STEP, harmless));
+}
+
 void shard_gain(struct shard *shard, enum stock_kind kind, unsigned size_class, size_t bytes)
 {
     class_bits_put(&shard->stocks[kind].classes, size_class, true);
     counter_add(&shard->stocks[kind].bytes, bytes);
     size_t reclaimable = counter_add(&shard->reclaimable, bytes);
     if (UNLIKELY(reclaimable > load_relaxed(&shard->quota))) {
-        set_quota(shard, reclaimable + quota_step(reclaimable));
+        set_quota(shard, reclaimable + headroom(reclaimable));
         must_settle = true;
     }
 }

@@ -48,6 +48,16 @@ ISOLATED(a_second_spike_goes_back_too_if_it_comes_periods_later, VIA_MAIN | VIA_
     check_little_is_held(0);
 }
 
+/* Such a block passes through the central lists, whose rough count must not make it seem a loop. */
+ISOLATED(one_buffer_of_a_few_megabytes_goes_back, VIA_MAIN,
+         VALUES(4 * MIB, 5 * MIB, 6 * MIB, 7 * MIB, 8 * MIB - PAGE), MEASURED)
+{
+    chain_take(3, MIB / 2);
+    size_t before = resident_bytes();
+    chain_give(chain_take(1, value));
+    CHECK_AT_MOST(resident_growth_since(before), 3 * MIB / 2);
+}
+
 ISOLATED(buffers_that_grew_by_copying_go_back, VIA_MAIN, VALUES(1, 4), MEASURED)
 {
     start = resident_bytes();
