@@ -127,6 +127,8 @@ def run_postgres_pool(trial: Trial) -> Json:
                 text=True, env=environment())))
             stack.callback(connections[-1].kill)
         result = server.watch(lambda: sort_on_each(connections))
+        # The sorts are over within a sample or two, which would catch their peak only by luck.
+        result["peak_kib"] = server.sum_of_peaks_kib()
     return result
 
 

@@ -50,6 +50,12 @@ def anonymous_kib(pid: int) -> int:
     return int(found[1]) if found else 0
 
 
+def fallen_kib(pid: int) -> int:
+    """How far the resident memory lies below its highest, which the kernel records."""
+    found = dict(re.findall(r"(VmHWM|VmRSS):\s+(\d+)", read_proc(Path(f"/proc/{pid}/status"))))
+    return int(found.get("VmHWM", 0)) - int(found.get("VmRSS", 0))
+
+
 def partly_mapped_kib() -> int:
     """What is purged of a huge page leaves the PSS, but is not free until the page is split. Linux
     counts such pages from 6.12, for the whole machine."""
@@ -82,6 +88,10 @@ class Server:
     def memory_kib(self) -> int:
         return (sum(map(anonymous_kib, descendants(self.wrapper.pid)))
                 + max(partly_mapped_kib() - self.partly_mapped_before, 0))
+
+    def sum_of_peaks_kib(self) -> int:
+        """What the processes would hold if all were at their peaks at once."""
+        return self.memory_kib() + sum(map(fallen_kib, descendants(self.wrapper.pid)))
 
     def check(self) -> None:
         """A server that has died, or never loaded the allocator, must not pass for a lean one."""
