@@ -149,16 +149,18 @@ void cache_check(fit_check *result)
 {
     struct check check = {.result = result};
     heap_for_each_piece(&main_heap, check_piece, &check);
-    size_t quotas = 0;
+    size_t told = 0, quotas = 0;
     FOR_EACH_SHARD (shard) {
         if (!result->problem)
             check_shard(&check, shard);
+        told += load_relaxed(&shard->told);
         quotas += load_relaxed(&shard->quota);
     }
     if (check.listed_slabs != 0)
         fail(&check, "a slab with free objects is in no central list", NULL);
     if (check.objects != 0 || check.free_objects != 0 || check.overhead_bytes != 0 ||
-        quotas != load_relaxed(&main_heap.cached_bytes))
+        told != load_relaxed(&main_heap.cached_bytes) ||
+        quotas != load_relaxed(&main_heap.cached_quota))
         fail(&check, "the counters of the central lists disagree with the slabs", NULL);
     if (cache_if_any())
         check_own_lists(&check, this_cache);

@@ -100,7 +100,7 @@ static bool merge_if_pinning(const struct holdings *now, struct limits limits, s
         max_size(sub_or_zero(limits.any, now->idle),
                  min_size(limits.any / 2, MAX_PINNED_BYTES) + now->in_use / PINNED_FRACTION);
     /* The first test is looser, but reads no other CPU's counters. */
-    return UNLIKELY(pinned_bytes(load_relaxed(&main_heap.cached_bytes) / GRANULE) > most) &&
+    return UNLIKELY(pinned_bytes(load_relaxed(&main_heap.cached_quota) / GRANULE) > most) &&
            pinned_bytes(shards_block_count()) > most && merge_down_to(0, merges, STOCK_BLOCKS) != 0;
 }
 

@@ -23,28 +23,21 @@ struct shard *shard_create(unsigned index)
     return shard ? shard : &first_shard;
 }
 
-static void set_quota(struct shard *shard, size_t quota)
+/* Tells the heap what the shard holds, and that it may gain `headroom` before it tells again. */
+static void tell_heap(struct shard *shard, size_t headroom)
 {
-    size_t change = quota - load_relaxed(&shard->quota);
-    if ((ptrdiff_t)change > 0) /* use may have risen unseen, from the central lists, until now */
+    size_t held = load_relaxed(&shard->reclaimable), told = load_relaxed(&shard->told);
+    if (held > told) /* use may have risen unseen, from the central lists, until now */
         allowance_observe(&main_heap.allowance, HOLDINGS_OF(&main_heap));
-    shared_add(&main_heap.cached_bytes, change);
-    store_relaxed(&shard->quota, quota);
+    shared_add(&main_heap.cached_bytes, held - told);
+    shared_add(&main_heap.cached_quota, held + headroom - load_relaxed(&shard->quota));
+    store_relaxed(&shard->told, held);
+    store_relaxed(&shard->quota, held + headroom);
 }
 
 static size_t quota_step(size_t reclaimable)
 {
     return max_size(QUOTA_STEP, reclaimable / QUOTA_FRACTION);
-}
-
-/* Unused quota looks like a fall in use, and trimming it looks like a rise. So it must stay small
- * beside the swing and the use, or one large free would pass for a loop, and its pages would stay.
- */
-static size_t headroom(size_t reclaimable)
-{
-    size_t harmless = allowance_swing(&main_heap.allowance) / 2 +
-                      heap_holdings(&main_heap).in_use / HEADROOM_FRACTION;
-    return min_size(quota_step(reclaimable), max_size(QUOTA_STEP, harmless));
 }
 
 void shard_gain(struct shard *shard, enum stock_kind kind, unsigned size_class, size_t bytes)
@@ -53,7 +46,7 @@ void shard_gain(struct shard *shard, enum stock_kind kind, unsigned size_class, 
     counter_add(&shard->stocks[kind].bytes, bytes);
     size_t reclaimable = counter_add(&shard->reclaimable, bytes);
     if (UNLIKELY(reclaimable > load_relaxed(&shard->quota))) {
-        set_quota(shard, reclaimable + headroom(reclaimable));
+        tell_heap(shard, quota_step(reclaimable));
         must_settle = true;
     }
 }
@@ -66,7 +59,7 @@ void shard_lose(struct shard *shard, enum stock_kind kind, unsigned size_class, 
     counter_sub(&shard->stocks[kind].bytes, bytes);
     size_t reclaimable = counter_sub(&shard->reclaimable, bytes);
     if (load_relaxed(&shard->quota) > reclaimable + 2 * quota_step(reclaimable))
-        set_quota(shard, reclaimable + quota_step(reclaimable));
+        tell_heap(shard, quota_step(reclaimable));
     if ((shard->reused += bytes) >= quota_step(reclaimable)) {
         allowance_note_reuse(&main_heap.allowance, shard->reused);
         shard->reused = 0;
@@ -92,10 +85,11 @@ size_t shards_block_count(void)
 void shards_trim_quotas(void)
 {
     FOR_EACH_SHARD (shard) {
-        if (load_relaxed(&shard->quota) == load_relaxed(&shard->reclaimable))
+        size_t held = load_relaxed(&shard->reclaimable);
+        if (held == load_relaxed(&shard->quota) && held == load_relaxed(&shard->told))
             continue;
         shard_enter(shard);
-        set_quota(shard, load_relaxed(&shard->reclaimable));
+        tell_heap(shard, 0);
         shard_leave(shard);
     }
 }

@@ -26,8 +26,8 @@ struct shard {
     _Alignas(CACHE_LINE) struct lock lock;
     /* Guarded by lock. */
     counter reclaimable;
-    counter quota; /* its part of the main heap's cached_bytes */
-    size_t reused; /* taken out of reclaimable, and not yet told to the allowance */
+    counter told, quota; /* its parts of the main heap's cached_bytes and cached_quota */
+    size_t reused;       /* taken out of reclaimable, and not yet told to the allowance */
     counter slab_overhead_bytes;
     counter block_count; /* the cached blocks of all classes */
     struct stock {

@@ -111,7 +111,6 @@
  * a shared line. */
 #define QUOTA_STEP (64 * KIB)
 #define QUOTA_FRACTION 8
-#define HEADROOM_FRACTION 32 /* of what is in use: see headroom() in shard.c */
 
 /* Before the heap grows past its peak by more than a slack, the central lists are merged into
  * the bins. The slack covers chance swings in each class. */

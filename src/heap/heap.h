@@ -73,9 +73,10 @@ struct fit_heap {
 
     /* Atomic, with no lock. */
     _Alignas(CACHE_LINE) struct usage usage;
-    _Atomic size_t dirty_bytes;       /* the resident pages that lie wholly inside free blocks */
-    _Atomic size_t taken_bytes;       /* the main heap's blocks that are out of its bins */
-    _Atomic size_t cached_bytes;      /* of those, about what the central lists could give up */
+    _Atomic size_t dirty_bytes;  /* the resident pages that lie wholly inside free blocks */
+    _Atomic size_t taken_bytes;  /* the main heap's blocks that are out of its bins */
+    _Atomic size_t cached_bytes; /* of those, what the central lists last said they could give up */
+    _Atomic size_t cached_quota; /* the most that they can hold before they say so again */
     _Atomic uint32_t calls_under_way; /* see heap_begin_call */
     char *_Atomic frontier;           /* the end of the huge page that was filled last */
     _Atomic size_t dirty_in_pieces;   /* dirty_bytes, when no whole huge page was last found */

@@ -36,7 +36,7 @@ static inline size_t heap_dirty(const fit_heap *heap)
 
 static inline size_t heap_idle(const fit_heap *heap)
 {
-    return heap_dirty(heap) + load_relaxed(&heap->cached_bytes);
+    return heap_dirty(heap) + load_relaxed(&heap->cached_quota);
 }
 
 /* A heap with no cache does not count its taken bytes, so its pages in use stand in for them. */

@@ -55,7 +55,7 @@ ISOLATED(one_buffer_of_a_few_megabytes_goes_back, VIA_MAIN,
     chain_take(3, MIB / 2);
     size_t before = resident_bytes();
     chain_give(chain_take(1, value));
-    CHECK_AT_MOST(resident_growth_since(before), 3 * MIB / 2);
+    CHECK_AT_MOST(resident_growth_since(before), 3 * MIB / 4);
 }
 
 ISOLATED(buffers_that_grew_by_copying_go_back, VIA_MAIN, VALUES(1, 4), MEASURED)
