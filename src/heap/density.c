@@ -16,6 +16,7 @@
 
 /* Buffers and stacks are used at an end, so a witness lies beyond this share of each. */
 #define END_FRACTION 16
+#define SECOND_PAGE_FRACTION 19 /* a smaller share, so that the second page is inside the block */
 
 #define TRUST_FACTOR 2
 #define MIN_LARGE_BLOCK MIB /* being wrong about a smaller block wastes less than one huge page */
@@ -62,10 +63,19 @@ void density_note_take(struct density *density, struct span block, size_t bytes,
 }
 
 /* Data has zeros too, such as the low half of a round number in floating point. */
-static bool is_written(const char *page)
+static bool has_data(const char *page)
 {
     return os_word_is_set(page) || os_word_is_set(page + 4) || os_word_is_set(page + 1000) ||
            os_word_is_set(page + 3004);
+}
+
+/* One page of a sparse table may be written by chance, and would then vouch for a whole table. The
+ * second page is an odd number away, which no stride of a power of two hits as well. It lies before
+ * the first, as a free block is purged from its end. */
+static bool is_written(const struct witness *witness, const char *page)
+{
+    size_t size = load_relaxed(&witness->size), apart = size / SECOND_PAGE_FRACTION / MIN_PAGE | 1;
+    return has_data(page) && (size < MIN_LARGE_BLOCK || has_data(page - apart * MIN_PAGE));
 }
 
 static void trust(struct density *density, const struct witness *written, int points)
@@ -83,9 +93,9 @@ static void judge(struct density *density)
     if (!page)
         return;
     const char *earlier = atomic_exchange(&doubted->page, NULL);
-    if (earlier && is_written(earlier))
+    if (earlier && is_written(doubted, earlier))
         trust(density, doubted, UNWRITTEN_WEIGHT + 1);
-    if (is_written(page)) {
+    if (is_written(witness, page)) {
         trust(density, witness, 1);
         return;
     }

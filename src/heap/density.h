@@ -8,7 +8,7 @@
  * memory are written. The program may not have come to the witness yet, so an unwritten one is
  * looked at once more, with the next, and can then win its points back. A large block must also be
  * at most twice the size of one of its kind that was found written, with none found unwritten
- * since. */
+ * since; its witness is two pages, which must both be written. */
 #ifndef FITALLOC_HEAP_DENSITY_H
 #define FITALLOC_HEAP_DENSITY_H
 

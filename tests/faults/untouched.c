@@ -37,6 +37,20 @@ ISOLATED(sparse_tables_stay_sparse_between_dense_phases, VIA_MAIN, VALUES(7 * MI
     CHECK_AT_MOST(resident_growth_since(start), 125 * MIB);
 }
 
+/* A sample of one page would find every fourth of these tables written. */
+ISOLATED(a_lucky_sample_does_not_make_the_next_table_resident, VIA_MAIN, VALUES(16 * MIB), MEASURED)
+{
+    for (int phase = 0; phase < 20; phase++) {
+        chain_take(10 * MIB / 256, 256);
+        size_t start = resident_bytes();
+        char *table = api->take_zeroed(1, value);
+        CHECK(table);
+        for (size_t at = 0; at < value; at += 16 * KIB)
+            table[at] = 1;
+        CHECK_AT_MOST(resident_growth_since(start), value / 2);
+    }
+}
+
 /* Small blocks come between, so that they are what makes the heap grow. */
 ISOLATED(barely_used_buffers_stay_so_among_dense_blocks, VIA_MAIN | VIA_FF,
          VALUES(60 * KIB, 240 * KIB, LARGE_SIZE), MEASURED)
