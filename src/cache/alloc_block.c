@@ -1,6 +1,7 @@
 /* Taking a tagged block, and choosing between that and an object for a zeroed or aligned request.
  */
 #include "cache/backend.h"
+#include "cache/budget.h"
 #include "cache/cached_block.h"
 #include "cache/central_blocks.h"
 #include "cache/fall.h"
@@ -96,8 +97,6 @@ static struct block *take_from_heap(size_t asked, struct request *request)
     size_t alignment = request->alignment > MIN_PAGE ? request->alignment : 0;
     bool should_map =
         !request->extra_units && backend_should_map(asked + alignment, request->paging.purpose);
-    if (fall_is_deep() && cache_if_any()) /* what the lists pin may lie in this block's way */
-        cache_flush(this_cache);
     for (int tries = 0; tries == 0 || (tries == 1 && reclaim_for(request->size)); tries++) {
         struct block *block = should_map ? backend_map(request) : NULL;
         if (block || (block = backend_take(request, request->size))) {

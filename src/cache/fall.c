@@ -1,6 +1,7 @@
 #include "cache/fall.h"
 
-_Atomic enum fall fall;
+/* Atomic, with no lock. */
+static atomic_bool is_falling;
 
 /* Atomic, with no lock. It is written often, so it has a cache line of its own. */
 static struct {
@@ -8,10 +9,15 @@ static struct {
     _Atomic size_t usual; /* the swing when they were last 0 */
 } fallen;
 
+bool fall_is_under_way(void)
+{
+    return load_relaxed(&is_falling);
+}
+
 void fall_end(void)
 {
     store_relaxed(&fallen.bytes, 0);
-    store_relaxed(&fall, NO_FALL);
+    store_relaxed(&is_falling, false);
 }
 
 /* A thread adds up a few amounts itself, so that it seldom writes the shared count. A lost update
@@ -28,16 +34,15 @@ static void note_flow(struct thread_cache *cache, ptrdiff_t bytes)
     size_t before = load_relaxed(&fallen.bytes);
     if (before == 0 && bytes > 0)
         store_relaxed(&fallen.usual,
-                      min_size(allowance_swing(&main_heap.allowance), MAX_USUAL_FALL));
+                      min_size(allowance_swing(&main_heap.allowance), MAX_USUAL_SWING));
     size_t start = load_relaxed(&fallen.usual) + FALL_BYTES;
     size_t after =
         min_size(bytes < 0 ? sub_or_zero(before, (size_t)-bytes) : before + (size_t)bytes,
                  start + FALL_BYTES);
     if (after != before)
         store_relaxed(&fallen.bytes, after);
-    enum fall now = after >= start ? DEEP_FALL : after >= FALL_BYTES ? USUAL_FALL : NO_FALL;
-    if (load_relaxed(&fall) != now)
-        store_relaxed(&fall, now);
+    if (fall_is_under_way() != (after >= start))
+        store_relaxed(&is_falling, after >= start);
 }
 
 /* One large block neither starts a fall nor ends one. */

@@ -1,5 +1,6 @@
 /* Every free that the inline path of front.h does not finish. */
 #include "cache/backend.h"
+#include "cache/budget.h"
 #include "cache/cached_block.h"
 #include "cache/fall.h"
 #include "cache/front.h"

@@ -1,5 +1,6 @@
 #include "cache/lists.h"
 
+#include "cache/budget.h"
 #include "cache/central_blocks.h"
 #include "cache/central_objects.h"
 #include "cache/fall.h"
@@ -91,17 +92,12 @@ bool cache_flush_blocks(struct thread_cache *cache)
     return had_any;
 }
 
-static void flush_objects(struct thread_cache *cache)
+static void flush(struct thread_cache *cache)
 {
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
         while (!list_is_empty(&cache->lists[i]))
             spill(cache, i, MAX_OBJECT_BATCH);
     }
-}
-
-void cache_flush(struct thread_cache *cache)
-{
-    flush_objects(cache);
     cache_flush_blocks(cache);
 }
 
@@ -167,7 +163,7 @@ void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, slot *sl
 /* Empties the lists, and scales their limits by `halves` / 2. */
 static void shrink(struct thread_cache *cache, size_t halves)
 {
-    cache_flush(cache);
+    flush(cache);
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
         struct list *list = &cache->lists[i];
         size_t capacity = max_size(list_capacity(list) * halves / 2, list_length(list));
@@ -212,14 +208,13 @@ size_t cache_decay(struct thread_cache *cache, uint64_t now_ms)
 /* Returns the frees until this is next due. */
 static size_t follow_fall(struct thread_cache *cache)
 {
-    size_t allowed = fall_frees_allowed();
-    if (LIKELY(allowed == 0))
+    if (LIKELY(!fall_is_under_way()))
         return BUSY_TICK;
+    size_t allowed = max_size(FREES_IN_FALL / max_size(load_relaxed(&threads_with_caches), 1),
+                              MIN_FREES_IN_FALL);
     if ((cache->frees_in_lists += cache->tick_interval) >= allowed) {
         cache->frees_in_lists = 0;
-        flush_objects(cache);
-        if (fall_is_deep())
-            cache_flush_blocks(cache);
+        flush(cache);
         if (must_settle)
             settle(0);
     }

@@ -1,6 +1,7 @@
 #include "cache/settle.h"
 
 #include "base/periodic.h"
+#include "cache/budget.h"
 #include "cache/cached_block.h"
 #include "cache/central_blocks.h"
 #include "cache/central_objects.h"
@@ -111,8 +112,8 @@ static bool merge_if_over(struct limits limits, size_t merges)
     size_t idle = heap_idle(&main_heap), merged = 0;
     if (idle > limits.any)
         merged = merge_down_to(limits.any / LAST_UNMERGED_FRACTION, merges, STOCK_EMPTY_SLABS);
-    else if (idle > limits.whole)
-        merged = merge_down_to(limits.whole / UNMERGED_FRACTION, merges, STOCK_EMPTY_SLABS);
+    else if (idle > limits.cheap)
+        merged = merge_down_to(limits.cheap / UNMERGED_FRACTION, merges, STOCK_EMPTY_SLABS);
     if (heap_idle(&main_heap) > limits.any)
         merged += merge_down_to(limits.any / UNMERGED_FRACTION, merges, STOCK_SPARSE_SLABS);
     return merged != 0;
@@ -125,7 +126,7 @@ static bool settle_once(size_t extra)
     struct holdings now = heap_holdings(&main_heap);
     struct limits limits = allowance_limits(&main_heap.allowance, &now);
     bool has_merged = merge_if_pinning(&now, limits, merges_for(extra));
-    if (LIKELY(now.idle <= limits.whole))
+    if (LIKELY(now.idle <= limits.cheap))
         return has_merged;
     size_t cached = shards_reclaimable();
     has_merged |= merge_if_over(limits, merges_for(extra));
@@ -140,7 +141,7 @@ static bool settle_once(size_t extra)
 static void trim_top(size_t freed)
 {
     size_t threshold = load_relaxed(&settings.trim_threshold);
-    if (LIKELY(threshold == SETTING_AUTO) || (!fall_is_deep() && freed < FALL_BYTES) ||
+    if (LIKELY(threshold == SETTING_AUTO) || (!fall_is_under_way() && freed < FALL_BYTES) ||
         heap_idle(&main_heap) <= threshold + 2 * HUGE_PAGE)
         return;
     merge_down_to(0, MAX_MERGES_PER_CALL, STOCK_EMPTY_SLABS);

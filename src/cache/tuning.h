@@ -52,17 +52,15 @@
 #define MAX_OBJECT_BATCH 256
 #define MAX_BLOCK_BATCH 32
 
-/* A fall begins once this much more has been freed than taken. It is deep once that is passed by
- * the heap's swing, or by the second amount. */
+/* A fall begins once this much more has been freed than taken, beyond the heap's swing or the
+ * second amount. */
 #define FALL_BYTES MIB
-#define MAX_USUAL_FALL (8 * MIB)
+#define MAX_USUAL_SWING (8 * MIB)
 #define FLOW_STEP ((ptrdiff_t)(16 * KIB))
 
-/* In a fall, a thread empties its lists of objects after this many frees. If each kept a page
- * resident, that would be DEFAULT_BUDGET. In a deep fall it empties all its lists, and the threads
- * share the second number, each down to the third. */
-#define FREES_IN_FALL 2048
-#define FREES_IN_DEEP_FALL 512
+/* In a fall, the threads share this many frees between emptyings of their lists, each down to the
+ * second number. If each kept a page resident, that would be 2 MiB. */
+#define FREES_IN_FALL 512
 #define MIN_FREES_IN_FALL 8
 
 /* A busy thread reads the clock once in this many frees; or in the second number, while much is
@@ -122,12 +120,9 @@
 #define MIN_LARGE_REQUEST (256 * KIB)
 #define INSISTING_FRACTION 32
 
-/* A request that the bins cannot meet has a multiple of its size merged at once, as a sliver is
- * left over each time. The extra part is bounded, or each large request would empty the central
- * lists. */
+/* A request that the bins cannot meet has this multiple of its size merged at once, as a sliver is
+ * left over each time. */
 #define MERGE_FACTOR 4
-#define EXTRA_MERGE_FACTOR 12
-#define MAX_EXTRA_MERGE (3 * MIB)
 
 /* This share of the allowance stays cached, or dirty holes that fill it would turn the central
  * lists off, and a few sparse slabs would be dissolved for nothing. Before small holes are purged

@@ -143,7 +143,7 @@ struct limits allowance_limits(struct allowance *allowance, const struct holding
     size_t most = load_relaxed(&settings.purge_delay_ms) != 0
                       ? min_size(by_age(allowance, now), by_peak(allowance, now))
                       : 0;
-    return (struct limits){max_size(min_size(limits.whole, most), least_limit()),
+    return (struct limits){max_size(min_size(limits.cheap, most), least_limit()),
                            max_size(min_size(limits.any, most), least_limit())};
 }
 

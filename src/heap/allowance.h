@@ -10,10 +10,11 @@
  *    that use then falls below where the rise began takes a byte off the swing, so a deep fall ends
  *    it.
  *
- *    Pieces of huge pages cost several times more to give back and to take again than whole ones,
- *    and often merge into whole ones as the program goes on freeing. So they may fill that up to
- *    56 MiB, with three times what is in use, or as much as the pages that it lies on. The threads'
- *    lists and the first 2 MiB do not count for this.
+ *    That limit is for cheap holes: 128 KiB or more that can go back with no huge page being split.
+ *    The others, called pieces, cost up to twenty times more to give back, and often merge into
+ *    cheap holes as the program goes on freeing. So they may fill the limit up to 56 MiB, with
+ * three times what is in use, or as much as the pages that it lies on. The threads' lists and the
+ * first 2 MiB do not count for this.
  *
  * 2. Only what is being used. If 30 MiB were idle when a period began, and only 10 MiB of idle
  *    memory were taken during it, 20 MiB go back at its end. A swing that a whole period did not
@@ -32,6 +33,9 @@
 
 /* With 8 MiB for the threads' caches, this makes the 64 MiB that the manual promises. */
 #define MAX_SWING_BYTES (56 * MIB)
+
+/* From this size on, the system call costs less than the pages that it frees. */
+#define MIN_CHEAP_HOLE (128 * KIB)
 
 /* A heap's memory at one moment. */
 struct holdings {
@@ -63,9 +67,9 @@ void allowance_note_reuse(struct allowance *allowance, size_t bytes);
 /* So many bytes have been merged or purged because of the limits. */
 void allowance_note_cost(struct allowance *allowance, const struct holdings *before, size_t bytes);
 
-/* Above `whole` idle bytes, whole huge pages must go back; above `any`, all pages. */
+/* Above `cheap` idle bytes, cheap holes must go back; above `any`, pieces too. */
 struct limits {
-    size_t whole, any;
+    size_t cheap, any;
 };
 
 /* Observes too. */

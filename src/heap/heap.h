@@ -79,7 +79,7 @@ struct fit_heap {
     _Atomic size_t cached_quota; /* the most that they can hold before they say so again */
     _Atomic uint32_t calls_under_way; /* see heap_begin_call */
     char *_Atomic frontier;           /* the end of the huge page that was filled last */
-    _Atomic size_t dirty_in_pieces;   /* dirty_bytes, when no whole huge page was last found */
+    _Atomic size_t dirty_in_pieces;   /* dirty_bytes, when no cheap hole was last found */
     struct density density;
     _Alignas(CACHE_LINE) struct allowance allowance;
 };

@@ -20,7 +20,7 @@ static bool are_possible(fit_heap *heap, size_t size)
     struct holdings now = heap_holdings(heap);
     return density_is_possible(&heap->density) && are_automatic(heap) &&
            max_size(now.resident + size, load_relaxed(&heap->usage.peak)) >= MIN_HEAP_SIZE &&
-           allowance_limits(&heap->allowance, &now).whole >= sub_or_zero(HUGE_PAGE, size);
+           allowance_limits(&heap->allowance, &now).cheap >= sub_or_zero(HUGE_PAGE, size);
 }
 
 bool huge_pages_are_wanted(fit_heap *heap, size_t size, struct paging *paging)

@@ -36,10 +36,10 @@ static struct span last_dirty_pages(struct span within, size_t most)
     return span_overlap(within, (struct span){start, end});
 }
 
-/* What a purge may take. */
+/* What a purge may take: see rule 1 in allowance.h. */
 enum reach {
-    WHOLE_PAGES, /* only whole huge pages */
-    PIECES,      /* also the pieces of a block that has no whole one, but not at the frontier */
+    CHEAP_HOLES,
+    PIECES, /* also the pieces of a block that has no cheap hole, but not at the frontier */
     ANYTHING
 };
 
@@ -50,12 +50,13 @@ static struct span pages_within_reach(fit_heap *heap, struct span dirty, enum re
     struct span scanned = {dirty.end - min_size(span_size(dirty), MAX_SCAN), dirty.end};
     if (reach == ANYTHING)
         return last_dirty_pages(scanned, 1);
-    struct span pages = last_dirty_pages(huge_pages_within(scanned), most);
+    struct span cheap = huge_pages_spared(scanned);
+    struct span pages = last_dirty_pages(cheap, most);
+    if (span_size(cheap) >= MIN_CHEAP_HOLE && !span_is_empty(pages))
+        return pages;
     /* The piece at the end of a long span goes too, or the rest could never be reached. */
     bool takes_pieces =
         scanned.start != dirty.start || (reach == PIECES && !is_frontier(heap, dirty));
-    if (!span_is_empty(pages))
-        return pages;
     return takes_pieces ? last_dirty_pages(scanned, 2 * HUGE_PAGE) : (struct span){NULL, NULL};
 }
 
@@ -94,7 +95,7 @@ static bool choose_pages(fit_heap *heap, unsigned size_class, enum reach reach, 
 static unsigned find_pages(fit_heap *heap, enum reach reach, size_t most, struct span *pages)
 {
     struct bins *bins = &heap->bins;
-    unsigned lowest = class_of(bins->scheme, reach == WHOLE_PAGES ? HUGE_PAGE : MIN_PAGE);
+    unsigned lowest = class_of(bins->scheme, reach == CHEAP_HOLES ? MIN_CHEAP_HOLE : MIN_PAGE);
     for (unsigned i = CLASS_COUNT; (i = bins_last_occupied(bins, i)) != NO_CLASS && i >= lowest;) {
         size_t tries = min_size(load_relaxed(&bins->bin[i].blocks), MAX_TRIES);
         for (; tries > 0 && load_relaxed(&bins->bin[i].oldest_dirty); tries--) {
@@ -114,7 +115,7 @@ static bool release(fit_heap *heap, struct span pages)
     return os_purge(pages);
 }
 
-/* Purges one run of pages. Returns the dirty bytes that it dealt with, or SIZE_MAX if no block has
+/* Purges one span of pages. Returns the dirty bytes that it dealt with, or SIZE_MAX if no block has
  * any; and adds those that the OS took to `*purged`. */
 static size_t purge_step(fit_heap *heap, enum reach reach, size_t most, size_t *purged)
 {
@@ -139,12 +140,12 @@ static size_t purge_step(fit_heap *heap, enum reach reach, size_t most, size_t *
 }
 
 /* A search that has failed is not repeated until the dirty pages have changed by much. */
-static size_t purge_whole_pages(fit_heap *heap, size_t most, size_t *purged)
+static size_t purge_cheap_hole(fit_heap *heap, size_t most, size_t *purged)
 {
     size_t dirty = heap_dirty(heap);
     if (dirty - load_relaxed(&heap->dirty_in_pieces) + HUGE_PAGE / 2 < HUGE_PAGE)
         return SIZE_MAX;
-    size_t bytes = purge_step(heap, WHOLE_PAGES, most, purged);
+    size_t bytes = purge_step(heap, CHEAP_HOLES, most, purged);
     store_relaxed(&heap->dirty_in_pieces, bytes == SIZE_MAX ? dirty : 0);
     return bytes;
 }
@@ -156,9 +157,9 @@ size_t heap_purge_down_to(fit_heap *heap, struct limits limits, size_t extra)
     size_t max_holes = CALL_HOLES + extra / BYTES_PER_HOLE;
     struct holdings before = heap_holdings(heap);
     for (size_t holes = 0, idle;
-         budget > 0 && holes < max_holes && (idle = heap_idle(heap)) > limits.whole;) {
-        size_t most = min_size(idle - limits.whole, budget);
-        size_t bytes = purge_whole_pages(heap, most, &purged);
+         budget > 0 && holes < max_holes && (idle = heap_idle(heap)) > limits.cheap;) {
+        size_t most = min_size(idle - limits.cheap, budget);
+        size_t bytes = purge_cheap_hole(heap, most, &purged);
         if (bytes == SIZE_MAX && idle > limits.any)
             bytes = purge_step(heap, PIECES, most, &purged);
         if (bytes == SIZE_MAX)
@@ -178,7 +179,7 @@ size_t heap_purge_down_to(fit_heap *heap, struct limits limits, size_t extra)
 void heap_settle(fit_heap *heap, size_t extra)
 {
     struct limits limits = heap_limits(heap);
-    if (UNLIKELY(heap_idle(heap) > limits.whole))
+    if (UNLIKELY(heap_idle(heap) > limits.cheap))
         heap_purge_down_to(heap, limits, extra);
     size_t mask = heap_needs_watching(heap) ? WATCHFUL_SEARCHES - 1 : CALLS_PER_TICK - 1;
     if (UNLIKELY(load_relaxed(&heap->tick_mask) != mask))

@@ -15,6 +15,11 @@ static bool may_be_huge(const char *address)
     return load_relaxed(&leaf_of(address)->huge_pages) >> leaf_offset(address) / HUGE_PAGE & 1;
 }
 
+static bool is_on_huge_page(const char *address)
+{
+    return load_relaxed(&settings.huge_pages) == HUGE_PAGES_ALWAYS || may_be_huge(address);
+}
+
 static void mark(struct span pages, bool is_huge)
 {
     for (char *page = pages.start; page < pages.end; page += HUGE_PAGE) {
@@ -58,12 +63,22 @@ void huge_pages_offer(struct span pages)
     growth_unlock();
 }
 
+struct span huge_pages_spared(struct span pages)
+{
+    struct span spared = pages;
+    if (!span_is_empty(pages) && is_on_huge_page(pages.start))
+        spared.start = align_up(pages.start, HUGE_PAGE);
+    if (!span_is_empty(pages) && is_on_huge_page(pages.end - 1))
+        spared.end = align_down(pages.end, HUGE_PAGE);
+    return span_overlap(pages, spared);
+}
+
 void huge_pages_withdraw(struct span pages)
 {
     struct span touched = {align_down(pages.start, HUGE_PAGE), align_up(pages.end, HUGE_PAGE)};
-    bool is_always = load_relaxed(&settings.huge_pages) == HUGE_PAGES_ALWAYS, has_any = false;
-    bool first_is_huge = is_always || may_be_huge(pages.start);
-    bool last_is_huge = is_always || may_be_huge(pages.end - 1);
+    bool first_is_huge = is_on_huge_page(pages.start),
+         last_is_huge = is_on_huge_page(pages.end - 1);
+    bool has_any = false;
     for (char *page = touched.start; page < touched.end && !has_any; page += HUGE_PAGE)
         has_any = may_be_huge(page);
     if (has_any) {

@@ -20,6 +20,9 @@ static inline struct span huge_pages_within(struct span span)
                         (struct span){span.start, align_down(span.end, HUGE_PAGE)});
 }
 
+/* The part of a segment's pages that can go back with no huge page being split. */
+struct span huge_pages_spared(struct span pages);
+
 /* No other thread may be using the pages that these three are given. They take the growth lock. */
 
 /* For one clean huge page that the caller is about to fault in. */

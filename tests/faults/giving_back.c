@@ -84,6 +84,19 @@ ISOLATED(survivors_keep_only_their_own_pages, VIA_MAIN, VALUES(MIXED, 100, 1100)
     check_little_is_held(survivors * PAGE * 5 / 4);
 }
 
+/* Connections close, and leave their buffers' holes between what the server keeps. */
+ISOLATED(holes_on_small_pages_go_back_though_none_holds_a_huge_page, VIA_MAIN | VIA_OS_HEAP,
+         VALUES(200 * KIB, MIB), .options = "huge_pages=off", MEASURED)
+{
+    start = resident_bytes();
+    for (count = 0; count < SPIKE_BYTES / 2 / value; count++) {
+        blocks[count] = chain_take(1, value);
+        chain_take(1, value);
+    }
+    free_every(0, 1);
+    check_little_is_held(SPIKE_BYTES / 2);
+}
+
 static pthread_barrier_t barrier;
 
 static void *free_share_then_idle(void *index)

@@ -27,6 +27,20 @@ static void loop_between_pins(void)
     CHECK_AT_MOST(32 * MIB, idle_bytes());
 }
 
+ISOLATED(small_objects_fill_holes_that_are_shorter_than_a_slab, VIA_MAIN, MEASURED)
+{
+    enum { HOLE = 12 * KIB, HOLES = 4000, OBJECT = 64 };
+    void *holes = NULL;
+    for (size_t i = 0; i < HOLES; i++) {
+        chain_push(&holes, api->take(HOLE), HOLE);
+        CHECK(api->take(HOLE));
+    }
+    chain_give(holes);
+    size_t before = heap_stats().segment_bytes;
+    chain_take(HOLES * HOLE / 2 / OBJECT, OBJECT);
+    CHECK_AT_MOST(heap_stats().segment_bytes, before + 2 * MIB);
+}
+
 ISOLATED(a_loop_makes_way_for_a_zeroed_array, VIA_MAIN, MEASURED)
 {
     loop_between_pins();

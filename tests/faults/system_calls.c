@@ -168,6 +168,22 @@ ISOLATED(no_free_makes_more_than_a_few_system_calls, VIA_USUAL)
     CHECK_AT_MOST(HOLES / 2, kernel_calls() - start);
 }
 
+/* Towards the end, few objects are left but most pages still hold one. Purging each page as its
+ * last object went would take a call for each. */
+ISOLATED(a_teardown_in_random_order_purges_many_pages_a_call, VIA_MAIN, VALUES(48), MEASURED)
+{
+    enum { BYTES = 48 * MIB };
+    static void *objects[BYTES / 48];
+    size_t count = BYTES / value;
+    for (size_t i = 0; i < count; i++)
+        objects[i] = chain_take(1, value);
+    shuffle(objects, count);
+    size_t before = kernel_calls();
+    for (size_t i = 0; i < count; i++)
+        api->give(objects[i]);
+    CHECK_AT_MOST(kernel_calls() - before, BYTES / (8 * KIB));
+}
+
 static void replace_at_random(size_t turns)
 {
     static void *requests[200];

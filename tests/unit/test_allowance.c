@@ -33,8 +33,8 @@ static void settle(void)
 {
     heap.resident = heap.in_use + heap.mapped + heap.idle;
     struct limits limits = allowance_limits(&allowance, &heap);
-    assert_true(limits.whole <= limits.any);
-    size_t excess = sub_or_zero(heap.idle, has_only_pieces ? limits.any : limits.whole);
+    assert_true(limits.cheap <= limits.any);
+    size_t excess = sub_or_zero(heap.idle, has_only_pieces ? limits.any : limits.cheap);
     allowance_note_cost(&allowance, &heap, excess);
     heap.idle -= excess;
     heap.resident = heap.in_use + heap.mapped + heap.idle;
