@@ -17,12 +17,6 @@ COLD void periodic_run(uint64_t now_ms);
 /* Has the job run at the next tick. */
 void periodic_wake(void);
 
-/* For a caller that would otherwise not read the clock. */
-static inline bool periodic_is_on(void)
-{
-    return load_relaxed(&periodic.due_ms) != PERIODIC_NEVER;
-}
-
 /* The job takes locks and may run the program's code, so the caller holds no lock. */
 static inline void periodic_tick(uint64_t now_ms)
 {

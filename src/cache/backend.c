@@ -37,7 +37,7 @@ bool backend_has_slack(size_t size)
     struct holdings now = heap_holdings(&main_heap);
     now.resident += size;
     return allowance_past_peak(&main_heap.allowance, &now) <=
-           MIN_SLACK + now.resident / SLACK_FRACTION;
+           MIN_MERGE_SLACK + now.resident / MERGE_SLACK_FRACTION;
 }
 
 /* Takes a dirty hole if one fits, and else merges cached memory to make room. Each step merges

@@ -1,7 +1,7 @@
 #include "cache/check.h"
-#include "cache/central_blocks.h"
 
 #include "cache/cached_block.h"
+#include "cache/central_blocks.h"
 #include "cache/threads.h"
 #include "heap/verify.h"
 #include "heap/walk.h"

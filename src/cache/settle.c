@@ -86,11 +86,7 @@ void merge_all(enum stock_kind dearest)
  * the most that there can be: a page at each end of each block. */
 static size_t pinned_bytes(size_t blocks)
 {
-    size_t in_shared_pages =
-        sub_or_zero(load_relaxed(&main_heap.usage.resident),
-                    load_relaxed(&main_heap.mapping_bytes) + load_relaxed(&main_heap.taken_bytes) +
-                        heap_dirty(&main_heap));
-    return min_size(in_shared_pages, blocks * 2 * os_page_size());
+    return min_size(main_heap_stranded(), blocks * 2 * os_page_size());
 }
 
 /* Each of the next three returns whether it gave anything up. */

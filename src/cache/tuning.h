@@ -112,8 +112,8 @@
 
 /* Before the heap grows past its peak by more than a slack, the central lists are merged into
  * the bins. The slack covers chance swings in each class. */
-#define SLACK_FRACTION 64
-#define MIN_SLACK (256 * KIB)
+#define MERGE_SLACK_FRACTION 64
+#define MIN_MERGE_SLACK (256 * KIB)
 
 /* They are merged for any request this large, whose pages take longer to fault in than that does;
  * and with no holding back if it is also this share of what is in use. */

@@ -39,6 +39,15 @@ static inline size_t heap_idle(const fit_heap *heap)
     return heap_dirty(heap) + load_relaxed(&heap->cached_quota);
 }
 
+/* Free space that is resident only because it shares its pages with taken blocks. */
+static inline size_t main_heap_stranded(void)
+{
+    const fit_heap *heap = &main_heap;
+    return sub_or_zero(load_relaxed(&heap->usage.resident), load_relaxed(&heap->mapping_bytes) +
+                                                                load_relaxed(&heap->taken_bytes) +
+                                                                heap_dirty(heap));
+}
+
 /* A heap with no cache does not count its taken bytes, so its pages in use stand in for them. */
 static inline struct holdings heap_holdings(const fit_heap *heap)
 {
