@@ -53,7 +53,8 @@ static struct block *take_after_merging(struct request *request, enum stock_kind
                    request->size >= max_size(MIN_LARGE_REQUEST,
                                              heap_holdings(&main_heap).in_use / INSISTING_FRACTION);
     size_t left = merges_for(request->size);
-    size_t step = MERGE_FACTOR * request->size;
+    size_t step = MERGE_FACTOR * request->size +
+                  min_size(EXTRA_MERGE_FACTOR * request->size, MAX_EXTRA_MERGE);
     request->paging.needs_dirty = true;
     while (!(block = heap_take(&main_heap, request)) && left > 0) {
         size_t merged = merge_down_to(sub_or_zero(shards_reclaimable(), step), left, dearest);

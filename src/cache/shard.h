@@ -19,7 +19,8 @@ struct slab_class {
 /* What a shard holds that could go back to the bins, from the cheapest to the dearest. */
 enum stock_kind { STOCK_BLOCKS, STOCK_EMPTY_SLABS, STOCK_SPARSE_SLABS, STOCK_KINDS };
 
-/*     reclaimable = the sum of the stocks' bytes <= quota */
+/*     reclaimable = the sum of the stocks' bytes <= quota
+ *     told = reclaimable, when the quota was last set */
 struct shard {
     unsigned index;             /* constant */
     struct shard *_Atomic next; /* written under the main heap's lock, once */

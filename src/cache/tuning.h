@@ -52,8 +52,8 @@
 #define MAX_OBJECT_BATCH 256
 #define MAX_BLOCK_BATCH 32
 
-/* A fall begins once this much more has been freed than taken, beyond the heap's swing or the
- * second amount. */
+/* A fall begins once this much more has been freed than taken, beyond the lesser of the heap's
+ * swing and the second amount. */
 #define FALL_BYTES MIB
 #define MAX_USUAL_SWING (8 * MIB)
 #define FLOW_STEP ((ptrdiff_t)(16 * KIB))
@@ -120,9 +120,12 @@
 #define MIN_LARGE_REQUEST (256 * KIB)
 #define INSISTING_FRACTION 32
 
-/* A request that the bins cannot meet has this multiple of its size merged at once, as a sliver is
- * left over each time. */
+/* A request that the bins cannot meet has a multiple of its size merged at once, as a sliver is
+ * left over each time. The extra part is bounded, or each large request would empty the central
+ * lists. */
 #define MERGE_FACTOR 4
+#define EXTRA_MERGE_FACTOR 12
+#define MAX_EXTRA_MERGE (3 * MIB)
 
 /* This share of the allowance stays cached, or dirty holes that fill it would turn the central
  * lists off, and a few sparse slabs would be dissolved for nothing. Before small holes are purged

@@ -48,6 +48,10 @@ void allowance_observe(struct allowance *allowance, const struct holdings *now)
     size_t use = use_of(now);
     size_t high = load_relaxed(&allowance->high), low = load_relaxed(&allowance->low);
     size_t swing = sub_or_zero(load_relaxed(&allowance->swing), sub_or_zero(low, use));
+    bool is_sinking =
+        use < low || (load_relaxed(&allowance->is_sinking) && use < low + MIN_CHEAP_HOLE);
+    if (is_sinking != load_relaxed(&allowance->is_sinking))
+        store_relaxed(&allowance->is_sinking, is_sinking);
     /* A rise beyond the high mark regains nothing, so it takes the low mark up with it. */
     low = min_size(low + sub_or_zero(use, high), use);
     update(&allowance->swing, max_size(swing, use - low));
@@ -95,9 +99,8 @@ static struct limits by_use(const struct allowance *allowance, const struct hold
     size_t exempt = now->listed + MIN_USE_FOR_PIECES;
     size_t pieces =
         max_size(PIECES_FACTOR * sub_or_zero(now->in_use, exempt), sub_or_zero(pages, exempt));
-    return (struct limits){base_of(now) + swing,
-                           base_of(now) +
-                               max_size(swing, min_size(swing + pieces, MAX_SWING_BYTES))};
+    size_t any = base_of(now) + max_size(swing, min_size(swing + pieces, MAX_SWING_BYTES));
+    return (struct limits){load_relaxed(&allowance->is_sinking) ? base_of(now) + swing : any, any};
 }
 
 static size_t by_age(struct allowance *allowance, const struct holdings *now)

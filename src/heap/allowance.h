@@ -7,14 +7,14 @@
  *    and a fifth of what is in use. The swing is the largest recent rise in use that only regained
  *    an earlier level. A program that frees 20 MiB has no swing, so that goes back. If it takes
  *    20 MiB again, that is its swing, and its third round finds the pages still there. Each byte
- *    that use then falls below where the rise began takes a byte off the swing, so a deep fall ends
- *    it.
+ *    that use then drops below where the rise began takes a byte off the swing.
  *
- *    That limit is for cheap holes: 128 KiB or more that can go back with no huge page being split.
- *    The others, called pieces, cost up to twenty times more to give back, and often merge into
- *    cheap holes as the program goes on freeing. So they may fill the limit up to 56 MiB, with
- * three times what is in use, or as much as the pages that it lies on. The threads' lists and the
- * first 2 MiB do not count for this.
+ *    A hole is cheap if 128 KiB of it can go back with no huge page being split. The other holes,
+ *    called pieces, cost up to twenty times more to give back, and often merge as the program goes
+ *    on freeing. So there is a higher limit, which has room for pieces too: three times what is in
+ *    use, or as much as the pages that it lies on, but only 56 MiB together with the swing. The
+ *    threads' lists and the first 2 MiB do not count for this. Cheap holes are held to the lower
+ *    limit only while use sinks to new lows, or old pieces would crowd out a loop's pages.
  *
  * 2. Only what is being used. If 30 MiB were idle when a period began, and only 10 MiB of idle
  *    memory were taken during it, 20 MiB go back at its end. A swing that a whole period did not
@@ -50,6 +50,7 @@ struct holdings {
  * rest on these fields being in step, so a lost update costs at most a few page faults. */
 struct allowance {
     _Atomic size_t high, low, swing;        /* of use: swing <= high - low */
+    atomic_bool is_sinking;                 /* use has made a new low, and has hardly risen since */
     _Atomic size_t period_high, period_low; /* the extremes of use in this period */
     _Atomic size_t kept;                    /* idle since this period began, less what was taken */
     _Atomic size_t ceiling;                 /* while is_overdue, what rule 2 leaves */

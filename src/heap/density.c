@@ -62,20 +62,32 @@ void density_note_take(struct density *density, struct span block, size_t bytes,
     set_witness(&density->witness, block.start + page * MIN_PAGE, size, purpose == FOR_CALLOC);
 }
 
-/* Data has zeros too, such as the low half of a round number in floating point. */
+/* Data has zeros too, such as the low half of a round number in floating point, or the empty slots
+ * of a hash table. So the words are spread over the page, and lie at different places in a record.
+ */
 static bool has_data(const char *page)
 {
-    return os_word_is_set(page) || os_word_is_set(page + 4) || os_word_is_set(page + 1000) ||
-           os_word_is_set(page + 3004);
+    static const unsigned short offsets[] = {0, 4, 520, 1000, 1540, 2048, 2576, 3004};
+    for (size_t i = 0; i < sizeof offsets / sizeof *offsets; i++) {
+        if (os_word_is_set(page + offsets[i]))
+            return true;
+    }
+    return false;
 }
 
-/* One page of a sparse table may be written by chance, and would then vouch for a whole table. The
- * second page is an odd number away, which no stride of a power of two hits as well. It lies before
- * the first, as a free block is purged from its end. */
+/* One page of a sparse table may be written by chance, and would then vouch for a whole table. So a
+ * large block has a second, this far before the first. That is an odd number of pages, so no stride
+ * of a power of two hits both. */
+static size_t second_page_distance(const struct witness *witness)
+{
+    size_t size = load_relaxed(&witness->size);
+    return size < MIN_LARGE_BLOCK ? 0 : (size / SECOND_PAGE_FRACTION / MIN_PAGE | 1) * MIN_PAGE;
+}
+
 static bool is_written(const struct witness *witness, const char *page)
 {
-    size_t size = load_relaxed(&witness->size), apart = size / SECOND_PAGE_FRACTION / MIN_PAGE | 1;
-    return has_data(page) && (size < MIN_LARGE_BLOCK || has_data(page - apart * MIN_PAGE));
+    size_t distance = second_page_distance(witness);
+    return has_data(page) && (distance == 0 || has_data(page - distance));
 }
 
 static void trust(struct density *density, const struct witness *written, int points)
@@ -113,10 +125,16 @@ bool density_expects(struct density *density, size_t size, enum purpose purpose)
             size <= load_relaxed(&density->trusted_sizes[purpose == FOR_CALLOC]));
 }
 
+static bool is_among(const struct witness *witness, struct span pages)
+{
+    pages.end += second_page_distance(witness);
+    return span_holds(pages, load_relaxed(&witness->page));
+}
+
 void density_before_release(struct density *density, struct span pages)
 {
-    if (span_holds(pages, load_relaxed(&density->witness.page)))
+    if (is_among(&density->witness, pages))
         judge(density);
-    if (span_holds(pages, load_relaxed(&density->doubted.page)))
+    if (is_among(&density->doubted, pages))
         store_relaxed(&density->doubted.page, NULL);
 }

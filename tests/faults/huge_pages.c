@@ -30,6 +30,20 @@ ISOLATED(filled_blocks_of_any_size_get_them_at_first_and_after_a_purge, VIA_MAIN
 }
 
 /* As an arena's blocks are beside a growing array: each is still empty when the next is taken. */
+/* Every page is written, but half the slots of 16 bytes stay zero. */
+ISOLATED(half_full_hash_tables_get_them, VIA_MAIN, VALUES(4 * MIB), MEASURED)
+{
+    skip_without_huge_pages();
+    unsigned seed = 1;
+    for (size_t taken = 0; taken < 3 * TOTAL; taken += value) {
+        char *table = api->take_zeroed(1, value);
+        CHECK(table);
+        for (size_t at = 0; at < value; at += 16)
+            memset(table + at, rand_r(&seed) % 2, 16);
+    }
+    CHECK_AT_MOST(2 * TOTAL, huge_page_bytes());
+}
+
 ISOLATED(blocks_that_are_taken_in_pairs_and_then_filled_get_them, VIA_MAIN, VALUES(6 * MIB),
          MEASURED)
 {

@@ -6,7 +6,7 @@
 
 #define TIMELESS .options = "purge_delay=1000000"
 
-/* The holes hold no whole huge page, so they may stay, and they leave no room in the allowance. */
+/* The holes are pieces, so they may stay, and they leave no room under the lower limit. */
 ISOLATED(dirty_holes_do_not_turn_the_central_lists_off, VIA_MAIN, VALUES(2000, 30000), TIMELESS,
          MEASURED)
 {
@@ -23,6 +23,27 @@ ISOLATED(dirty_holes_do_not_turn_the_central_lists_off, VIA_MAIN, VALUES(2000, 3
     for (int round = 0; round < ROUNDS; round++)
         chain_give(chain_take(count, value));
     CHECK_AT_MOST(heap_stats().searches - searches, 500);
+}
+
+/* The loop's holes are the only cheap ones, and the old pieces alone nearly fill the lower limit.
+ */
+ISOLATED(old_pieces_do_not_crowd_out_the_pages_of_a_loop, VIA_OS_HEAP, VALUES(256 * KIB, 4 * MIB),
+         .options = "purge_delay=1000000,huge_pages=off", MEASURED)
+{
+    enum { PIECES = 600, PIECE_SIZE = 40000, WARM_ROUNDS = 3, ROUNDS = 20 };
+    size_t count = 8 * MIB / value, faults = 0;
+    void *pieces = NULL, *buffers = chain_take(count, value);
+    for (int i = 0; i < PIECES; i++) {
+        chain_take(1, PIECE_SIZE);
+        chain_push(&pieces, api->take(PIECE_SIZE), PIECE_SIZE);
+    }
+    chain_give(pieces);
+    chain_give(buffers);
+    for (int round = 0; round < ROUNDS; round++) {
+        faults = round == WARM_ROUNDS ? page_faults() : faults;
+        chain_give(chain_take(count, value));
+    }
+    CHECK_AT_MOST(page_faults() - faults, 64);
 }
 
 /* Use swings by more than may stay, so some memory goes back; but that returns in huge pages. */
