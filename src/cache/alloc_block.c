@@ -97,6 +97,9 @@ static struct block *take_from_heap(size_t asked, struct request *request)
     size_t alignment = request->alignment > MIN_PAGE ? request->alignment : 0;
     bool should_map =
         !request->extra_units && backend_should_map(asked + alignment, request->paging.purpose);
+    /* After a fall in random order, a few hundred listed objects can split every large hole. */
+    if (fall_is_under_way() && cache_if_any())
+        cache_flush(this_cache);
     for (int tries = 0; tries == 0 || (tries == 1 && reclaim_for(request->size)); tries++) {
         struct block *block = should_map ? backend_map(request) : NULL;
         if (block || (block = backend_take(request, request->size))) {

@@ -92,7 +92,7 @@ bool cache_flush_blocks(struct thread_cache *cache)
     return had_any;
 }
 
-static void flush(struct thread_cache *cache)
+void cache_flush(struct thread_cache *cache)
 {
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
         while (!list_is_empty(&cache->lists[i]))
@@ -163,7 +163,7 @@ void cache_keep_blocks(struct thread_cache *cache, unsigned size_class, slot *sl
 /* Empties the lists, and scales their limits by `halves` / 2. */
 static void shrink(struct thread_cache *cache, size_t halves)
 {
-    flush(cache);
+    cache_flush(cache);
     for (unsigned i = 1; i < OBJECT_CLASS_LIMIT; i++) {
         struct list *list = &cache->lists[i];
         size_t capacity = max_size(list_capacity(list) * halves / 2, list_length(list));
@@ -214,7 +214,7 @@ static size_t follow_fall(struct thread_cache *cache)
                               MIN_FREES_IN_FALL);
     if ((cache->frees_in_lists += cache->tick_interval) >= allowed) {
         cache->frees_in_lists = 0;
-        flush(cache);
+        cache_flush(cache);
         if (must_settle)
             settle(0);
     }

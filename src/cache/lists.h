@@ -28,11 +28,11 @@ void cache_tick(struct thread_cache *cache);
 
 /* After each of the next four, the caller must settle the heap. */
 
-/* Passes on the cache's blocks. Returns whether there were any. */
+/* These pass on the cache's blocks, and everything. The first returns whether there were any. */
 bool cache_flush_blocks(struct thread_cache *cache);
+void cache_flush(struct thread_cache *cache);
 
-/* These pass on everything, and give up the limits; the second only down to what a new cache has.
- */
+/* These do that, and give up its limits; the second only down to what a new cache has. */
 void cache_close(struct thread_cache *cache);
 void cache_empty(struct thread_cache *cache);
 
