@@ -107,10 +107,13 @@ static bool refill_first(fit_heap *heap, size_t size, struct paging *paging)
 {
     struct block *block = heap->vacancies;
     size_t whole = heap_vacant_size(heap, block);
-    if (whole < size)
+    /* It will merge with a free block on its left. If that is taken first, the caller comes back.
+     */
+    size_t lack = sub_or_zero(size, tag_free_size(load_relaxed(block_left_foot(block))));
+    if (whole == 0 || whole < lack)
         return false;
     struct span gap = purgeable_pages(block, whole);
-    char *end = align_up(gap.start + size + BLOCK_LEAD, HUGE_PAGE);
+    char *end = align_up(gap.start + lack + BLOCK_LEAD, HUGE_PAGE);
     bool is_split = end + HUGE_PAGE <= gap.end;
     if (is_split)
         gap.end = end;

@@ -1,4 +1,5 @@
-/* A vacant block's first page stays mapped, so a stale pointer can still write to its links. */
+/* Filling vacant blocks again. The first page of one stays mapped, so a stale pointer can still
+ * write to its links. */
 #include "heap/heap.h"
 #include "unit.h"
 
@@ -69,9 +70,20 @@ TEST(a_write_to_a_vacant_block_is_reported_when_it_joins_another)
     assert_mended();
 }
 
+TEST(a_free_block_and_the_vacant_one_after_it_serve_a_request_together)
+{
+    fit_free(pins[0]);
+    assert_ptr_equal(fit_malloc(HOLE_BYTES + PIN_BYTES), pins[0]);
+    assert_int_equal(fit_heap_check(&main_heap, NULL), 0);
+    for (size_t i = 1; i < HOLES; i++) /* the other tests need a heap with no holes */
+        assert_non_null(fit_malloc(HOLE_BYTES));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test_setup(a_free_block_and_the_vacant_one_after_it_serve_a_request_together,
+                               make_holes),
         cmocka_unit_test_setup(the_check_finds_a_write_to_a_vacant_block_and_filling_it_mends_that,
                                make_holes),
         cmocka_unit_test_setup(a_write_to_a_vacant_block_is_reported_when_it_joins_another,
