@@ -105,6 +105,7 @@ class Server:
 
     def watch(self, load: Callable[[], float]) -> Json:
         """`load` returns its rate. In the timeline, the load ends at 0 seconds."""
+        os.sync()  # or the files that set-up wrote would go to disk during some load or other
         samples = [(time.monotonic(), self.memory_kib())]
         finished = Event()
 
