@@ -21,7 +21,7 @@ struct block *heap_next_vacant(fit_heap *heap);
 /* Makes a taken block vacant, and joins it with any vacant neighbours. */
 void heap_vacate(fit_heap *heap, struct block *block, size_t size);
 
-/* Works towards a free block of `size` bytes from the front of a vacant one, if that can be done. */
+/* Works towards a free block of `size` bytes from the front of a vacant one, if there is one. */
 bool heap_refill_vacant(fit_heap *heap, size_t size, struct paging *paging);
 
 #endif

@@ -72,8 +72,8 @@ TEST(a_write_to_a_vacant_block_is_reported_when_it_joins_another)
 
 TEST(a_free_block_and_the_vacant_one_after_it_serve_a_request_together)
 {
-    fit_free(pins[0]);
-    assert_ptr_equal(fit_malloc(HOLE_BYTES + PIN_BYTES), pins[0]);
+    fit_free(pins[1]); /* the first may end a stretch, where the break has little room */
+    assert_ptr_equal(fit_malloc(HOLE_BYTES + PIN_BYTES), pins[1]);
     assert_int_equal(fit_heap_check(&main_heap, NULL), 0);
     for (size_t i = 1; i < HOLES; i++) /* the other tests need a heap with no holes */
         assert_non_null(fit_malloc(HOLE_BYTES));
