@@ -65,10 +65,12 @@ void huge_pages_offer(struct span pages)
 
 struct span huge_pages_spared(struct span pages)
 {
+    if (span_is_empty(pages))
+        return pages;
     struct span spared = pages;
-    if (!span_is_empty(pages) && is_on_huge_page(pages.start))
+    if (is_on_huge_page(pages.start))
         spared.start = align_up(pages.start, HUGE_PAGE);
-    if (!span_is_empty(pages) && is_on_huge_page(pages.end - 1))
+    if (is_on_huge_page(pages.end - 1))
         spared.end = align_down(pages.end, HUGE_PAGE);
     return span_overlap(pages, spared);
 }

@@ -29,7 +29,6 @@ ISOLATED(filled_blocks_of_any_size_get_them_at_first_and_after_a_purge, VIA_MAIN
     check_heap();
 }
 
-/* As an arena's blocks are beside a growing array: each is still empty when the next is taken. */
 /* Every page is written, but half the slots of 16 bytes stay zero. */
 ISOLATED(half_full_hash_tables_get_them, VIA_MAIN, VALUES(4 * MIB), MEASURED)
 {
@@ -44,6 +43,7 @@ ISOLATED(half_full_hash_tables_get_them, VIA_MAIN, VALUES(4 * MIB), MEASURED)
     CHECK_AT_MOST(2 * TOTAL, huge_page_bytes());
 }
 
+/* As an arena's blocks are beside a growing array: each is still empty when the next is taken. */
 ISOLATED(blocks_that_are_taken_in_pairs_and_then_filled_get_them, VIA_MAIN, VALUES(6 * MIB),
          MEASURED)
 {
